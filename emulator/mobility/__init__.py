@@ -1,0 +1,1 @@
+"""How users move: models, and one reader a trace format."""

@@ -1,0 +1,1 @@
+"""Geometry, path loss, shadowing, fading and logged channels."""

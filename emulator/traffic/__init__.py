@@ -1,0 +1,1 @@
+"""The packets that reach the BBU: models, and logged traffic."""

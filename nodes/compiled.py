@@ -1,0 +1,53 @@
+"""The one way in which this project compiles a function.
+
+Numba checks only a function's own file for changes, so an edit to a callee elsewhere would leave stale
+machine code behind. The cache is therefore keyed by all compiled sources of the function's folder, and
+a compiled function calls only those of its own folder. It lives in the user's cache directory, so that a
+read-only install compiles once too.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, with IEEE arithmetic: division by zero gives infinity."""
+    return _compile(function)
+
+
+def compiled_inline(function: Function) -> Function:
+    """As `compiled`, pasted into its callers: for a small step of a hot loop that is handed arrays."""
+    return _compile(function, inline="always")
+
+
+def compiled_simd(function: Function) -> Function:
+    """As `compiled`, but sums may be reordered and fused, so that loops run on vector units."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    users_setting = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = _cache_directory(Path(function.__code__.co_filename).parent)
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write: compile in every process instead
+        return cast(Function, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = users_setting
+
+
+@cache
+def _cache_directory(folder: Path) -> str:
+    sources = (path.read_bytes() for path in [*sorted(folder.glob("*.py")), Path(__file__)])
+    digest = hashlib.sha256(b"".join(text for text in sources if b"@compiled" in text or b"numba" in text))
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return str(Path(root, "nomaran", digest.hexdigest()[:16]))

@@ -1,0 +1,61 @@
+"""A scheduler's answer for one TTI."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from protocols.arrays import Flags, Floats, Ints
+
+NOBODY = -1
+LAYERS = 2
+
+
+@dataclass(slots=True, eq=False)
+class Allocation:
+    """Who is sent what. Every array is [subcarrier, layer].
+
+    Attributes:
+        user: The user served, or -1 on an empty layer.
+        rrh: The RRH that sends the layer, or -1 on an empty one.
+        power_w: Transmit power.
+        rate_bps: The rate that is sent, whether or not the channel carries it.
+        cancels: True where the layer's user first decodes and removes the other layer.
+        lower_bound_w: No allocation meets the same demands with less; None if the allocator gives no bound.
+    """
+
+    user: Ints
+    rrh: Ints
+    power_w: Floats
+    rate_bps: Floats
+    cancels: Flags
+    lower_bound_w: float | None = None
+
+    @classmethod
+    def empty(cls, subcarriers: int, layers: int = LAYERS) -> Self:
+        """An allocation that sends nothing, to be filled in place."""
+        shape = (subcarriers, layers)
+        return cls(
+            np.full(shape, NOBODY, np.int64),
+            np.full(shape, NOBODY, np.int64),
+            np.zeros(shape),
+            np.zeros(shape),
+            np.zeros(shape, np.bool_),
+        )
+
+    @property
+    def total_power_w(self) -> float:
+        """The power of all RRHs together."""
+        return float(self.power_w.sum())
+
+    def user_rates_bps(self, users: int) -> Floats:
+        """The rate sent to each of `users` users. What it lacks of a demand was shed."""
+        return _sum_by(self.user, self.rate_bps, users)
+
+    def rrh_powers_w(self, rrhs: int) -> Floats:
+        """The power of each of `rrhs` RRHs."""
+        return _sum_by(self.rrh, self.power_w, rrhs)
+
+
+def _sum_by(index: Ints, values: Floats, count: int) -> Floats:
+    return np.asarray(np.bincount(index.ravel() - NOBODY, values.ravel(), count + 1)[1:], np.float64)

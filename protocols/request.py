@@ -1,0 +1,100 @@
+"""What a scheduler is told: the cell once, and a request every TTI."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from protocols.allocation import LAYERS, Allocation
+from protocols.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Cell:
+    """What stays fixed for a run.
+
+    Attributes:
+        layers: The most users that may share a subcarrier.
+        max_power_w: The cap of each RRH; infinite where there is none.
+        receiver: The receiver model, "shannon" or "paper".
+        snr_gap_db: A layer carries `subcarrier_hz * log2(1 + SINR / gap)` bit/s.
+        sic_residue: The share of a cancelled layer's power that stays as noise.
+        max_efficiency_bps_hz: No layer decodes above it; infinite where there is no limit.
+    """
+
+    users: int
+    subcarriers: int
+    rrhs: int
+    bandwidth_hz: float
+    noise_psd_w_hz: float
+    max_power_w: tuple[float, ...]
+    layers: int = LAYERS
+    tti_s: float = 1e-3
+    receiver: str = "shannon"
+    snr_gap_db: float = 0.0
+    sic_residue: float = 0.0
+    max_efficiency_bps_hz: float = math.inf
+
+    @property
+    def subcarrier_hz(self) -> float:
+        """The width of one subcarrier."""
+        return self.bandwidth_hz / self.subcarriers
+
+    @property
+    def noise_w(self) -> float:
+        """The noise power on one subcarrier."""
+        return self.noise_psd_w_hz * self.subcarrier_hz
+
+
+@dataclass(slots=True, kw_only=True, eq=False)
+class Request:
+    """All that the BBU knows when it decides one TTI.
+
+    Attributes:
+        gains: [user, subcarrier, rrh] Linear power gain to plan with: the BBU's estimate, already lowered by
+            the user's margin. 0 where there is no path, no report, or the RRH is down.
+        rates_bps: [user] The demand in this TTI.
+        margin_db: [user] The estimate itself is `gains * 10 ** (margin_db / 10)`.
+        gain_error: [user, rrh] Expected |h - estimate of h|^2 on one subcarrier, from the report's age and
+            noise. The gain to expect of a link is the estimate plus this.
+        csi_age_s: [user] From the newest measurement to the start of this TTI; infinite before the first.
+        queued_bits: [user] Waiting at the BBU.
+        acked_bits: [user] Confirmed as decoded since the last request.
+        failed_bits: [user] Reported as failed, or never confirmed, since the last request.
+        rrh_up: [rrh] False while the BBU hears nothing from the RRH.
+    """
+
+    cell: Cell
+    tti: int
+    gains: Floats
+    rates_bps: Floats
+    margin_db: Floats
+    gain_error: Floats
+    csi_age_s: Floats
+    queued_bits: Ints
+    acked_bits: Ints
+    failed_bits: Ints
+    rrh_up: Flags
+
+    @classmethod
+    def snapshot(cls, cell: Cell, gains: Floats, rates_bps: Floats, tti: int = 0) -> Self:
+        """A request with perfect, fresh CSI and no history, as in the paper."""
+        return cls(
+            cell=cell,
+            tti=tti,
+            gains=gains,
+            rates_bps=rates_bps,
+            margin_db=np.zeros(cell.users),
+            gain_error=np.zeros((cell.users, cell.rrhs)),
+            csi_age_s=np.zeros(cell.users),
+            queued_bits=np.rint(rates_bps * cell.tti_s).astype(np.int64),
+            acked_bits=np.zeros(cell.users, np.int64),
+            failed_bits=np.zeros(cell.users, np.int64),
+            rrh_up=np.ones(cell.rrhs, np.bool_),
+        )
+
+
+Scheduler = Callable[[Request], Allocation]
+"""Built-in, plug-in and external schedulers all have this shape."""

@@ -1,0 +1,23 @@
+"""The error for anything that a user gave and can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_LONGEST_SHOWN = 60
+
+
+class InputError(ValueError):
+    """Bad input. The message says where, what, and what would work."""
+
+
+def shown(value: object) -> str:
+    """A user's value as it may stand in a message: quoted, short, control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest choice, or else all of them."""
+    names = list(choices)
+    nearest = get_close_matches(word.lower(), names, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
