@@ -1,0 +1,91 @@
+"""Where the users of a mobility trace are, and when."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from protocols.arrays import Floats
+from scenarios.errors import InputError, shown
+
+
+class Track(NamedTuple):
+    """One user's path: straight lines between waypoints whose times strictly increase."""
+
+    times_s: Floats
+    x_m: Floats
+    y_m: Floats
+    absences_s: Floats
+    last_s: float
+
+
+class Projection(NamedTuple):
+    """The azimuthal equidistant projection of WGS 84 about a point: x runs east and y north."""
+
+    longitude_deg: float
+    latitude_deg: float
+
+    def metres(self, longitude_deg: Floats, latitude_deg: Floats) -> tuple[Floats, Floats]:
+        """x and y of the given points."""
+        from pyproj import Geod
+
+        centre = [np.full(len(longitude_deg), degrees) for degrees in self]
+        azimuth_deg, _, range_m = Geod(ellps="WGS84").inv(*centre, longitude_deg, latitude_deg)
+        azimuth = np.radians(azimuth_deg)
+        return range_m * np.sin(azimuth), range_m * np.cos(azimuth)
+
+    def degrees(self, x_m: float, y_m: float) -> tuple[float, float]:
+        """Longitude and latitude of a point."""
+        from pyproj import Geod
+
+        azimuth_deg, range_m = float(np.degrees(np.arctan2(x_m, y_m))), float(np.hypot(x_m, y_m))
+        longitude_deg, latitude_deg, _ = Geod(ellps="WGS84").fwd(*self, azimuth_deg, range_m)
+        return longitude_deg, latitude_deg
+
+
+class Tracks:
+    """The users of a trace, in the file's own frame and clock.
+
+    Longitude and latitude become metres east and north of the trace's centre. Dates become seconds from the
+    earliest sample. `ids` names the users, and `description` says what was read and how.
+    """
+
+    def __init__(self, tracks: Mapping[str, Track], description: str, projection: Projection | None = None):
+        self.ids = list(tracks)
+        self.description = description
+        self._tracks = tracks
+        self._projection = projection
+
+    def __repr__(self) -> str:
+        return f"<Tracks of {self.description}>"
+
+    def position(self, id: str, time_s: float) -> tuple[float, float]:
+        """(x_m, y_m), interpolated linearly. Outside a user's span, its first or last position."""
+        times_s, x_m, y_m = self.waypoints(id)
+        return float(np.interp(time_s, times_s, x_m)), float(np.interp(time_s, times_s, y_m))
+
+    def span_s(self, id: str) -> tuple[float, float]:
+        """When a user appears and when it leaves. An ns-2 node never leaves: its span ends at infinity."""
+        track = self._track(id)
+        return float(track.times_s[0]), track.last_s
+
+    def waypoints(self, id: str) -> tuple[Floats, Floats, Floats]:
+        """(times_s, x_m, y_m), strictly increasing in time."""
+        return self._track(id)[:3]
+
+    def absences_s(self, id: str) -> Floats:
+        """[gap, (last seen, seen again)]: the times inside its span at which a user is not there."""
+        return self._track(id).absences_s
+
+    def longitude_latitude(self, x_m: float, y_m: float) -> tuple[float, float]:
+        """The degrees of a position in a geographic trace."""
+        if self._projection is None:
+            raise InputError("this trace is in metres, so its positions have no longitude and latitude")
+        return self._projection.degrees(x_m, y_m)
+
+    def _track(self, id: str) -> Track:
+        if id not in self._tracks:
+            raise InputError(
+                f"the trace has no user {shown(id)}; its ids are text, such as {shown(self.ids[0])}"
+            )
+        return self._tracks[id]

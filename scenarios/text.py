@@ -1,0 +1,112 @@
+"""The one place that opens a user's file and turns its bytes into text."""
+
+import codecs
+import io
+import re
+import stat
+from pathlib import Path
+from typing import BinaryIO
+
+from scenarios.errors import InputError
+
+WINDOWS_CODE_PAGE = "cp1252"
+_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w.-]{1,40})["']""", re.IGNORECASE)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_PROBE = 4096
+
+
+def open_file(path: Path) -> BinaryIO:
+    """Open a regular file for reading. Pipes and devices are refused, since they may never end."""
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISREG(mode):
+            return path.open("rb")
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file; check the name and the folder") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}); check the path and its permissions"
+        ) from None
+    except ValueError:
+        raise InputError(
+            f"{str(path)!r} cannot be the name of a file; check it for stray characters"
+        ) from None
+    if stat.S_ISDIR(mode):
+        raise InputError(f"{path}: is a folder; name a file in it")
+    raise InputError(f"{path}: is a pipe or a device; save its content to a file and name that")
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """The whole of a text file, without a byte-order mark and with every line ending as "\\n"."""
+    with open_file(path) as file:
+        data = file.read(limit_bytes + 1)
+    if len(data) > limit_bytes:
+        raise InputError(f"{path}: is larger than the limit of {limit_bytes:,} bytes; is it the right file?")
+    return Decoder(path, data).decode(data, final=True)
+
+
+class Decoder:
+    """Decodes a file block by block.
+
+    A byte-order mark or the pattern of zero bytes tells UTF-16 and UTF-32. Anything else is UTF-8 for as
+    long as it is valid, and from there on the encoding that an XML declaration names, or Windows-1252.
+    """
+
+    def __init__(self, path: Path, head: bytes) -> None:
+        self._path = path
+        self.encoding = _unicode_form(head[:_PROBE])
+        self._fallback = _declared_code_page(head[:_PROBE]) or WINDOWS_CODE_PAGE
+        self._bytes = codecs.getincrementaldecoder(self.encoding)()
+        self._newlines = io.IncrementalNewlineDecoder(None, translate=True)
+
+    def decode(self, block: bytes, final: bool) -> str:
+        """The text of the next block."""
+        text = self._newlines.decode(self._characters(block, final), final)
+        if "\0" in text or _CONTROL.search(text, 0, _PROBE):
+            raise InputError(f"{self._path}: holds binary data where text is expected; save it as plain text")
+        # Marks also turn up inside files that were joined; Ctrl-Z ends a file from DOS.
+        return text.replace("\ufeff", "").replace("\x1a", "")
+
+    def _characters(self, block: bytes, final: bool) -> str:
+        try:
+            return self._bytes.decode(block, final)
+        except UnicodeDecodeError as error:
+            if self.encoding != "utf-8":
+                raise InputError(
+                    f"{self._path}: is not valid {self.encoding.upper()} text ({error.reason}); save it as UTF-8"
+                ) from None
+            self.encoding = self._fallback
+            self._bytes = codecs.getincrementaldecoder(self.encoding)("backslashreplace")
+            return self._bytes.decode(error.object.removeprefix(codecs.BOM_UTF8), final)
+
+
+def _unicode_form(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # In wide text that is mostly ASCII, the zeros fall at fixed places in every four bytes.
+    zeros = tuple(2 * head[place::4].count(0) > len(head[place::4]) for place in range(4))
+    return {
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }.get((zeros[0], zeros[1], zeros[2], zeros[3]), "utf-8")
+
+
+def _declared_code_page(head: bytes) -> str | None:
+    """The encoding in an XML declaration, if it is one that extends ASCII."""
+    declared = _DECLARED.match(head)
+    try:
+        name = codecs.lookup(declared[1].decode()).name if declared else ""
+    except LookupError:
+        return None
+    families = ("cp12", "cp9", "iso8859", "koi8", "mac-", "shift_jis", "euc_", "gb", "big5")
+    return name if name.startswith(families) else None
