@@ -1,0 +1,139 @@
+"""A user's waterline over its sole subcarriers, and what moving it costs."""
+
+import math
+from typing import NamedTuple
+
+from nodes.allocators.paper.plan import END, Plan, Record, floor_of
+from nodes.allocators.paper.steps import compiled_phase, compiled_step
+
+_ABOVE_ANY_POWER = 1e300
+_CANCELS_BADLY_NATS = 0.01  # below this, waterline minus floor loses digits
+
+
+class Water(NamedTuple):
+    """A waterline over `count` subcarriers. It may not sink below the worst one's floor."""
+
+    level_w: float
+    layers: int
+    worst_floor_w: float
+
+
+@compiled_step
+def water_of(user: Record) -> Water:
+    return Water(user.level_w, user.count, user.worst_floor_w)
+
+
+@compiled_phase
+def level_with(water: Water, floor_w: float) -> float:
+    """The waterline once a subcarrier with that floor has joined (waterdrop)."""
+    return water.level_w * math.exp(math.log(floor_w / water.level_w) / (water.layers + 1))
+
+
+@compiled_phase
+def change_by_joining_w(water: Water, floor_w: float) -> float:
+    """The user's change in power when it does (DeltaPOMA)."""
+    return (water.layers + 1) * level_with(water, floor_w) - water.layers * water.level_w - floor_w
+
+
+@compiled_phase
+def change_by_relief_w(water: Water, nats: float) -> float:
+    """The change in power when `nats` are carried elsewhere (equ:NOdichotomy, DeltaPNOMA).
+
+    Infinite if the waterline would sink below a floor.
+    """
+    level_w = water.level_w * math.exp(-nats / water.layers)
+    return water.layers * (level_w - water.level_w) if level_w > water.worst_floor_w else math.inf
+
+
+@compiled_step
+def add_to_water(plan: Plan, k: int, index: int, rrh: int) -> None:
+    """Give user `k` a layer that is waterfilled with its others."""
+    user, layer = plan.users[k], plan.layers[index]
+    layer.user, layer.rrh = k, rrh
+    layer.floor_w = floor_of(plan.rules, plan.gains[k, index // 2, rrh])
+    layer.log_floor = math.log(layer.floor_w)
+    layer.chain, user.chain = user.chain, index
+    user.held += 1
+    nats = min(user.unmet_nats, plan.rules.max_nats)
+    user.unmet_nats -= nats
+    user.water_nats += nats
+    refill(plan, k)
+
+
+@compiled_step
+def take_from_water(plan: Plan, index: int) -> None:
+    """Fix a layer at its present power and rate."""
+    layer = plan.layers[index]
+    user = plan.users[layer.user]
+    if user.chain == index:
+        user.chain = layer.chain
+    else:
+        before = plan.layers[user.chain]
+        while before.chain != index:
+            before = plan.layers[before.chain]
+        before.chain = layer.chain
+    user.water_nats -= layer.nats
+    user.fixed_w += layer.power_w
+
+
+@compiled_step
+def refill(plan: Plan, k: int) -> None:
+    """Spread the user's rate over its waterfilled layers at the least power (waterleveldrop)."""
+    user, max_nats = plan.users[k], plan.rules.max_nats
+    user.power_w, user.count, user.level_w = user.fixed_w, 0, 0.0
+    if user.chain != END:
+        log_worst = _survey_floors(plan, user)
+        shallowest_nats = _shallowest_nats(plan, user, log_worst)
+        user.level_w = user.worst_floor_w * math.exp(shallowest_nats)
+        user.best_floor_w = user.worst_floor_w
+        index = user.chain
+        while index != END:
+            layer = plan.layers[index]
+            nats = shallowest_nats + (log_worst - layer.log_floor)
+            layer.nats = min(nats, max_nats)
+            if _CANCELS_BADLY_NATS < nats <= max_nats:
+                layer.power_w = user.level_w - layer.floor_w
+            else:
+                layer.power_w = layer.floor_w * math.expm1(layer.nats)
+            if nats <= max_nats:
+                user.count += 1
+                user.best_floor_w = min(user.best_floor_w, layer.floor_w)
+            user.power_w += layer.power_w
+            index = layer.chain
+    need = user.power_w
+    if user.unmet_nats > 0:  # before all others: whoever holds the fewest layers, then in turn
+        need = _ABOVE_ANY_POWER / (user.held + (k - plan.rules.tti) % len(plan.users) / len(plan.users))
+    user.need = math.copysign(need, user.need)
+
+
+@compiled_step
+def _survey_floors(plan: Plan, user: Record) -> float:
+    """Note the two worst floors, and return the logarithm of the worst."""
+    worst_w, next_worst_w, log_worst = 0.0, 0.0, -math.inf
+    index = user.chain
+    while index != END:
+        layer = plan.layers[index]
+        next_worst_w = max(next_worst_w, min(worst_w, layer.floor_w))
+        worst_w, log_worst = max(worst_w, layer.floor_w), max(log_worst, layer.log_floor)
+        index = layer.chain
+    user.worst_floor_w, user.next_worst_floor_w = worst_w, next_worst_w
+    return log_worst
+
+
+@compiled_step
+def _shallowest_nats(plan: Plan, user: Record, log_worst: float) -> float:
+    """The rate on the worst layer. Each pass holds more of the best ones at the efficiency cap."""
+    max_nats, nats, counted = plan.rules.max_nats, -math.inf, user.held + 1
+    while True:
+        count, left_nats, deepest, index = 0, user.water_nats, 0.0, user.chain
+        while index != END:
+            depth = log_worst - plan.layers[index].log_floor
+            if depth > 0 and nats + depth > max_nats:
+                left_nats -= max_nats
+            else:
+                count, left_nats, deepest = count + 1, left_nats - depth, max(deepest, depth)
+            index = plan.layers[index].chain
+        nats = left_nats / count
+        if nats + deepest <= max_nats or count >= counted:
+            return min(max(nats, 0.0), max_nats)
+        counted = count
