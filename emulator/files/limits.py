@@ -19,13 +19,14 @@ FREE_TEXT_BYTES = 8_000_000  # up to these sizes, any expansion is harmless
 FREE_ARRAY_BYTES = 128_000_000
 
 
-def check_expansion(where: Path | str, packed_bytes: int, unpacked_bytes: int, free_bytes: int) -> None:
-    """Refuse a compression bomb, or a declared size that the file cannot back."""
-    if unpacked_bytes > max(free_bytes, MAX_EXPANSION * packed_bytes):
-        raise InputError(
-            f"{where}: {packed_bytes:,} stored bytes expand to {unpacked_bytes:,} or more, over the limit of "
-            f"{MAX_EXPANSION} to 1; if the data is genuine, save it without compression"
-        )
+def expansion_problem(packed_bytes: int, unpacked_bytes: int, free_bytes: int) -> str | None:
+    """What is wrong with a compression bomb, or with a declared size that the file cannot back."""
+    if unpacked_bytes <= max(free_bytes, MAX_EXPANSION * packed_bytes):
+        return None
+    return (
+        f"expands from {packed_bytes:,} bytes to {unpacked_bytes:,} or more, over the limit of "
+        f"{MAX_EXPANSION} to 1; if the data is genuine, save it without compression"
+    )
 
 
 def check_count(where: Path | str, count: int, limit: int, things: str) -> None:

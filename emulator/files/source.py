@@ -6,7 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
 
-from emulator.files.limits import FREE_TEXT_BYTES, MAX_LINE_CHARACTERS, check_count, check_expansion
+from emulator.files.limits import FREE_TEXT_BYTES, MAX_LINE_CHARACTERS, check_count, expansion_problem
 from scenarios.errors import InputError
 from scenarios.text import WINDOWS_CODE_PAGE, Decoder, open_file
 
@@ -90,6 +90,7 @@ class TextFile:
                     raise InputError(
                         f"{self.path}: is cut short or damaged ({error}); copy it again"
                     ) from None
-                check_expansion(self.path, file.tell(), stream.tell(), FREE_TEXT_BYTES)
+                if problem := expansion_problem(file.tell(), stream.tell(), FREE_TEXT_BYTES):
+                    raise InputError(f"{self.path}: {problem}")
                 size = len(block)
                 yield block

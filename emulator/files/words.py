@@ -1,10 +1,18 @@
-"""Wording for descriptions and messages."""
+"""Names as files spell them, and wording for descriptions and messages."""
 
+import unicodedata
 from collections.abc import Sequence
 
 from scenarios.errors import shown
 
+USER_NAMES = ("user", "ue", "imsi", "rnti", "terminal", "mobile", "device", "node")
 _MOST_LISTED = 12
+
+
+def key_of(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation: "Time (µs)" and "time_us" share a key."""
+    letters = unicodedata.normalize("NFKD", name).casefold().replace("\u03bc", "u")
+    return "".join(filter(str.isalnum, letters))
 
 
 def counted(count: int, thing: str) -> str:

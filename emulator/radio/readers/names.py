@@ -1,0 +1,16 @@
+"""The usual names of a channel's axes and units, in the form that `emulator.files.words.key_of` gives."""
+
+from emulator.files.words import USER_NAMES
+
+AXIS_NAMES = {
+    "tti": ("tti", "sample", "snapshot", "slot", "subframe", "frame", "step", "timestep", "drop"),
+    "user": (*USER_NAMES, "rx", "receiver"),
+    "subcarrier": ("subcarrier", "sc", "rb", "prb", "subband", "tone", "carrier", "frequency", "freq", "frequencyhz", "freqhz", "f"),
+    "rrh": ("rrh", "rru", "ru", "trp", "ap", "bs", "gnb", "enb", "cell", "site", "antenna", "tx", "transmitter"),
+}  # fmt: skip
+UNIT_NAMES = {
+    "gain": ("gain", "gains", "powergain", "channelgain", "pathgain", "gainlinear", "gainlin", "lineargain"),
+    "db": ("gaindb", "gainsdb", "powergaindb", "channelgaindb", "pathgaindb"),
+    "loss-db": ("lossdb", "pathlossdb", "pldb", "couplinglossdb", "attenuationdb"),
+    "amplitude": ("amplitude", "magnitude", "abs"),
+}
