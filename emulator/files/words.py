@@ -1,7 +1,9 @@
 """Names as files spell them, and wording for descriptions and messages."""
 
+import math
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from scenarios.errors import shown
 
@@ -13,6 +15,21 @@ def key_of(name: str) -> str:
     """A name without its case, accents, spaces and punctuation: "Time (µs)" and "time_us" share a key."""
     letters = unicodedata.normalize("NFKD", name).casefold().replace("\u03bc", "u")
     return "".join(filter(str.isalnum, letters))
+
+
+def in_natural_order(labels: Iterable[str]) -> list[str]:
+    """Numbers by value, then other labels with ue2 before ue10."""
+
+    def key(label: str) -> tuple[float, str]:
+        try:
+            value = float(label.replace(",", ".").replace("\u2212", "-"))
+        except ValueError:
+            value = math.inf
+        return value if math.isfinite(value) else math.inf, re.sub(
+            r"\d+", lambda run: run[0].zfill(20), label
+        )
+
+    return sorted(labels, key=key)
 
 
 def counted(count: int, thing: str) -> str:

@@ -91,3 +91,20 @@ class XmlReader:
     def _doctype(self, _name: str, _system: str | None, _public: str | None, has_declarations: bool) -> None:
         if has_declarations:
             raise self.error("the DOCTYPE declares entities or defaults, which are never expanded; remove it")
+
+
+def root_name(file: TextFile) -> str:
+    """The name of the outermost element."""
+
+    class Found(Exception):
+        pass
+
+    class RootFinder(XmlReader):
+        def start(self, name: str, attributes: dict[str, str]) -> None:
+            raise Found(name)
+
+    try:
+        RootFinder(file).read()
+    except Found as root:
+        return str(root)
+    return ""

@@ -1,14 +1,24 @@
 """Mobility traces: one reader a format, chosen by the file's content."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
 from emulator.files.source import TextFile
+from emulator.files.xml import root_name
+from emulator.mobility.readers.bonnmotion import is_bonnmotion, read_bonnmotion
 from emulator.mobility.readers.fcd import read_fcd
-from emulator.mobility.readers.samples import build_tracks
+from emulator.mobility.readers.gpx import read_gpx
+from emulator.mobility.readers.ns2 import MOVES, read_ns2
+from emulator.mobility.readers.positions_csv import read_positions
+from emulator.mobility.readers.samples import Samples, build_tracks
 from emulator.mobility.tracks import Tracks
+from scenarios.errors import InputError, shown
+
+_XML_READERS = {"fcd-export": read_fcd, "gpx": read_gpx}
+_FORMATS = "SUMO FCD (sumo --fcd-output), ns-2, BonnMotion, GPX or CSV"
 
 
 def load_mobility(
@@ -18,6 +28,29 @@ def load_mobility(
     time_format: str | None = None,
     coordinates: Literal["metres", "degrees"] | None = None,
 ) -> Tracks:
-    """Read a trace."""
+    """Read a SUMO FCD, ns-2, BonnMotion, GPX or CSV trace, plain or gzipped.
+
+    For CSV, `columns` gives the title of the column for any of the roles id, time, date, x, y, longitude and
+    latitude, and `time_format` is a strptime pattern or a unit such as "ms". `coordinates` says what x and y
+    are. Each is needed only where the file leaves it open; InputError then says which to give.
+    """
+    if coordinates not in (None, "metres", "degrees"):
+        raise InputError(f'coordinates is {shown(coordinates)}; it must be "metres" or "degrees"')
     file = TextFile(Path(path))
-    return build_tracks(file, read_fcd(file), coordinates)
+    titles = {role: str(title) for role, title in (columns or {}).items()}
+    return build_tracks(file, _read(file, titles, time_format), coordinates)
+
+
+def _read(file: TextFile, columns: Mapping[str, str], time_format: str | None) -> Samples:
+    if re.match(r"\s*<[?!A-Za-z]", file.head):
+        root = root_name(file)
+        if root not in _XML_READERS:
+            raise InputError(f"{file.path}: is XML whose root is {shown(root)}; a trace must be {_FORMATS}")
+        return _XML_READERS[root](file)
+    if re.match(r'\s*(\{\s*"|\[\s*[\[{])', file.head):
+        raise InputError(f"{file.path}: is JSON; a trace must be {_FORMATS}")
+    if MOVES.search(file.head) or "$god_" in file.head:
+        return read_ns2(file)
+    if not columns and is_bonnmotion(file.head):
+        return read_bonnmotion(file)
+    return read_positions(file, columns, time_format)

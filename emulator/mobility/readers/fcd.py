@@ -1,15 +1,13 @@
 """SUMO's floating car data: the vehicles and persons of each timestep."""
 
 import re
-from array import array
 
 import numpy as np
 
-from emulator.files.limits import MAX_ROWS, MAX_TRACKS, check_count
 from emulator.files.numbers import plain_number
 from emulator.files.source import TextFile
 from emulator.files.xml import XmlReader
-from emulator.mobility.readers.samples import Samples, could_be_degrees
+from emulator.mobility.readers.samples import Collector, Samples, could_be_degrees
 from protocols.arrays import Flags, Ints
 from scenarios.errors import shown
 
@@ -22,28 +20,20 @@ def read_fcd(file: TextFile) -> Samples:
     """Read a file written by `sumo --fcd-output`."""
     reader = _FcdReader(file)
     reader.read()
-    user, step = np.asarray(reader.user), np.asarray(reader.step)
     vehicles = {name for kind, name in reader.users if kind == "vehicle"}
     # SUMO lets a person share its id with a vehicle.
     ids = [f"person:{name}" if kind == "person" and name in vehicles else name for kind, name in reader.users]
-    is_person = np.array([kind == "person" for kind, _ in reader.users], dtype=bool)
-    samples = Samples(
-        "SUMO FCD",
-        ids,
-        user,
-        np.asarray(reader.step_times_s)[step],
-        np.asarray(reader.x),
-        np.asarray(reader.y),
-        "degrees" if reader.geographic else None,
-        _stretches(user, step, is_person),
-    )
-    if len(user) and not reader.geographic and could_be_degrees(samples):
-        _judge_by_speed(file, samples, reader.speed_sum_mps / len(user))
+    samples = reader.collector.samples("SUMO FCD", ids, "degrees" if reader.geographic else None)
+    if ids and samples.stretch is not None:
+        is_person = np.array([kind == "person" for kind, _ in reader.users])
+        samples.stretch = _stretches(samples.user, samples.stretch, is_person)
+        if not reader.geographic and could_be_degrees(samples):
+            _judge_by_speed(file, samples, reader.speed_sum_mps / len(samples.user))
     return samples
 
 
 def _stretches(user: Ints, step: Ints, is_person: Flags) -> Ints:
-    """Number each unbroken run of timesteps. Persons and vehicles may each be written only every n-th step."""
+    """Number each unbroken run of timesteps. Either kind of user may be written only every n-th step."""
     order = np.lexsort((step, user))
     jump, same_user = np.diff(step[order]), np.diff(user[order]) == 0
     breaks = np.zeros(len(jump), dtype=bool)
@@ -71,38 +61,33 @@ class _FcdReader(XmlReader):
     def __init__(self, file: TextFile) -> None:
         super().__init__(file)
         self.users: dict[tuple[str, str], int] = {}
-        self.user, self.step = array("q"), array("q")
-        self.step_times_s, self.x, self.y = array("d"), array("d"), array("d")
+        self.collector = Collector(file)
         self.geographic = False
         self.speed_sum_mps = 0.0
+        self._step, self._time_s = 0, 0.0
 
     def comment(self, text: str) -> None:
         self.geographic |= bool(_GEOGRAPHIC.search(text))
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
+        is_user = name in ("vehicle", "person") and "timestep" in self.parents
+        if not is_user and name != "timestep":
+            return
         try:
-            if name == "timestep":
-                self.step_times_s.append(_seconds(attributes["time"]))
-                check_count(self.file.path, len(self.step_times_s), MAX_ROWS, "timesteps")
-            elif name in ("vehicle", "person") and "timestep" in self.parents:
-                self._add(name, attributes)
+            if not is_user:
+                self._step, self._time_s = self._step + 1, _seconds(attributes["time"])
+                return
+            x, y = plain_number(attributes["x"]), plain_number(attributes["y"])
+            self.speed_sum_mps += plain_number(attributes.get("speed", "0"))
+            user = self.users.setdefault((name, attributes["id"]), len(self.users))
         except KeyError as missing:
             raise self.error(f"<{name}> has no {missing}; SUMO must write time, id, x and y") from None
-        except ValueError as error:
-            if type(error) is not ValueError:
-                raise
-            given = {key: attributes[key] for key in ("time", "x", "y", "speed") if key in attributes}
+        except ValueError:
+            given = " ".join(
+                f"{key}={attributes[key]}" for key in ("time", "x", "y", "speed") if key in attributes
+            )
             raise self.error(f"<{name}> has {shown(given)}; each must be a number") from None
-
-    def _add(self, kind: str, attributes: dict[str, str]) -> None:
-        self.x.append(plain_number(attributes["x"]))
-        self.y.append(plain_number(attributes["y"]))
-        self.speed_sum_mps += plain_number(attributes.get("speed", "0"))
-        self.user.append(self.users.setdefault((kind, attributes["id"]), len(self.users)))
-        self.step.append(len(self.step_times_s) - 1)
-        if not len(self.x) % 4096:
-            check_count(self.file.path, len(self.x), MAX_ROWS, "positions")
-            check_count(self.file.path, len(self.users), MAX_TRACKS, "users")
+        self.collector.add(user, self._time_s, x, y, self._step)
 
 
 def _seconds(text: str) -> float:

@@ -1,16 +1,17 @@
 """What every mobility format comes down to, and the step from there to tracks."""
 
 import math
+from array import array
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from emulator.files.limits import MAX_MAGNITUDE, MAX_TRACKS, check_count
+from emulator.files.limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TRACKS, check_count
 from emulator.files.source import TextFile
 from emulator.files.words import counted
 from emulator.mobility.tracks import Projection, Track, Tracks
-from protocols.arrays import Floats, Ints
+from protocols.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError, shown
 
 Coordinates = Literal["metres", "degrees"]
@@ -30,8 +31,30 @@ class Samples:
     y: Floats
     coordinates: Coordinates | None  # None where the file does not say
     stretch: Ints | None = None  # a user is absent between two samples that differ in this
-    stay_for_ever: bool = False
+    stays: Flags | None = None  # for each user, whether it remains at its last position for ever
     clash_remedy: str = "give each user its own id, and times that tell its positions apart"
+
+
+class Collector:
+    """Gathers positions one at a time, compactly and within the limits."""
+
+    def __init__(self, file: TextFile) -> None:
+        self._file = file
+        self._numbers = array("d")
+
+    def add(self, user: int, time_s: float, x: float, y: float, stretch: int = 0) -> None:
+        """Take one position."""
+        self._numbers.extend((user, time_s, x, y, stretch))
+        if user >= MAX_TRACKS or len(self._numbers) > 5 * MAX_ROWS:
+            check_count(self._file.path, user + 1, MAX_TRACKS, "users")
+            check_count(self._file.path, len(self._numbers) // 5, MAX_ROWS, "positions")
+
+    def samples(self, format: str, ids: list[str], coordinates: Coordinates | None) -> Samples:
+        """All that was taken."""
+        user, times_s, x, y, stretch = np.frombuffer(self._numbers).reshape(-1, 5).T
+        return Samples(
+            format, ids, user.astype(np.int64), times_s, x, y, coordinates, stretch.astype(np.int64)
+        )
 
 
 def build_tracks(file: TextFile, samples: Samples, stated: Coordinates | None) -> Tracks:
@@ -100,8 +123,9 @@ def _in_order(file: TextFile, samples: Samples) -> Ints:
     if len(repeats):
         one, other = order[repeats], order[repeats + 1]
         apart_m = np.hypot(samples.x[one] - samples.x[other], samples.y[one] - samples.y[other])
-        # A rare clash is a glitch of the logger; many are several users under one id, or too coarse a clock.
-        if (apart_m > _SAME_PLACE_M).sum() > 0.05 * len(order) or (apart_m > 0).sum() > 0.4 * len(order):
+        # A rare clash is a logger's glitch; many mean several users under one id, or too coarse a clock.
+        far, differing = (apart_m > _SAME_PLACE_M).sum(), (apart_m > 0).sum()
+        if far > 0.05 * len(order) or differing > 0.3 * len(order):
             at = one[apart_m.argmax()]
             raise InputError(
                 f"{file.path}: user {shown(samples.ids[samples.user[at]])} is in two places {apart_m.max():.3g} m "
@@ -116,5 +140,6 @@ def _track(samples: Samples, part: Ints) -> Track:
     if samples.stretch is not None:
         gaps = np.flatnonzero(np.diff(samples.stretch[part]))
         absences_s = np.column_stack((times_s[gaps], times_s[gaps + 1]))
-    last_s = math.inf if samples.stay_for_ever else float(times_s[-1])
+    stays = samples.stays is not None and samples.stays[samples.user[part[0]]]
+    last_s = math.inf if stays else float(times_s[-1])
     return Track(times_s, samples.x[part], samples.y[part], absences_s, last_s)

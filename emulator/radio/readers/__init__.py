@@ -4,6 +4,7 @@ from pathlib import Path
 
 from emulator.radio.readers.arrays import log_from_arrays
 from emulator.radio.readers.log import ChannelLog
+from emulator.radio.readers.long_csv import log_from_table
 from emulator.radio.readers.mat import HEADER_BYTES, list_mat
 from emulator.radio.readers.npy import list_npy, list_npz
 from emulator.radio.readers.stored import Contents, reporting_damage
@@ -30,8 +31,6 @@ def open_channel(settings: ChannelSettings) -> ChannelLog:
         contents = _list_arrays(path)
     if contents is not None:
         return log_from_arrays(path, contents, settings)
-    from emulator.radio.readers.long_csv import log_from_table
-
     return log_from_table(path, settings)
 
 

@@ -11,6 +11,7 @@ from emulator.files.words import key_of, listed
 from emulator.radio.readers.axes import PARTS, arrange, likely_axes, parse_axes
 from emulator.radio.readers.log import (
     AXES,
+    STATE_THE_UNIT,
     UNIT_WORDS,
     Blocks,
     ChannelLog,
@@ -117,10 +118,7 @@ def _unit(where: str, name: str, has_phase: bool, stated: str | None) -> str:
         raise InputError(f"{where} is complex, so it is an amplitude; take away channel.unit={stated}")
     unit = "amplitude" if has_phase else stated or _unit_by_name(name)
     if unit is None:
-        raise InputError(
-            f"{where} is real, and the file does not give its unit; state it with --set channel.unit=gain "
-            "(linear power), amplitude, db (a gain, below 0) or loss-db (above 0)"
-        )
+        raise InputError(f"{where} is real, and the file does not give its unit; {STATE_THE_UNIT}")
     return unit
 
 

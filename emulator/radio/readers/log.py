@@ -21,6 +21,7 @@ UNIT_WORDS = {
     "db": "gain in dB",
     "loss-db": "loss in dB",
 }
+STATE_THE_UNIT = "state it with --set channel.unit=gain (linear power), amplitude, db (a gain, below 0) or loss-db (above 0)"
 Blocks = Generator[Amplitudes, None, None]  # each [sample, user, subcarrier, rrh]
 _SURVEYED_VALUES = 2_000_000
 _MAX_AMPLITUDE = 1e15  # its square must fit a 32-bit float
@@ -79,7 +80,7 @@ def to_amplitudes(values: NDArray[Any], unit: str, place: Callable[[tuple[int, .
         no_path = {"db": "-inf", "loss-db": "inf"}.get(unit, "0")
         remedy = f"write {no_path} where there is no path"
         if np.isfinite(value):
-            remedy = "state the unit with --set channel.unit=db (or amplitude, gain, loss-db)"
+            remedy = f"if the unit is wrong, {STATE_THE_UNIT}"
         raise InputError(
             f"{place(index)} is {value:g}, which cannot be a link's {UNIT_WORDS[unit]}; {remedy}"
         )
@@ -103,8 +104,8 @@ def survey(where: str, blocks: Blocks, sizes: tuple[int, ...], unit: str, unit_i
         median_db, strongest_db = (20 * math.log10(value) for value in (np.median(paths), paths.max()))
         if median_db > 0 and not unit_is_sure:
             raise InputError(
-                f"{where}, taken as {UNIT_WORDS[unit]}, has a median gain of {median_db:+.1f} dB, more than was "
-                f"sent; state the unit with --set channel.unit=... ({', '.join(UNIT_WORDS)})"
+                f"{where}, taken as {UNIT_WORDS[unit]}, has a median gain of {median_db:+.1f} dB, "
+                f"which puts the unit in doubt; {STATE_THE_UNIT}"
             )
         strength = f"median gain {median_db:.1f} dB, strongest {strongest_db:.1f} dB"
         if len(paths) < len(magnitudes):

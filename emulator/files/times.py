@@ -1,0 +1,94 @@
+"""The time column of a table: numbers in some unit, or dates."""
+
+from contextlib import closing
+
+import numpy as np
+
+from emulator.files.column import Cells, tidy
+from emulator.files.dates import COMPACT, DAY_S, Dates
+from emulator.files.header import Role
+from emulator.files.limits import MAX_MAGNITUDE
+from emulator.files.numbers import Numbers, is_number
+from emulator.files.table import Table
+from protocols.arrays import Floats
+from scenarios.errors import InputError, shown
+
+UNITS_S = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+    "days": float(DAY_S),
+}
+_NAMES = (
+    "timestamp", "datetime", "time", "t", "simtime", "timesteptime", "elapsed", "elapsedtime", "arrival",
+    "arrivaltime", "frametimerelative", "frametimeepoch", "gpstime", "unixtime", "epoch", "utc", "seconds",
+)  # fmt: skip
+TIME_ROLES = {"time": Role(_NAMES, {"": 1.0, "utc": 1.0, "local": 1.0, **UNITS_S}), "date": Role(("date",))}
+_UNIX_UNITS = (("ms", 1e11, 1e13), ("us", 1e14, 1e16), ("ns", 1e17, 1e19))  # the years 1973 to 2286
+_SPREADSHEET_DAYS = (30_000, 60_000)  # the years 1982 to 2064
+
+
+def time_roles(table: Table) -> list[str]:
+    """The roles that make up the time: a date, a time, or both."""
+    return [role for role in ("date", "time") if role in table.found]
+
+
+def read_times(table: Table, mark: str | None, time_format: str | None = None) -> Floats:
+    """Seconds, one a row: numbers as they stand, dates from the earliest.
+
+    `time_format` is a key of UNITS_S or a strptime pattern.
+    """
+    roles = time_roles(table)
+    if time_format is not None and time_format not in UNITS_S and "%" not in time_format:
+        raise InputError(
+            f'{table.layout.section}.time_format is {shown(time_format)}; it must be a pattern such as "%d/%m/%Y '
+            '%H:%M:%S", or one of s, ms, us, ns, min, h and days'
+        )
+    with closing(table.chunks([table.column(roles[-1])])) as chunks:
+        (cells,) = next(chunks).values()
+    first = tidy(cells.texts[0])
+    if time_format in UNITS_S or (time_format is None and is_number(first) and not COMPACT.match(first)):
+        return _from_numbers(table, roles[-1], mark, time_format, cells)
+    if (
+        len(first) > len("12:00:00.000000000 PM")
+        or first[:4].isdigit()
+        or " " in first.upper().rstrip(" APM")
+    ):
+        roles = roles[-1:]  # the time column holds the date too
+    remedy = "write seconds, or dates as 2024-01-31 14:05:09"
+    if table.layout.section == "mobility":
+        remedy += ', or give the pattern, as in --set mobility.time_format="%d/%m/%Y %H:%M:%S"'
+    dates = Dates(time_format, remedy)
+    with closing(table.chunks(map(table.column, roles))) as chunks:
+        for chunk in chunks:
+            texts = [
+                " ".join(map(tidy, parts)) for parts in zip(*(c.texts for c in chunk.values()), strict=True)
+            ]
+            dates.add(chunk[table.column(roles[-1])]._replace(texts=texts))
+    table.file.note("times count from the earliest row")
+    return dates.finish()
+
+
+def _from_numbers(table: Table, role: str, mark: str | None, unit: str | None, first: Cells) -> Floats:
+    (values,) = table.read({table.column(role): Numbers(mark)}).values()
+    low, high = values.min(), values.max()
+    unit = unit or TIME_ROLES["time"].ending(table.title(role))
+    if unit not in UNITS_S:
+        unit = next((name for name, least, most in _UNIX_UNITS if least <= low and high < most), "s")
+        if _SPREADSHEET_DAYS[0] < low < high < min(low + 10, _SPREADSHEET_DAYS[1]):
+            raise first.error(
+                0, "it may be seconds or a spreadsheet's days; call the column time_s or time_days"
+            )
+    if not max(-low, high) * UNITS_S[unit] <= MAX_MAGNITUDE:
+        raise InputError(
+            f"{table.file.path}: column {shown(table.title(role))} runs from {low:g} to {high:g} {unit}, beyond "
+            f"{MAX_MAGNITUDE:g} s; correct it, or put its unit in its title, as in time_ns"
+        )
+    if UNITS_S[unit] != 1:
+        table.file.note(f"times taken as {unit}")
+    # Dividing by 1000 is exact where multiplying by 0.001 is not.
+    seconds: Floats = values * UNITS_S[unit] if UNITS_S[unit] >= 1 else values / np.round(1 / UNITS_S[unit])
+    return seconds

@@ -1,0 +1,86 @@
+"""Logged traffic: a table of packets, each with a time, a user and a size."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emulator.files.column import Cells, Labels
+from emulator.files.header import LABEL_ENDINGS, Layout, Role
+from emulator.files.limits import check_count
+from emulator.files.numbers import Numbers
+from emulator.files.source import TextFile
+from emulator.files.table import Table
+from emulator.files.times import TIME_ROLES, read_times, time_roles
+from emulator.files.words import USER_NAMES, counted
+from protocols.arrays import Floats, Ints
+from scenarios.schema import MAX_USERS
+
+MAX_PACKET_SIZE = 10**10  # bits or bytes; the sum over the longest table still fits 64 bits
+_BITS_IN = {"bits": 1, "bytes": 8}
+_SIZES = (
+    "",
+    "size",
+    "length",
+    "len",
+    "packet",
+    "packetsize",
+    "packetlength",
+    "pktsize",
+    "payload",
+    "n",
+    "num",
+)
+_LAYOUT = Layout(
+    "traffic",
+    {
+        **TIME_ROLES,
+        "user": Role((*USER_NAMES, "destination", "dst", "ipdst", "flow", "id"), LABEL_ENDINGS),
+        "bits": Role(_SIZES, dict.fromkeys(("bits", "bit", "inbits"), 1.0)),
+        "bytes": Role(_SIZES, dict.fromkeys(("bytes", "byte", "inbytes", "octets"), 1.0)),
+    },
+    needs=[("time", "date"), ("user",), ("bytes", "bits")],
+)
+
+
+@dataclass(frozen=True)
+class TrafficLog:
+    """The packets in time order."""
+
+    times_s: Floats  # numbers as the file has them; dates count from the earliest
+    users: list[str]  # in order of appearance in the file
+    user_index: Ints
+    bits: Ints
+    description: str
+
+
+def load_traffic(path: str | os.PathLike[str], columns: Mapping[str, str]) -> TrafficLog:
+    """Read a CSV file of packets. `columns` gives titles for the roles time, date, user, bits and bytes."""
+    table = Table(TextFile(Path(path)), _LAYOUT, columns)
+    (unit,) = table.choose(_BITS_IN)
+    mark = table.decimal_mark([*time_roles(table), unit])
+    times_s, users = read_times(table, mark), Labels()
+    read = table.read({table.column("user"): users, table.column(unit): _Sizes(mark)})
+    check_count(table.file.path, len(users.index), MAX_USERS, "users")
+    order = np.argsort(times_s, kind="stable")
+    times_s, user_index = times_s[order], read[table.column("user")][order]
+    bits = read[table.column(unit)][order].astype(np.int64) * _BITS_IN[unit]
+    description = table.file.describe(
+        f"CSV ({table.describe([*time_roles(table), 'user', unit])}), {counted(len(bits), 'packet')} of "
+        f"{counted(int(bits.sum()), 'bit')} in all for {counted(len(users.index), 'user')}, "
+        f"from {times_s[0]:.12g} s to {times_s[-1]:.12g} s"
+    )
+    return TrafficLog(times_s, list(users.index), user_index, bits, description)
+
+
+class _Sizes(Numbers):
+    def read(self, cells: Cells) -> Floats:
+        sizes = super().read(cells)
+        valid = (sizes >= 0) & (sizes <= MAX_PACKET_SIZE) & (sizes == np.round(sizes))
+        if not valid.all():
+            raise cells.error(
+                int(valid.argmin()), f"a size must be a whole number from 0 to {MAX_PACKET_SIZE:,}"
+            )
+        return sizes
