@@ -1,0 +1,99 @@
+"""Prove the lower bound: cover each subcarrier's surplus from above, by branch and bound on the two rates.
+
+The least powers are the highest of a few power series in the SINRs, none with a negative term. So over a box
+of rates they lie above the tangent plane at its lowest corner, and on that plane the two rates separate.
+"""
+
+import math
+
+import numpy as np
+
+from nodes.allocators.joint.layers import LAYER, Layer, least_powers_w, need
+from nodes.allocators.joint.problem import Problem
+from nodes.allocators.joint.shortlist import WAYS, crossing_of, is_allowed, link_of, rank_links, share
+from nodes.compiled import compiled
+from protocols.arrays import Floats
+
+_MAX_DEPTH = 100
+_MAX_BOXES = 100_000  # a pair; past either limit a box counts at its bound
+
+
+@compiled
+def proven_surplus_w(problem: Problem, prices: Floats, found_w: Floats, slack_w: float) -> float:
+    """No choice of options makes more surplus than this. `found_w[subcarrier]` only speeds the proof."""
+    subcarriers, users, rrhs = problem.signal.shape
+    links, sole_w = np.empty(users * rrhs, np.int64), np.empty(users * rrhs)
+    pair, boxes = np.empty(2, LAYER), np.empty((_MAX_DEPTH, 4))
+    total_w, rules = 0.0, problem.rules
+    for n in range(subcarriers):
+        count = rank_links(problem, prices, n, links, sole_w)
+        cover_w = max(found_w[n], sole_w[0] if count else 0.0) + slack_w
+        for j in range(count):
+            for i in range(j):
+                if sole_w[i] + sole_w[j] <= cover_w:
+                    break
+                first = link_of(problem, prices, n, links[i], sole_w[i])
+                second = link_of(problem, prices, n, links[j], sole_w[j])
+                heard = crossing_of(problem, n, first, second), crossing_of(problem, n, second, first)
+                for way in range(WAYS if first.user != second.user else 0):
+                    if is_allowed(way, first.rrh == second.rrh, heard, rules):
+                        share(pair[0], pair[1], (first, second), heard, way, rules)
+                        cover_w = _cover_w(pair[0], pair[1], rules.max_rate, cover_w, slack_w, boxes)
+        total_w += cover_w
+    return total_w
+
+
+@compiled
+def _cover_w(one: Layer, two: Layer, max_rate: float, cover_w: float, slack_w: float, boxes: Floats) -> float:
+    """Raise `cover_w` until no rates of the pair make more."""
+    boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3] = 0.0, max_rate, 0.0, max_rate
+    depth, visited = 1, 0
+    while depth:
+        depth, visited = depth - 1, visited + 1
+        low1, high1, low2, high2 = boxes[depth, 0], boxes[depth, 1], boxes[depth, 2], boxes[depth, 3]
+        sinr1, sinr2 = math.expm1(low1), math.expm1(low2)
+        power1_w, power2_w = least_powers_w(one, two, sinr1, sinr2)
+        if power1_w == np.inf:
+            continue
+        corner_w = one.price_w * low1 + two.price_w * low2 - one.weight * power1_w - two.weight * power2_w
+        cover_w = max(cover_w, corner_w + slack_w)
+        direct1_w, push1 = _binding(one, sinr1, power2_w)
+        direct2_w, push2 = _binding(two, sinr2, power1_w)
+        cost1_w = direct1_w * (one.weight + two.weight * push2) / (1 - push1 * push2)
+        cost2_w = direct2_w * (two.weight + one.weight * push1) / (1 - push1 * push2)
+        bound_w = (
+            corner_w + _most_w(one.price_w, cost1_w, low1, high1) + _most_w(two.price_w, cost2_w, low2, high2)
+        )
+        if bound_w <= cover_w:
+            continue
+        if depth + 2 > _MAX_DEPTH or visited > _MAX_BOXES:
+            cover_w = bound_w
+            continue
+        for column in range(4):
+            boxes[depth + 1, column] = boxes[depth, column]
+        if high1 - low1 > high2 - low2:
+            boxes[depth, 1] = boxes[depth + 1, 0] = (low1 + high1) / 2
+        else:
+            boxes[depth, 3] = boxes[depth + 1, 2] = (low2 + high2) / 2
+        depth += 2
+    return cover_w
+
+
+@compiled
+def _binding(layer: Layer, sinr: float, other_w: float) -> tuple[float, float]:
+    """How the condition that sets the layer's power answers its SINR, and the other layer's power."""
+    highest_w, direct_w, push = -1.0, 0.0, 0.0
+    for condition in range(4):
+        base_w, slope = need(layer, sinr, condition)
+        unit_base_w, unit_slope = need(layer, 1.0, condition)
+        if base_w + slope * other_w > highest_w:
+            highest_w, push = base_w + slope * other_w, slope
+            direct_w = unit_base_w + unit_slope * other_w if condition < 2 else 0.0
+    return direct_w, push
+
+
+@compiled
+def _most_w(price_w: float, cost_w: float, low: float, high: float) -> float:
+    """The most surplus from raising a rate within [low, high], at `cost_w` for each unit of SINR."""
+    rate = min(max(math.log(price_w / cost_w), low), high)
+    return price_w * (rate - low) - cost_w * (math.exp(rate) - math.exp(low))

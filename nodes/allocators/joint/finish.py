@@ -1,0 +1,136 @@
+"""Turn one option a subcarrier into exact rates, and the least powers that carry them."""
+
+import math
+
+import numpy as np
+
+from nodes.allocators.joint.layers import LAYER, Layer, Options, least_powers_w, vacate
+from nodes.allocators.joint.problem import Problem
+from nodes.allocators.joint.shortlist import Shortlist
+from nodes.compiled import compiled
+from protocols.allocation import NOBODY
+from protocols.arrays import Flags, Floats, Ints
+
+_HALVINGS = 24
+
+
+@compiled
+def narrow(shortlist: Shortlist, chosen: Ints) -> Shortlist:
+    """A shortlist of just the chosen options, one a subcarrier."""
+    plan, starts = np.empty((len(chosen), 2), LAYER), np.zeros(len(chosen) + 1, np.int64)
+    for n in range(len(chosen)):
+        starts[n + 1] = n + 1
+        for side in range(2):
+            if chosen[n] >= 0:
+                plan[n, side] = shortlist.options[chosen[n], side]
+            else:
+                vacate(plan[n, side])
+    return Shortlist(plan, starts)
+
+
+@compiled
+def finish(problem: Problem, plan: Options, prices: Floats) -> tuple[float, float]:
+    """Make a valid allocation of a plan whose rates are nearly right.
+
+    Returns its power, and the loss from shedding: the sum over users of log(demand / rate).
+    """
+    _meet_demands(problem, plan, prices)
+    power_w = _fit_under_caps(problem.cap_w, plan)
+    rates, loss = _user_rates(plan, len(problem.demand)), 0.0
+    for user in range(len(problem.demand)):
+        if rates[user] < problem.demand[user] * (1 - 1e-11):
+            loss += math.log(problem.demand[user] / (rates[user] + 1e-12 * problem.demand[user]))
+    return power_w, loss
+
+
+@compiled
+def write_out(
+    plan: Options, users: Ints, bps_per_nat: float, out: tuple[Ints, Ints, Floats, Floats, Flags]
+) -> None:
+    """Fill an empty allocation's arrays with the layers that are on."""
+    user, rrh, power_w, rate_bps, cancels = out
+    for n in range(len(plan)):
+        row = 0
+        for side in range(2):
+            layer = plan[n, side]
+            if layer.rate > 0:
+                user[n, row], rrh[n, row] = users[layer.user], layer.rrh
+                power_w[n, row], rate_bps[n, row] = layer.power_w, layer.rate * bps_per_nat
+                cancels[n, row] = layer.cancels and plan[n, 1 - side].rate > 0
+                row += 1
+
+
+@compiled
+def _user_rates(plan: Options, users: int) -> Floats:
+    rates = np.zeros(users + 1)  # the last is NOBODY's
+    for n in range(len(plan)):
+        for side in range(2):
+            rates[plan[n, side].user] += plan[n, side].rate
+    return rates
+
+
+@compiled
+def _meet_demands(problem: Problem, plan: Options, prices: Floats) -> None:
+    """Stretch each user's rates to add up to just what it asks for, or what it can pay for."""
+    rates, max_rate = _user_rates(plan, len(problem.demand)), problem.rules.max_rate
+    room = np.zeros(len(rates))
+    for n in range(len(plan)):
+        for side in range(2):
+            room[plan[n, side].user] += _room(plan[n, side], rates[plan[n, side].user], max_rate)
+    for n in range(len(plan)):
+        for side in range(2):
+            layer = plan[n, side]
+            if layer.user == NOBODY:
+                continue
+            rate = rates[layer.user]
+            wanted = min(problem.demand[layer.user], problem.budget_w / prices[layer.user])
+            if rate >= wanted:
+                layer.rate *= wanted / rate
+            elif room[layer.user] > 0:
+                layer.rate += _room(layer, rate, max_rate) * min(1.0, (wanted - rate) / room[layer.user])
+
+
+@compiled
+def _room(layer: Layer, users_rate: float, max_rate: float) -> float:
+    """How far the rate may rise. A layer that is off stays off, unless all of its user's are."""
+    return max(max_rate - layer.rate, 0.0) if layer.rate > 0 or users_rate == 0 else 0.0
+
+
+@compiled
+def _fit_under_caps(cap_w: Floats, plan: Options) -> float:
+    """Set the powers, after cutting the rates around any RRH that the prices left over its cap."""
+    for rrh in range(len(cap_w)):
+        low, high, share = 0.0, 1.0, 1.0
+        for _ in range(_HALVINGS):
+            power_w = _set_powers(plan, rrh, share)
+            low, high = (share, high) if power_w <= cap_w[rrh] and power_w < np.inf else (low, share)
+            if low == 1:
+                break
+            share = (low + high) / 2
+        for n in range(len(plan) if low < 1 else 0):
+            if plan[n, 0].rrh == rrh or plan[n, 1].rrh == rrh:
+                plan[n, 0].rate *= low
+                plan[n, 1].rate *= low
+        if low < 1:
+            _set_powers(plan, rrh, 1.0)
+    total_w = 0.0
+    for n in range(len(plan)):
+        total_w += plan[n, 0].power_w + plan[n, 1].power_w
+    return total_w
+
+
+@compiled
+def _set_powers(plan: Options, rrh: int, share: float) -> float:
+    """Give the subcarriers of one RRH the least powers for a share of their rates, and return its total."""
+    total_w = 0.0
+    for n in range(len(plan)):
+        one, two = plan[n, 0], plan[n, 1]
+        if one.rrh != rrh and two.rrh != rrh:
+            continue
+        sinr1, sinr2 = math.expm1(share * one.rate), math.expm1(share * two.rate)
+        if sinr1 > 0 and sinr2 > 0:
+            one.power_w, two.power_w = least_powers_w(one, two, sinr1, sinr2)
+        else:
+            one.power_w, two.power_w = sinr1 * one.floor_w, sinr2 * two.floor_w
+        total_w += (one.power_w if one.rrh == rrh else 0.0) + (two.power_w if two.rrh == rrh else 0.0)
+    return total_w

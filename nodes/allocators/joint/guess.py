@@ -1,0 +1,56 @@
+"""First prices, from a cell in which all subcarriers are alike and nothing interferes.
+
+Users then bid until each makes the same surplus on a layer, and the layers that they want just fill the band.
+"""
+
+import math
+
+import numpy as np
+
+from nodes.allocators.joint.problem import Problem
+from nodes.compiled import compiled
+from protocols.arrays import Floats
+
+_LAYERS_WHEN_SHARING = 1.5  # two, less what interference costs
+
+
+@compiled
+def guess_prices(problem: Problem) -> Floats:
+    """A price for each user, and 1 for each RRH."""
+    subcarriers, users, rrhs = problem.signal.shape
+    rules = problem.rules
+    sharing = rules.reuse or rules.sic_one_rrh or rules.sic_two_rrhs or rules.mutual_sic
+    supply = subcarriers * (_LAYERS_WHEN_SHARING if sharing else 1.0)
+    floor_w, prices = _typical_floors_w(problem), np.ones(users + rrhs)
+    low, high = math.log(problem.budget_w) - 100, math.log(problem.budget_w) + 10
+    for _ in range(14):
+        surplus_w, layers = math.exp((low + high) / 2), 0.0
+        for user in range(users):
+            rate = min(_rate_for(surplus_w / floor_w[user]), rules.max_rate)
+            prices[user] = (surplus_w + floor_w[user] * math.expm1(rate)) / rate
+            layers += min(problem.demand[user], problem.budget_w / prices[user]) / rate
+        low, high = ((low + high) / 2, high) if layers > supply else (low, (low + high) / 2)
+    return prices
+
+
+@compiled
+def _typical_floors_w(problem: Problem) -> Floats:
+    """A user is given its better subcarriers, so each counts by its own gain."""
+    subcarriers, users, rrhs = problem.signal.shape
+    floor_w = np.empty(users)
+    for user in range(users):
+        total = squares = 0.0
+        for n in range(subcarriers):
+            gain = 0.0
+            for rrh in range(rrhs):
+                gain = max(gain, problem.signal[n, user, rrh])
+            total, squares = total + gain, squares + gain * gain
+        floor_w[user] = problem.rules.snr_gap * total / squares
+    return floor_w
+
+
+@compiled
+def _rate_for(surplus: float) -> float:
+    """Roughly the x of e^x (x - 1) + 1 = surplus: the rate at which a link with floor 1 makes that surplus."""
+    rate = math.log1p(math.sqrt(2 * surplus) + surplus / 3)
+    return math.log1p(math.sqrt(2 * surplus) + surplus / (2 + 0.9 * rate))

@@ -1,0 +1,127 @@
+"""An option is one way to use a subcarrier: two layers, each with what it needs of the other.
+
+Under every way of sharing, a layer of power p carries log(1 + p / (floor + leak * p')) nats beside a layer
+of power p'. If the other user cancels it, it must pass a second such stage there, and arrive the stronger.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.allocators.joint.problem import Rules
+from nodes.compiled import compiled
+from protocols.allocation import NOBODY
+
+Layer: TypeAlias = Any  # one record of LAYER
+Options: TypeAlias = NDArray[Any]  # [option, layer] of LAYER
+
+LAYER = np.dtype(
+    [
+        ("user", np.int32),
+        ("rrh", np.int32),
+        ("cancels", np.bool_),
+        # The stage that sets the rate, and the one that must then have room to spare.
+        ("floor_w", np.float64),
+        ("leak", np.float64),
+        ("spare_floor_w", np.float64),
+        ("spare_leak", np.float64),
+        # The power is at least `order` times the other layer's, and at least `least_w`.
+        ("order", np.float64),
+        ("least_w", np.float64),
+        # What the user pays for a nat, and what the RRH charges for a watt.
+        ("price_w", np.float64),
+        ("weight", np.float64),
+        # The best response to them, and this layer's row of the inverse Hessian in relative powers.
+        ("power_w", np.float64),
+        ("rate", np.float64),
+        ("give", np.float64),
+        ("cross_give", np.float64),
+    ],
+    align=True,
+)
+
+
+@compiled
+def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
+    """Make it a layer that hears nothing but noise."""
+    layer.user, layer.rrh, layer.cancels, layer.floor_w = user, rrh, False, floor_w
+    layer.leak = layer.spare_floor_w = layer.spare_leak = layer.order = layer.least_w = 0.0
+    layer.power_w = layer.rate = layer.give = layer.cross_give = 0.0
+
+
+@compiled
+def vacate(layer: Layer) -> None:
+    """Make it the empty layer beside a sole user."""
+    place(layer, NOBODY, NOBODY, 1.0)
+    layer.price_w, layer.weight = 0.0, 1.0
+
+
+@compiled
+def hear(layer: Layer, cross_gain: float, cancels: bool, rules: Rules) -> None:
+    """Let the other layer, or what cancelling leaves of it, reach this layer's user."""
+    layer.cancels = cancels
+    layer.leak = layer.floor_w * cross_gain * (rules.sic_residue if cancels else 1.0)
+
+
+@compiled
+def require_cancellable(layer: Layer, gain: float, rival_gain: float, rules: Rules) -> None:
+    """The other user, who hears this layer with `gain` and its own with `rival_gain`, must decode it."""
+    layer.order = rival_gain / gain
+    layer.spare_floor_w = rules.snr_gap / gain
+    layer.spare_leak = rules.snr_gap * layer.order
+
+
+@compiled
+def apply_papers_rule(one: Layer, two: Layer, rules: Rules) -> None:
+    """Mutual SIC under the `paper` receiver: equ:RcondUser1 and 2 set a least power in place of a rate."""
+    room = max(1 - one.order * two.order, 1e-300)
+    one.least_w = max(0.0, (two.spare_floor_w - two.floor_w) * one.spare_floor_w / two.floor_w)
+    two.least_w = max(0.0, (one.spare_floor_w - one.floor_w) * two.spare_floor_w / one.floor_w)
+    one.least_w /= room * rules.snr_gap
+    two.least_w /= room * rules.snr_gap
+    one.spare_floor_w = one.spare_leak = two.spare_floor_w = two.spare_leak = 0.0
+
+
+@compiled
+def swap_stages(layer: Layer) -> None:
+    """Let the other stage set the rate."""
+    layer.floor_w, layer.spare_floor_w = layer.spare_floor_w, layer.floor_w
+    layer.leak, layer.spare_leak = layer.spare_leak, layer.leak
+
+
+@compiled
+def can_set_rate(layer: Layer) -> bool:
+    """Whether there are powers at which the stage that is to set the rate is the harder one."""
+    return bool(layer.floor_w >= layer.spare_floor_w or layer.leak > layer.spare_leak)
+
+
+@compiled
+def need(layer: Layer, sinr: float, condition: int) -> tuple[float, float]:
+    """One of the four conditions on the layer's power p, as (c, m) of p >= c + m * p'."""
+    if condition == 0:
+        return sinr * layer.floor_w, sinr * layer.leak
+    if condition == 1:
+        return sinr * layer.spare_floor_w, sinr * layer.spare_leak
+    if condition == 2:
+        return 0.0, layer.order
+    return layer.least_w, 0.0
+
+
+@compiled
+def least_powers_w(one: Layer, two: Layer, sinr1: float, sinr2: float) -> tuple[float, float]:
+    """The least powers that meet every condition of both layers; infinite if none do.
+
+    Each pair of conditions is met from where its two lines cross, so all are met from the highest crossing.
+    """
+    power1_w = power2_w = 0.0
+    for first in range(4):
+        base1_w, slope1 = need(one, sinr1, first)
+        for second in range(4):
+            base2_w, slope2 = need(two, sinr2, second)
+            room = 1 - slope1 * slope2
+            if not room > 1e-9:
+                return np.inf, np.inf
+            power1_w = max(power1_w, (base1_w + slope1 * base2_w) / room)
+            power2_w = max(power2_w, (base2_w + slope2 * base1_w) / room)
+    return power1_w, power2_w

@@ -1,0 +1,99 @@
+"""A request in the search's own terms: gains over noise, and rates in nats a symbol."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.compiled import compiled
+from protocols.arrays import Floats, Ints
+from protocols.request import Request
+
+_MAX_EFFICIENCY_BPS_HZ = 100.0  # keeps powers finite where the cell sets no limit
+_LEAST_GAIN = 1e-30  # over the noise; a weaker link counts as no path
+DOUBT = np.array([0.0, 1.0])
+
+
+class Rules(NamedTuple):
+    """What the receiver decodes, and which ways of sharing a subcarrier are switched on."""
+
+    snr_gap: float
+    sic_residue: float
+    max_sinr: float  # over the gap, so that a layer carries log(1 + sinr) nats
+    max_rate: float
+    papers_rule: bool
+    sic_one_rrh: bool
+    sic_two_rrhs: bool
+    reuse: bool
+    mutual_sic: bool
+
+
+class Problem(NamedTuple):
+    """One TTI, reduced to the users that are to be served.
+
+    Attributes:
+        signal: [subcarrier, user, rrh] Gain over noise to count on, where the link carries a wanted layer.
+        expected: [subcarrier, user, rrh] Gain over noise to expect, where the link interferes.
+        demand: [user] In nats a symbol.
+        cap_w: [rrh] Infinite where there is none.
+        budget_w: What each user may pay. One whose demand would cost more gets what this buys.
+    """
+
+    signal: Floats
+    expected: Floats
+    demand: Floats
+    cap_w: Floats
+    budget_w: float
+    rules: Rules
+
+
+def bps_per_nat(request: Request) -> float:
+    """The bit rate of one nat a symbol on one subcarrier."""
+    return request.cell.subcarrier_hz / math.log(2)
+
+
+def servable_users(request: Request) -> Ints:
+    """Those who ask for something, and have a path."""
+    reachable = request.gains.max(axis=(1, 2)) > _LEAST_GAIN * request.cell.noise_w
+    return np.flatnonzero(reachable & (request.rates_bps > 0))
+
+
+def pose(request: Request, users: Ints, sharing: Collection[str], budget_w: float) -> Problem:
+    """The problem of serving `users`, which it numbers from 0."""
+    cell = request.cell
+    max_rate = math.log(2) * min(cell.max_efficiency_bps_hz, _MAX_EFFICIENCY_BPS_HZ)
+    rules = Rules(
+        snr_gap=10 ** (cell.snr_gap_db / 10),
+        sic_residue=float(cell.sic_residue),
+        max_sinr=math.expm1(max_rate),
+        max_rate=max_rate,
+        papers_rule=cell.receiver == "paper",
+        sic_one_rrh="sic-one-rrh" in sharing,
+        sic_two_rrhs="sic-two-rrhs" in sharing,
+        reuse="reuse" in sharing,
+        mutual_sic="mutual-sic" in sharing,
+    )
+    signal, expected = _planned_gains(
+        request.gains[users] / cell.noise_w,
+        10 ** (request.margin_db[users] / 10),
+        request.gain_error[users] / cell.noise_w,
+        DOUBT,
+    )
+    demand = request.rates_bps[users] / bps_per_nat(request)
+    return Problem(signal, expected, demand, np.array(cell.max_power_w, np.float64), budget_w, rules)
+
+
+@compiled
+def _planned_gains(gains: Floats, margin: Floats, error: Floats, doubt: Floats) -> tuple[Floats, Floats]:
+    users, subcarriers, rrhs = gains.shape
+    signal, expected = np.empty((subcarriers, users, rrhs)), np.empty((subcarriers, users, rrhs))
+    for user in range(users):
+        for n in range(subcarriers):
+            for rrh in range(rrhs):
+                gain = gains[user, n, rrh]
+                estimate = gain * margin[user]
+                trust = estimate / (estimate + doubt[0] * error[user, rrh])
+                signal[n, user, rrh] = gain * trust if gain > _LEAST_GAIN / 2 else 0.0
+                expected[n, user, rrh] = max(estimate, gain) + doubt[1] * error[user, rrh]
+    return signal, expected

@@ -1,0 +1,235 @@
+"""An option's best response to the prices: the powers with the most surplus, priced rate less priced power.
+
+Every condition on a pair is a straight line in the plane of its two powers. The best powers are sought
+first without the conditions, and then along each line that they cross.
+"""
+
+import math
+
+import numpy as np
+
+from nodes.allocators.joint.layers import Layer, need
+from nodes.allocators.joint.problem import Rules
+from nodes.compiled import compiled
+from protocols.allocation import NOBODY
+
+_EDGES = 8
+_MAX_STEPS = 20
+_SETTLED = 1e-3  # a relative Newton step this small leaves an error of about its square
+
+
+@compiled
+def respond(one: Layer, two: Layer, rules: Rules) -> float:
+    """Set the best powers and rates of an option, and return its surplus."""
+    if two.user == NOBODY:
+        return _respond_alone(one, two, rules)
+    surplus_w = respond_together(one, two, rules)
+    if surplus_w > 0:
+        return surplus_w
+    if sole_surplus_w(two.price_w, two.weight * two.floor_w, rules) > _respond_alone(one, two, rules):
+        return _respond_alone(two, one, rules)
+    return _surplus_w(one, two)
+
+
+@compiled
+def sole_sinr(price_w: float, cost_w: float, rules: Rules) -> float:
+    """Water-filling on a link where a unit of SINR costs `cost_w`."""
+    return min(max(price_w / cost_w - 1, 0.0), rules.max_sinr)
+
+
+@compiled
+def sole_surplus_w(price_w: float, cost_w: float, rules: Rules) -> float:
+    """The surplus of a user that has the subcarrier to itself."""
+    sinr = sole_sinr(price_w, cost_w, rules)
+    return price_w * math.log(1 + sinr) - cost_w * sinr if sinr > 0 else 0.0
+
+
+@compiled
+def relaxed_sinrs(one: Layer, two: Layer, price1_w: float, price2_w: float) -> tuple[float, float, float]:
+    """The best SINRs and their cost, if a layer's answer to interference caused none in its turn.
+
+    The cost c1 s1 + c2 s2 + k s1 s2 is then never above the true one, and is exact for clean SIC. Its one
+    local optimum solves a quadratic. All three are 0 if it has none with both layers on.
+    """
+    cost1_w, cost2_w = one.weight * one.floor_w, two.weight * two.floor_w
+    coupling_w = one.weight * one.leak * two.floor_w + two.weight * two.leak * one.floor_w
+    net1_w, net2_w = cost1_w - coupling_w, cost2_w - coupling_w
+    linear = net1_w * net2_w + coupling_w * (price2_w - price1_w)
+    discriminant = linear * linear + 4 * net1_w * coupling_w * price1_w * net2_w
+    if not discriminant > 0:
+        return 0.0, 0.0, 0.0
+    root = math.sqrt(discriminant)
+    if linear > 0:
+        level = 2 * price1_w * net2_w / (linear + root)
+    else:
+        level = (root - linear) / (2 * net1_w * coupling_w)
+    sinr1, sinr2 = level - 1, price2_w / (net2_w + coupling_w * level) - 1
+    if not (sinr1 > 0 and sinr2 > 0):
+        return 0.0, 0.0, 0.0
+    return sinr1, sinr2, cost1_w * sinr1 + cost2_w * sinr2 + coupling_w * sinr1 * sinr2
+
+
+@compiled
+def respond_together(one: Layer, two: Layer, rules: Rules) -> float:
+    """As `respond`, with both layers on; 0 if that is not even a local optimum."""
+    if not _climb_freely(one, two):
+        _give_all_to_one(one, two)
+    free1_w, free2_w = one.power_w, two.power_w
+    best_w, best_edge, last_edge = 0.0, -1, -1
+    for edge in range(_EDGES):
+        normal1, normal2, offset = _edge(one, two, edge, rules)
+        if normal1 * free1_w + normal2 * free2_w < offset:
+            last_edge, surplus_w = edge, _climb_edge(one, two, edge, rules)
+            if surplus_w > best_w:
+                best_w, best_edge = surplus_w, edge
+    if last_edge < 0:
+        return _set_rates(one, two, rules) if free1_w > 0 and free2_w > 0 else 0.0
+    return _climb_edge(one, two, best_edge, rules) if 0 <= best_edge < last_edge else best_w
+
+
+@compiled
+def _respond_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
+    sinr = sole_sinr(layer.price_w, layer.weight * layer.floor_w, rules)
+    layer.power_w, layer.rate = sinr * layer.floor_w, math.log(1 + sinr)
+    layer.give = (1 + 1 / sinr) ** 2 / layer.price_w if 0 < sinr < rules.max_sinr else 0.0
+    layer.cross_give = silent.power_w = silent.rate = silent.give = silent.cross_give = 0.0
+    return _surplus_w(layer, silent)
+
+
+@compiled
+def _give_all_to_one(one: Layer, two: Layer) -> None:
+    level1, level2 = one.price_w / (one.weight * one.floor_w), two.price_w / (two.weight * two.floor_w)
+    level1, level2 = max(level1, 1.0), max(level2, 1.0)
+    first = one.price_w * (math.log(level1) - 1 + 1 / level1) > two.price_w * (
+        math.log(level2) - 1 + 1 / level2
+    )
+    one.power_w = (level1 - 1) * one.floor_w if first else 0.0
+    two.power_w = 0.0 if first else (level2 - 1) * two.floor_w
+
+
+@compiled
+def _surplus_w(one: Layer, two: Layer) -> float:
+    paid_w = one.price_w * one.rate + two.price_w * two.rate
+    return float(paid_w - one.weight * one.power_w - two.weight * two.power_w)
+
+
+@compiled
+def _set_rates(one: Layer, two: Layer, rules: Rules) -> float:
+    one.rate = math.log(1 + min(one.power_w / (one.floor_w + one.leak * two.power_w), rules.max_sinr))
+    two.rate = math.log(1 + min(two.power_w / (two.floor_w + two.leak * one.power_w), rules.max_sinr))
+    return _surplus_w(one, two)
+
+
+@compiled
+def elasticities(layer: Layer, other: Layer) -> tuple[float, float]:
+    """The rate rises by u for each relative rise of the own power, and falls by u v for the other's."""
+    interference_w = layer.leak * other.power_w
+    noise_w = layer.floor_w + interference_w
+    inverse = 1 / (noise_w * (noise_w + layer.power_w))
+    return layer.power_w * noise_w * inverse, interference_w * (noise_w + layer.power_w) * inverse
+
+
+@compiled
+def _climb_freely(one: Layer, two: Layer) -> bool:
+    """Newton steps in relative powers from the relaxed optimum. False if they switch a layer off."""
+    sinr1, sinr2, _ = relaxed_sinrs(one, two, one.price_w, two.price_w)
+    if sinr1 == 0:
+        return False
+    one.power_w = min(sinr1 * (one.floor_w + one.leak * sinr2 * two.floor_w), one.price_w / one.weight)
+    two.power_w = min(sinr2 * (two.floor_w + two.leak * sinr1 * one.floor_w), two.price_w / two.weight)
+    for _ in range(_MAX_STEPS):
+        u1, v1 = elasticities(one, two)
+        u2, v2 = elasticities(two, one)
+        harm1_w, harm2_w = two.price_w * u2 * v2, one.price_w * u1 * v1
+        cost1_w, cost2_w = one.weight * one.power_w + harm1_w, two.weight * two.power_w + harm2_w
+        slope1_w, slope2_w = one.price_w * u1 - cost1_w, two.price_w * u2 - cost2_w
+        # The own curvature is taken so that one step is exact where nothing interferes.
+        bend1_w, bend2_w = u1 * cost1_w - harm1_w * v2 * (2 - u2), u2 * cost2_w - harm2_w * v1 * (2 - u1)
+        twist_w = harm2_w * (1 - u1) + harm1_w * (1 - u2)
+        determinant = bend1_w * bend2_w - twist_w * twist_w
+        concave = bend1_w > 0 and determinant > 0
+        if concave:
+            inverse = 1 / determinant
+            one.give, two.give = bend2_w * inverse, bend1_w * inverse
+            one.cross_give = two.cross_give = -twist_w * inverse
+            step1 = one.give * slope1_w + one.cross_give * slope2_w
+            step2 = two.give * slope2_w + two.cross_give * slope1_w
+        else:
+            step1, step2 = 2 * slope1_w / (u1 * cost1_w), 2 * slope2_w / (u2 * cost2_w)
+        scale = 1 / max(1.0, -step1 / 0.7, -step2 / 0.7, step1 / 2, step2 / 2)
+        one.power_w *= 1 + scale * step1
+        two.power_w *= 1 + scale * step2
+        if max(abs(step1), abs(step2)) < _SETTLED:
+            return bool(concave)
+        if not concave and min(u1, u2) < 0.1:
+            break
+    return False
+
+
+@compiled
+def _edge(one: Layer, two: Layer, edge: int, rules: Rules) -> tuple[float, float, float]:
+    """A condition, as (n1, n2, c) of n1 p1 + n2 p2 >= c."""
+    layer, kind = two if edge % 2 else one, edge // 2
+    if kind == 0:  # the efficiency cap
+        own, other, offset = -1.0, rules.max_sinr * layer.leak, -rules.max_sinr * layer.floor_w
+    elif kind == 1:  # the spare stage stays the easier one
+        own, other, offset = 0.0, layer.leak - layer.spare_leak, layer.spare_floor_w - layer.floor_w
+    else:
+        offset, slope = need(layer, 0.0, kind)
+        own, other = 1.0, -slope
+    return (other, own, offset) if edge % 2 else (own, other, offset)
+
+
+@compiled
+def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
+    """The best powers on one edge of the allowed region, and their surplus; 0 if a layer is then off."""
+    normal1, normal2, offset = _edge(one, two, edge, rules)
+    # Every edge starts on an axis and runs toward more power: p = start + t * direction.
+    along1, along2 = abs(normal2), abs(normal1)
+    start1_w = offset / normal1 if normal1 * offset > 0 else 0.0
+    start2_w = offset / normal2 if normal2 * offset > 0 else 0.0
+    cost_w = one.weight * along1 + two.weight * along2
+    low, high = 0.0, (one.price_w + two.price_w) / cost_w
+    for limit in range(_EDGES):
+        normal1, normal2, offset = _edge(one, two, limit, rules)
+        approach, lack = normal1 * along1 + normal2 * along2, offset - normal1 * start1_w - normal2 * start2_w
+        if limit == edge:
+            continue
+        if approach > 0:
+            low = max(low, lack / approach)
+        elif approach < 0:
+            high = min(high, lack / approach)
+        elif lack > 0:
+            return 0.0
+    if not low <= high:
+        return 0.0
+
+    t, bottom, top, bend_w = low, low, high, 0.0
+    for _ in range(_MAX_STEPS):
+        one.power_w, two.power_w = start1_w + t * along1, start2_w + t * along2
+        gain1_w, bend1_w = _gain_along(one, two, along1, along2)
+        gain2_w, bend2_w = _gain_along(two, one, along2, along1)
+        gain_w, bend_w = gain1_w + gain2_w, bend1_w + bend2_w
+        bottom, top = (t, top) if gain_w > cost_w else (bottom, t)
+        if bottom == high or top == low:  # a corner
+            bend_w = np.inf
+            break
+        # The reciprocal of the marginal gain is nearly linear in t.
+        aim = min(max(t + (gain_w - cost_w) / bend_w * gain_w / cost_w, low), high)
+        if abs(aim - t) < _SETTLED**2 * t:
+            break
+        t = aim if bottom <= aim <= top else (bottom + top) / 2
+    if not (one.power_w > 0 and two.power_w > 0):
+        return 0.0
+    give, share1, share2 = 1 / bend_w if bend_w > 0 else 0.0, along1 / one.power_w, along2 / two.power_w
+    one.give, two.give = give * share1 * share1, give * share2 * share2
+    one.cross_give = two.cross_give = give * share1 * share2
+    return _set_rates(one, two, rules)
+
+
+@compiled
+def _gain_along(layer: Layer, other: Layer, own_step: float, other_step: float) -> tuple[float, float]:
+    """The slope of a layer's priced rate along a direction in power, and how fast that slope falls."""
+    noise_w, noise_step = layer.floor_w + layer.leak * other.power_w, layer.leak * other_step
+    total, noise = (own_step + noise_step) / (layer.power_w + noise_w), noise_step / noise_w
+    return layer.price_w * (total - noise), layer.price_w * (total * total - noise * noise)
