@@ -14,6 +14,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.event
+
+from protocols.log import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,3 +54,19 @@ def _cache_directory(folder: Path) -> str:
     digest = hashlib.sha256(b"".join(text for text in sources if b"@compiled" in text or b"numba" in text))
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(root, "nomaran", digest.hexdigest()[:16]))
+
+
+@cache
+def _say_once_that_it_compiles() -> None:
+    log().info("Compiling with Numba. This takes some seconds, once; later runs start at once.")
+
+
+class _FirstCompile(numba.core.event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        _say_once_that_it_compiles()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+numba.core.event.register("numba:compile", _FirstCompile())

@@ -13,7 +13,7 @@ MAX_USERS = 5_000
 MAX_SUBCARRIERS = 8_192
 MAX_RRHS = 256
 MAX_LINKS = 20_000_000  # users x subcarriers x RRHs
-MAX_TTIS = 100_000_000
+MAX_TTIS = 10_000_000
 MAX_DELAY_TTIS = 1_000
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -193,12 +193,17 @@ class TrafficSettings(Section):
     max_retransmissions: int = _key(0, "Times that failed bits are sent again.", ge=0, le=1000)
     file: str | None = _key(None, "A CSV of packets (time, user, size); replaces the traffic models.")
     columns: dict[str, str] = _key({}, 'CSV columns by role, such as { user = "ue", bytes = "len" }.')
+    start_s: float | None = _key(
+        None, "Start on the file's clock. Unset: at its first packet.", ge=-1e11, le=1e11
+    )
 
 
 class LinkSettings(Section):
     """Link adaptation."""
 
-    margin_db: float = _key(0.0, "Schedulers see the gains lowered by this.", ge=-20, le=60)
+    margin_db: float = _key(
+        0.0, "Schedulers see the gains lowered by this; the outer loop starts from it.", ge=-20, le=60
+    )
     target_error_rate: float | None = _key(
         None,
         "Steer each user's margin so that this share of layers fails. Unset: a fixed margin.",

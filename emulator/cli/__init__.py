@@ -1,0 +1,62 @@
+"""The `nomaran` command. Each command parses, calls and prints, and imports what it needs only when run."""
+
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from emulator.cli import catalogue, run
+from emulator.errors import RunError
+from scenarios.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command("run")(run.run)
+app.command("list")(catalogue.show_list)
+app.command("init")(catalogue.init)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"nomaran {version('nomaran')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Emulate a distributed-antenna NOMA cell, TTI by TTI.
+
+    Start with `nomaran run`. Exit status: 0 done, 2 bad input, 1 a failed run.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    try:
+        app(prog_name="nomaran")
+    except InputError as error:
+        _fail(str(error), 2)
+    except (RunError, OSError) as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("out of memory; try fewer users, subcarriers, RRHs or TTIs", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    from emulator.report.terminal import printable
+
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

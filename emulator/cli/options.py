@@ -1,0 +1,27 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioName = Annotated[
+    str, Argument(metavar="[SCENARIO]", help="A TOML file, or a name from `nomaran list`.")
+]
+Allocator = Annotated[str | None, Option("--allocator", metavar="NAME", help="A name from `nomaran list`.")]
+Ttis = Annotated[int | None, Option("--ttis", metavar="N", help="TTIs to run.")]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of every random quantity.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key; may be repeated.")
+]
+Mobility = Annotated[
+    str | None, Option("--mobility", metavar="FILE", help="A SUMO FCD, ns-2, BonnMotion, GPX or CSV trace.")
+]
+Channel = Annotated[
+    str | None, Option("--channel", metavar="FILE", help="An NPZ, NPY, MAT, HDF5 or CSV channel log.")
+]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results to this folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that already exist.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]
+LogJson = Annotated[bool, Option("--log-json", help="Write logs as JSON lines, and no progress bar.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Log more.")]

@@ -1,0 +1,116 @@
+"""The cell, wired up and stepped one TTI at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import repeat
+
+import numpy as np
+
+from emulator.record import TtiRecord
+from emulator.world import Frame, World, cell_of
+from nodes.air import Air
+from nodes.bbu import Arrivals, Bbu
+from nodes.clock import DECIDE, DECODE, FORWARD, MEASURE, TRANSMIT, Clock
+from nodes.line import Line
+from nodes.rrh import Rrh
+from nodes.streams import stream
+from nodes.tally import Tally
+from nodes.timeline import Timeline, csi_format_of
+from nodes.ue import Ue
+from protocols.fronthaul import Cable, open_cables
+from protocols.request import Scheduler
+
+
+class Emulation:
+    """One SimPy process for each UE, each RRH and the BBU. `scheduler` must give validated answers."""
+
+    def __init__(self, world: World, scheduler: Scheduler, cables: list[Cable]) -> None:
+        scenario, cell = world.scenario, cell_of(world.scenario)
+        timeline, csi_format = Timeline.of(scenario, cell), csi_format_of(scenario)
+        self._ttis, self._frames = iter(world.ttis), world.frames()
+        self._frames_ahead: dict[int, Frame] = {}
+        self._tallies = tallies = defaultdict[int, Tally](Tally)
+        lines = [
+            (
+                Line(cable.rrh, cable.bbu, quality, stream(scenario.run.seed, "uplink", rrh)),
+                Line(cable.bbu, cable.rrh, quality, stream(scenario.run.seed, "downlink", rrh)),
+            )
+            for rrh, (cable, quality) in enumerate(zip(cables, timeline.lines, strict=True))
+        ]
+        self._air = air = Air(cell, scenario, csi_format)
+        self._rrhs = [Rrh(n, scenario, cell.max_power_w[n], air, lines[n], tallies) for n in range(cell.rrhs)]
+        self._ues = [Ue(user, scenario, air, self._rrhs, tallies) for user in range(cell.users)]
+        self._bbu = Bbu(cell, scenario, timeline, csi_format, world.peak_rates_bps, scheduler, lines, tallies)
+        self._clock = clock = Clock(world.ttis, timeline.tti_ns, timeline.lead_ns)
+        for life in (*(ue.run(clock) for ue in self._ues), *(rrh.run(clock) for rrh in self._rrhs)):
+            clock.env.process(life)
+        clock.env.process(self._bbu.run(clock, self._arrivals))
+
+    def step(self) -> TtiRecord:
+        """Run the next TTI. With latency, the BBU meanwhile decides a later one, from older reports."""
+        tti, air, run_through = next(self._ttis), self._air, self._clock.run_through
+        frame = self._frame(tti)
+
+        air.begin(frame.amplitudes, frame.present, [rrh.is_online(tti) for rrh in self._rrhs])
+        run_through(tti, MEASURE)  # UEs report CSI and feedback through their strongest RRH
+        run_through(tti, FORWARD)  # RRHs send what they gathered up the fronthaul
+        run_through(tti, DECIDE)  # the BBU allocates, and sends each RRH its share
+        run_through(tti, TRANSMIT)  # RRHs put on the air what reached them in time
+        on_air, reception = air.propagate()
+        run_through(tti, DECODE)  # UEs note what they decoded
+
+        tally, (request, allocation) = self._tallies.pop(tti), self._bbu.decisions.pop(tti)
+        del self._frames_ahead[tti]
+        return TtiRecord(
+            tti=tti,
+            amplitudes=frame.amplitudes,
+            positions_m=frame.positions_m,
+            present=frame.present,
+            packets_bits=frame.packets_bits,
+            serving_rrh=np.array([ue.serving_rrh for ue in self._ues], np.int64),
+            request=request,
+            allocation=allocation,
+            on_air=on_air,
+            reception=reception,
+            delivered_bits=np.array(self._book_deliveries(tti, tally), np.int64),
+            tally=tally,
+        )
+
+    def pending_bits(self) -> int:
+        """Count the bits that are still queued or in flight."""
+        return sum(queue.pending_bits() for queue in self._bbu.queues)
+
+    def _book_deliveries(self, tti: int, tally: Tally) -> list[int]:
+        outcomes = zip(self._bbu.queues, self._air.decoded, strict=True)
+        return [queue.deliver(tti, decoded, tally) if decoded else 0 for queue, decoded in outcomes]
+
+    def _frame(self, tti: int) -> Frame:
+        if tti not in self._frames_ahead:
+            self._frames_ahead[tti] = next(self._frames)
+        return self._frames_ahead[tti]
+
+    def _arrivals(self, tti: int) -> Arrivals:
+        frame = self._frame(tti)
+        return Arrivals(frame.packets_bits, frame.present)
+
+
+@contextmanager
+def open_emulation(world: World, scheduler: Scheduler) -> Iterator[Emulation]:
+    """An emulation, with its fronthaul sockets open."""
+    with open_cables(world.scenario.fronthaul.transport, world.scenario.cell.rrhs) as cables:
+        yield Emulation(world, scheduler, cables)
+
+
+def rehearse(world: World, scheduler: Scheduler) -> TtiRecord:
+    """Run a throw-away cell until CSI has been used, so that compiling is over before the clock starts."""
+    frames = world.frames()
+    first = next(frames)
+    del frames
+    with open_emulation(replace(world, ttis=range(8), frames=lambda: repeat(first)), scheduler) as emulation:
+        for _ in range(8):
+            record = emulation.step()
+            if record.reception.decoded.any():
+                break
+    return record

@@ -1,0 +1,30 @@
+"""Where the users are over a block of TTIs."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from protocols.arrays import Flags, Floats
+
+_BLOCK_TTIS = 256
+
+
+class Motion(NamedTuple):
+    """Attributes:
+
+    in_cell_m: [tti, user, xy] Sets the path loss.
+    true_m: [tti, user, xy] Sets fading and shadowing. It differs only for a trace shrunk to fit the cell.
+    present: [tti, user]
+    """
+
+    in_cell_m: Floats
+    true_m: Floats
+    present: Flags
+
+
+def time_blocks_s(tti_s: float) -> Iterator[Floats]:
+    """The start times of the TTIs, block after block."""
+    for start in count(0, _BLOCK_TTIS):
+        yield np.arange(start, start + _BLOCK_TTIS, dtype=np.float64) * tti_s

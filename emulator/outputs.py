@@ -1,0 +1,69 @@
+"""Writing users' files: nothing is overwritten unasked or left half written, and text stays text."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from scenarios.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_AT_A_TIME = 4096
+
+
+def claim(paths: Iterable[Path], overwrite: bool) -> None:
+    """Before any work is done, make sure that these files may and can be written. Makes their folders."""
+    for path in paths:
+        try:
+            if path.is_dir():
+                raise InputError(f"{path} is a folder; name a file")
+            if path.exists() and not overwrite:
+                raise InputError(f"{path} already exists; choose another place, or give --overwrite")
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot make the folder {path.parent}: {cause}; choose another place") from None
+        if not os.access(path.parent, os.W_OK | os.X_OK):
+            raise InputError(f"cannot write in {path.parent}: permission denied; choose another place")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A place to write to, which becomes `path` only once the writing is done."""
+    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8."""
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def write_csv(path: Path, columns: Mapping[str, NDArray[Any] | Sequence[Any]]) -> None:
+    """Write a table. NaN and None become empty cells."""
+    rows = len(next(iter(columns.values()), ()))
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(as_cell, columns))
+        for start in range(0, rows, _ROWS_AT_A_TIME):
+            parts = (column[start : start + _ROWS_AT_A_TIME] for column in columns.values())
+            writer.writerows(zip(*(map(as_cell, part) for part in parts), strict=True))
+
+
+def as_cell(value: Any) -> Any:
+    """A value for a CSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    return "" if value is None or value != value else str(value)

@@ -1,0 +1,115 @@
+"""A run's summary in words, for the terminal and the page alike."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from emulator.report.units import percent, si
+
+Summary = Mapping[str, Any]
+
+SHARING_WORDS = {
+    "sole": "one user",
+    "sic-one-rrh": "SIC on one RRH",
+    "sic-two-rrhs": "SIC across two RRHs",
+    "reuse": "shared without SIC",
+    "mutual-sic": "mutual SIC",
+    "idle": "idle",
+}
+FAILURE_WORDS = {
+    "low_sinr": "SINR too low",
+    "sic_power_order": "SIC: other layer too weak",
+    "sic_rate": "SIC: other layer undecodable",
+    "above_max_efficiency": "above the efficiency cap",
+}
+_DROP_WORDS = {
+    "delay_budget": "past the delay budget",
+    "retry_limit": "out of retries",
+    "user_left": "user left",
+}
+
+
+def allocator_title(name: str) -> str:
+    """An allocator's name, with the warning that it needs wherever it shows."""
+    return f"{name} (a yardstick, not a schedule)" if name == "mutsic-uc" else name
+
+
+def headline(summary: Summary) -> str:
+    """What was run."""
+    partial = "" if summary["complete"] else " (stopped early)"
+    return (
+        f"{summary['scenario']}: {allocator_title(summary['allocator'])}, {summary['ttis']:,} TTIs{partial}, "
+        f"{summary['users']} users, {summary['subcarriers']} subcarriers, {summary['rrhs']} RRHs, "
+        f"{summary['receiver']} receiver, seed {summary['seed']}"
+    )
+
+
+def summary_rows(summary: Summary) -> list[tuple[str, str]]:
+    """The key figures, each as a label and a text."""
+    return [*_power(summary), *_service(summary), *_radio(summary), *_network(summary), *_run(summary)]
+
+
+def _power(s: Summary) -> Iterator[tuple[str, str]]:
+    bound = (
+        "" if s["mean_lower_bound_w"] is None else f" (allocator's bound {si(s['mean_lower_bound_w'], 'W')})"
+    )
+    yield "Power", f"{si(s['mean_power_w'], 'W')}{bound}, {si(s['energy_per_bit_j'], 'J')} a delivered bit"
+    yield "By RRH", ", ".join(si(power_w, "W") for power_w in s["rrh_power_w"])
+    if s["rrhs_clipped"]:
+        yield "Clipped", f"{s['rrhs_clipped']:,} times an RRH scaled its share down to its cap"
+
+
+def _service(s: Summary) -> Iterator[tuple[str, str]]:
+    rates = f"{si(s['delivered_rate_bps'], 'bit/s')} of {si(s['offered_rate_bps'], 'bit/s')} offered"
+    yield "Delivered", f"{rates} ({percent(s['delivered_share'])})"
+    fates = {_DROP_WORDS[cause]: bits for cause, bits in s["dropped_bits_by_cause"].items()}
+    fates["still on their way"] = s["pending_bits"]
+    if any(fates.values()):
+        yield (
+            "Other bits",
+            ", ".join(f"{percent(n / s['offered_bits'])} {why}" for why, n in fates.items() if n),
+        )
+    if s["shed_bits"]:
+        yield "Shed", f"{percent(s['shed_share'])} of the demand got no place in its TTI"
+    fairness = "" if s["fairness"] is None else f"; fairness {s['fairness']:.3f}"
+    served = f"{s['users_served']} served, {s['users_unserved']} unserved"
+    yield "Users", f"{s['users_met_rate']} of {s['users']} met their rate; {served}{fairness}"
+    if s["packets_delivered"]:
+        names = {"p50": "median", "p95": "95th", "p99": "99th", "max": "worst"}
+        yield (
+            "Packet delay",
+            ", ".join(f"{word} {si(s[f'delay_{key}_s'], 's')}" for key, word in names.items()),
+        )
+
+
+def _radio(s: Summary) -> Iterator[tuple[str, str]]:
+    ways = s["subcarriers_by_sharing"]
+    yield (
+        "Subcarriers",
+        ", ".join(f"{ways[way]:.1f} {words}" for way, words in SHARING_WORDS.items() if ways[way]),
+    )
+    causes = ", ".join(
+        f"{n:,} {FAILURE_WORDS[cause]}" for cause, n in s["layers_failed_by_cause"].items() if n
+    )
+    yield "Layers failed", f"{percent(s['error_rate'])} of {s['layers_sent']:,}" + (causes and f" ({causes})")
+    yield "SIC failures", f"{s['sic_failures']:,} of {s['sic_attempts']:,}"
+    if mutual := s["mutual_sic"]:
+        for model, rule in (("paper", "the paper's rule"), ("shannon", "Shannon's rule")):
+            worked = percent(mutual[model]["cancelled"] / mutual["attempts"])
+            decoded = percent(mutual[model]["decoded_share"])
+            yield "Mutual SIC", f"by {rule}, {worked} of cancellations work and {decoded} of sent bits decode"
+    margin = f", mean margin {s['mean_margin_db']:.1f} dB" if s["mean_margin_db"] else ""
+    yield "CSI age", f"{si(s['mean_csi_age_s'], 's')}{margin}"
+
+
+def _network(s: Summary) -> Iterator[tuple[str, str]]:
+    fronthaul = s["fronthaul"]
+    load = f"{si(fronthaul['uplink_bps'], 'bit/s')} up, {si(fronthaul['downlink_bps'], 'bit/s')} down"
+    faults = f"{fronthaul['messages_lost']:,} lost, {fronthaul['allocations_late']:,} late"
+    yield "Fronthaul", f"{load}; {fronthaul['messages']:,} messages, {faults}"
+    yield "Handovers", f"{s['handovers']:,}"
+
+
+def _run(s: Summary) -> Iterator[tuple[str, str]]:
+    if s["ttis_per_second"]:
+        yield "Speed", f"{s['ttis_per_second']:,.0f} TTIs a second"
+    yield "Fingerprint", s["fingerprint"]

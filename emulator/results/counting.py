@@ -1,0 +1,149 @@
+"""Compiled counting of one TTI's layers and users."""
+
+import math
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.compiled import compiled
+from protocols.allocation import NOBODY
+from protocols.arrays import Flags, Floats, Ints
+
+SHARING: Final = ("idle", "sole", "sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic")
+IDLE, SOLE, SIC_ONE_RRH, SIC_TWO_RRHS, REUSE, MUTUAL_SIC = range(len(SHARING))
+
+# What is counted for each user. Those that are means are summed here, and divided later.
+USER_COUNTS: Final = (
+    "present_ttis",
+    "offered_bits",
+    "delivered_bits",
+    "queued_bits",
+    "demanded_bits",
+    "shed_bits",
+    "served_ttis",
+    "unserved_ttis",
+    "csi_ttis",
+    "csi_age_s",
+    "margin_db",
+    "power_w",
+    "layers_sent",
+    "layers_failed",
+    "sic_attempts",
+    "sic_failures",
+)
+(
+    PRESENT_TTIS,
+    OFFERED_BITS,
+    DELIVERED_BITS,
+    QUEUED_BITS,
+    DEMANDED_BITS,
+    SHED_BITS,
+    SERVED_TTIS,
+    UNSERVED_TTIS,
+    CSI_TTIS,
+    CSI_AGE_S,
+    MARGIN_DB,
+    POWER_W,
+    LAYERS_SENT,
+    LAYERS_FAILED,
+    SIC_ATTEMPTS,
+    SIC_FAILURES,
+) = range(len(USER_COUNTS))
+
+_SHED_ROUNDING = 1e-6
+
+
+@compiled
+def way_of_sharing(user: Ints, rrh: Ints, cancels: Flags, n: int) -> int:
+    """How subcarrier n is shared, as an index into SHARING."""
+    occupants = cancellers = 0
+    for layer in range(user.shape[1]):
+        occupants += user[n, layer] != NOBODY
+        cancellers += cancels[n, layer]
+    if occupants < 2:
+        return SOLE if occupants else IDLE
+    if cancellers == 1:
+        return SIC_ONE_RRH if rrh[n, 0] == rrh[n, 1] else SIC_TWO_RRHS
+    return MUTUAL_SIC if cancellers else REUSE
+
+
+@compiled
+def count_layers(
+    on_air: tuple[Ints, Ints, Floats, Flags],
+    reception: tuple[Flags, Flags, NDArray[np.uint8]],
+    counts: Floats,
+    rrh_power_w: Floats,
+    ways: Ints,
+    verdicts: Ints,
+) -> tuple[int, int]:
+    """Add what was on the air to `counts[user, USER_COUNTS]` and the totals.
+
+    Returns the mutual cancellations that were tried, and those that worked.
+    """
+    user, rrh, power_w, cancels = on_air
+    cancelled, decoded, verdict = reception
+    mutual_tried = mutual_worked = 0
+    for n in range(len(user)):
+        way = way_of_sharing(user, rrh, cancels, n)
+        ways[way] += 1
+        for layer in range(user.shape[1]):
+            k = user[n, layer]
+            if k == NOBODY:
+                continue
+            rrh_power_w[rrh[n, layer]] += power_w[n, layer]
+            verdicts[verdict[n, layer]] += 1
+            counts[k, POWER_W] += power_w[n, layer]
+            counts[k, LAYERS_SENT] += 1
+            counts[k, LAYERS_FAILED] += not decoded[n, layer]
+            if cancels[n, layer] and way != SOLE:
+                counts[k, SIC_ATTEMPTS] += 1
+                counts[k, SIC_FAILURES] += not cancelled[n, layer]
+                mutual_tried += way == MUTUAL_SIC
+                mutual_worked += way == MUTUAL_SIC and cancelled[n, layer]
+    return mutual_tried, mutual_worked
+
+
+@compiled
+def count_users(
+    bits: tuple[Flags, Ints, Ints, Ints],
+    request: tuple[Floats, Floats, Floats],
+    allocation: tuple[Ints, Floats],
+    tti_s: float,
+    counts: Floats,
+) -> None:
+    """Add what each user was offered, asked for and given to `counts[user, USER_COUNTS]`."""
+    present, offered_bits, delivered_bits, queued_bits = bits
+    demands_bps, csi_age_s, margin_db = request
+    user, rate_bps = allocation
+    given_bps = np.zeros(len(counts))
+    for n in range(user.shape[0]):
+        for layer in range(user.shape[1]):
+            if user[n, layer] != NOBODY:
+                given_bps[user[n, layer]] += rate_bps[n, layer]
+    for k in range(len(counts)):
+        counts[k, OFFERED_BITS] += offered_bits[k]
+        counts[k, DELIVERED_BITS] += delivered_bits[k]
+        counts[k, QUEUED_BITS] += queued_bits[k]
+        counts[k, DEMANDED_BITS] += demands_bps[k] * tti_s
+        counts[k, SERVED_TTIS] += given_bps[k] > 0
+        counts[k, UNSERVED_TTIS] += demands_bps[k] > 0 and given_bps[k] == 0
+        if present[k]:
+            counts[k, PRESENT_TTIS] += 1
+            counts[k, MARGIN_DB] += margin_db[k]
+        if present[k] and math.isfinite(csi_age_s[k]):
+            counts[k, CSI_TTIS] += 1
+            counts[k, CSI_AGE_S] += csi_age_s[k]
+            if given_bps[k] < demands_bps[k] * (1 - _SHED_ROUNDING):
+                counts[k, SHED_BITS] += (demands_bps[k] - given_bps[k]) * tti_s
+
+
+@compiled
+def fold(counts: Floats, by_user: Floats, over_users: Floats) -> None:
+    """Add one TTI's counts to each user's totals, sum them over the users, and clear them."""
+    for count in range(counts.shape[1]):
+        over_users[count] = 0
+        for k in range(counts.shape[0]):
+            by_user[k, count] += counts[k, count]
+            over_users[count] += counts[k, count]
+            counts[k, count] = 0

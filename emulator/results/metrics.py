@@ -1,0 +1,147 @@
+"""Running totals of a run. They need the records alone, so a trace gives the same as the run that made it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, fields, replace
+from operator import attrgetter
+
+import numpy as np
+
+from emulator.record import TtiRecord
+from emulator.results import counting
+from emulator.results.counting import SHARING, USER_COUNTS
+from emulator.results.fingerprint import Fingerprint
+from emulator.results.samples import Samples
+from emulator.world import World, cell_of
+from nodes.gains import power_gains
+from nodes.receiver import Verdict, decode
+from nodes.tally import DROP_CAUSES, Tally
+
+EVENTS = tuple(field.name for field in fields(Tally) if field.type is int)
+_events_of = attrgetter(*EVENTS)
+
+# Narrow types: this table is the one thing that grows with a run.
+_TTI_ROW = [
+    ("power_w", "f8"),
+    ("offered_bits", "i8"),
+    ("delivered_bits", "i8"),
+    ("dropped_bits", "i8"),
+    ("queued_bits", "f4"),
+    ("shed_bits", "f4"),
+    ("csi_age_s", "f4"),
+    ("margin_db", "f4"),
+    ("fronthaul_bytes", "i4"),
+    ("users_present", "i2"),
+    ("users_unserved", "i2"),
+    ("layers_sent", "i2"),
+    ("layers_failed", "i2"),
+    ("sic_attempts", "i2"),
+    ("sic_failures", "i2"),
+    ("rrhs_up", "i2"),
+]
+
+
+@dataclass
+class ModelTotals:
+    """What decodes under one receiver model."""
+
+    decoded_bps: float = 0.0
+    mutual_cancelled: int = 0
+
+
+class Metrics:
+    """Add records in order; `emulator.results.summary` turns the totals into a result."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.cell = cell = cell_of(world.scenario)
+        self._other_cell = replace(cell, receiver="paper" if cell.receiver == "shannon" else "shannon")
+        self._counts, self._over_users = np.zeros((cell.users, len(USER_COUNTS))), np.zeros(len(USER_COUNTS))
+        self.ttis = 0
+        self.rows = np.zeros(len(world.ttis), _TTI_ROW)
+        self.by_user = np.zeros_like(self._counts)
+        self.rrh_power_w = np.zeros(cell.rrhs)
+        self.ways, self.verdicts = np.zeros(len(SHARING), np.int64), np.zeros(len(Verdict), np.int64)
+        self.dropped_bits = [[0] * len(DROP_CAUSES) for _ in range(cell.users)]
+        self.packet_delays = Counter[tuple[int, int]]()  # by (user, TTIs)
+        self.events = [0] * len(EVENTS)
+        self.models = {"shannon": ModelTotals(), "paper": ModelTotals()}
+        self.sent_bps = 0.0
+        self.mutual_attempts = 0
+        self.bounded_ttis, self.lower_bound_w = 0, 0.0
+        self.fingerprint = Fingerprint()
+        self.samples = Samples(len(world.ttis), cell)
+
+    def add(self, record: TtiRecord) -> None:
+        """Take in the next TTI."""
+        self._count_layers(record)
+        self._count_users(record)
+        self._fill_row(record, self._count_events(record.tally))
+        if record.allocation.lower_bound_w is not None:
+            self.bounded_ttis += 1
+            self.lower_bound_w += record.allocation.lower_bound_w
+        self.fingerprint.add(record)
+        self.samples.offer(self.ttis, record)
+        self.ttis += 1
+
+    def _count_layers(self, record: TtiRecord) -> None:
+        on_air, reception = record.on_air, record.reception
+        tried, worked = counting.count_layers(
+            (on_air.user, on_air.rrh, on_air.power_w, on_air.cancels),
+            (reception.cancelled, reception.decoded, reception.verdict),
+            *(self._counts, self.rrh_power_w, self.ways, self.verdicts),
+        )
+        self.mutual_attempts += tried
+        self.sent_bps += float(on_air.rate_bps.sum())
+        chosen, other = self.models[self.cell.receiver], self.models[self._other_cell.receiver]
+        chosen.decoded_bps += sum(reception.user_rates_bps.tolist())
+        chosen.mutual_cancelled += worked
+        if tried:  # the two models differ in nothing else
+            second_opinion = decode(power_gains(record.amplitudes)[0], on_air, self._other_cell)
+            worked += int(np.count_nonzero(second_opinion.cancelled) - np.count_nonzero(reception.cancelled))
+            reception = second_opinion
+        other.decoded_bps += sum(reception.user_rates_bps.tolist())
+        other.mutual_cancelled += worked
+
+    def _count_users(self, record: TtiRecord) -> None:
+        request, offered_bits = record.request, np.array(list(map(sum, record.packets_bits)), np.int64)
+        counting.count_users(
+            (record.present, offered_bits, record.delivered_bits, request.queued_bits),
+            (request.rates_bps, request.csi_age_s, request.margin_db),
+            (record.allocation.user, record.allocation.rate_bps),
+            self.cell.tti_s,
+            self._counts,
+        )
+        counting.fold(self._counts, self.by_user, self._over_users)
+
+    def _count_events(self, tally: Tally) -> int:
+        """Returns the bits dropped."""
+        self.events = [total + new for total, new in zip(self.events, _events_of(tally), strict=True)]
+        self.packet_delays.update(tally.packets_done)
+        dropped_bits = 0
+        for user, cause, bits in tally.drops:
+            self.dropped_bits[user][cause] += bits
+            dropped_bits += bits
+        return dropped_bits
+
+    def _fill_row(self, record: TtiRecord, dropped_bits: int) -> None:
+        total = self._over_users.tolist()
+        present, with_csi = total[counting.PRESENT_TTIS], total[counting.CSI_TTIS]
+        self.rows[self.ttis] = (
+            total[counting.POWER_W],
+            total[counting.OFFERED_BITS],
+            total[counting.DELIVERED_BITS],
+            dropped_bits,
+            total[counting.QUEUED_BITS],
+            total[counting.SHED_BITS],
+            total[counting.CSI_AGE_S] / with_csi if with_csi else math.nan,
+            total[counting.MARGIN_DB] / present if present else math.nan,
+            record.tally.uplink_bytes + record.tally.downlink_bytes,
+            present,
+            total[counting.UNSERVED_TTIS],
+            total[counting.LAYERS_SENT],
+            total[counting.LAYERS_FAILED],
+            total[counting.SIC_ATTEMPTS],
+            total[counting.SIC_FAILURES],
+            np.count_nonzero(record.request.rrh_up),
+        )

@@ -1,0 +1,89 @@
+"""A result as a folder of files. The CSV tables are for people; `arrays.npz` is what is read back."""
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.outputs import claim, replacing, write_csv, write_text
+from emulator.results.result import FORMAT_VERSION, Columns, Result
+from scenarios.errors import InputError, shown
+from scenarios.loader import load_scenario
+from scenarios.text import open_file, read_text
+from scenarios.writer import to_toml
+
+FILES = ("scenario.toml", "summary.json", "ttis.csv", "users.csv", "arrays.npz")
+_MAX_SUMMARY_BYTES = 2**24
+_MAX_ARRAY_BYTES = 2**31
+
+
+def claim_folder(folder: Path, overwrite: bool) -> None:
+    """Raises InputError unless a result may be written to the folder."""
+    claim((folder / name for name in FILES), overwrite)
+
+
+def save_result(result: Result, folder: Path) -> None:
+    """Write a result to a claimed folder."""
+    groups = {"tti": result.per_tti, "user": result.per_user, "sample": result._samples}
+    arrays: dict[str, Any] = {
+        f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()
+    }
+    write_text(folder / "scenario.toml", to_toml(result.scenario))
+    write_csv(folder / "ttis.csv", result.per_tti)
+    write_csv(folder / "users.csv", result.per_user)
+    with replacing(folder / "arrays.npz") as draft:
+        np.savez_compressed(draft, rrh_positions_m=result._rrh_positions_m, **arrays)
+    write_text(folder / "summary.json", json.dumps(result.summary, indent=2) + "\n")
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read back what `--out` or `Result.save` wrote.
+
+    Raises:
+        InputError: The folder holds no result, a damaged one, or one of a newer format.
+    """
+    folder = Path(folder)
+    summary, arrays = _read_summary(folder / "summary.json"), _read_arrays(folder / "arrays.npz")
+    per_tti, per_user, samples = (
+        {name.removeprefix(group): array for name, array in arrays.items() if name.startswith(group)}
+        for group in ("tti.", "user.", "sample.")
+    )
+    scenario = load_scenario(folder / "scenario.toml")
+    return Result(scenario, summary, per_tti, per_user, arrays["rrh_positions_m"], samples)
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    text = read_text(path, _MAX_SUMMARY_BYTES)
+    try:
+        summary = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error}); run the scenario beside it again") from None
+    if not isinstance(summary, dict) or "fingerprint" not in summary:
+        raise InputError(f"{path} is not a run's summary; name a folder that `nomaran run --out` wrote")
+    if summary.get("format") != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format is {shown(summary.get('format'))}, not {FORMAT_VERSION}; upgrade nomaran"
+        )
+    return summary
+
+
+def _read_arrays(path: Path) -> Columns:
+    try:
+        with open_file(path) as file, zipfile.ZipFile(file) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_ARRAY_BYTES:
+                raise ValueError(f"it unpacks to more than {_MAX_ARRAY_BYTES:,} bytes")
+            arrays = {
+                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for name in archive.namelist()
+            }
+        if missing := {"rrh_positions_m", "tti.tti", "user.id"} - arrays.keys():
+            raise ValueError(f"it lacks {min(missing)}")
+    except InputError:
+        raise
+    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged ({error}); run the scenario beside it again") from None
+    return arrays

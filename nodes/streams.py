@@ -1,0 +1,18 @@
+"""Random streams: one for each quantity, so that no setting disturbs another's draws."""
+
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+
+def stream(seed: int, purpose: str, owner: int = 0) -> np.random.Generator:
+    """The stream of one purpose, such as "fading", for one owner, such as a user."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), owner))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def uniforms(generator: np.random.Generator) -> Iterator[float]:
+    """Endless draws from [0, 1), for code that takes them one at a time."""
+    while True:
+        yield from generator.random(256).tolist()

@@ -1,0 +1,62 @@
+"""A user's device: it measures, reports through its strongest RRH, and acknowledges what it decodes."""
+
+from collections.abc import Mapping, Sequence
+
+from nodes.air import Air
+from nodes.clock import DECODE, MEASURE, Clock, Process
+from nodes.rrh import Rrh
+from nodes.streams import stream, uniforms
+from nodes.tally import Tally
+from protocols.allocation import NOBODY
+from scenarios.schema import Scenario
+
+_HANDOVER_RATIO = 10 ** (1 / 10)  # 1 dB of hysteresis
+
+
+class Ue:
+    """One user. `serving_rrh` is the RRH that it reports through, or -1."""
+
+    def __init__(
+        self, index: int, scenario: Scenario, air: Air, rrhs: Sequence[Rrh], tallies: Mapping[int, Tally]
+    ) -> None:
+        self._index, self._air, self._rrhs, self._tallies = index, air, rrhs, tallies
+        self._period_ttis, self._report_loss = scenario.csi.period_ttis, scenario.csi.loss
+        self._chance = uniforms(stream(scenario.run.seed, "report loss", index))
+        self._subcarriers = scenario.cell.subcarriers
+        self._feedback: bytes | None = None
+        self.serving_rrh = NOBODY
+
+    def run(self, clock: Clock) -> Process:
+        """The UE's life."""
+        for tti in clock.ttis:
+            yield clock.at(tti, MEASURE)
+            is_new = self.serving_rrh == NOBODY
+            self._attach(tti)
+            if self.serving_rrh != NOBODY:
+                self._report(tti, is_new)
+            yield clock.at(tti, DECODE)
+            self._note_what_decoded()
+
+    def _attach(self, tti: int) -> None:
+        strength = self._air.strength[self._index]
+        strongest = max(strength)
+        if not self._air.present[self._index] or strongest == 0:
+            self.serving_rrh = NOBODY
+        elif self.serving_rrh == NOBODY:
+            self.serving_rrh = strength.index(strongest)
+        elif strongest > strength[self.serving_rrh] * _HANDOVER_RATIO:
+            self.serving_rrh = strength.index(strongest)
+            self._tallies[tti].handovers += 1
+
+    def _report(self, tti: int, is_new: bool) -> None:
+        # Users take turns within the period, which spreads the load on the fronthaul.
+        is_due = is_new or (tti + self._index) % self._period_ttis == 0
+        is_lost = self._report_loss and next(self._chance) < self._report_loss
+        csi = self._air.measure(self._index) if is_due and not is_lost else None
+        if csi or self._feedback:
+            self._rrhs[self.serving_rrh].inbox.append((self._index, csi, self._feedback))
+
+    def _note_what_decoded(self) -> None:
+        heard, subcarriers = self._air.heard[self._index], self._subcarriers
+        both = heard | self._air.decoded[self._index] << subcarriers
+        self._feedback = both.to_bytes((2 * subcarriers + 7) // 8, "little") if heard else None

@@ -1,0 +1,142 @@
+"""The bytes of a CSI report: complex amplitudes, thinned to sub-bands and RRHs, and quantised."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocols.arrays import Amplitudes, Flags, Floats
+
+_TINY = 1e-37
+
+
+class Csi(NamedTuple):
+    """Several users' reports, decoded.
+
+    Attributes:
+        amplitudes: [report, subcarrier, rrh]; 0 for an RRH that is left out.
+        reported: [report, rrh] False for an RRH that is left out.
+        noise: [report] Variance of the estimation and quantisation noise, over a link's mean gain.
+        ripple: [report] Mean square error of one value for a whole sub-band, over a link's mean gain.
+    """
+
+    amplitudes: Amplitudes
+    reported: Flags
+    noise: Floats
+    ripple: Floats
+
+
+class CsiFormat:
+    """The layout of a report, which the UEs and the BBU are both set up with."""
+
+    def __init__(
+        self,
+        subcarriers: int,
+        rrhs: int,
+        subband_subcarriers: int,
+        strongest_rrhs: int | None,
+        bits: int | None,
+    ) -> None:
+        self._rrhs, self._bits = rrhs, bits
+        self._kept_rrhs = min(strongest_rrhs or rrhs, rrhs)
+        self._subband_of = np.arange(subcarriers) // subband_subcarriers
+        starts = np.arange(0, subcarriers, subband_subcarriers)
+        self._centres = (starts + np.minimum(starts + subband_subcarriers, subcarriers)) // 2
+        self._has_subbands = len(starts) < subcarriers
+        self._shape = (len(starts), self._kept_rrhs)
+
+        fields: list[tuple[str, str, tuple[int, ...]]] = [("noise", "<f4", ()), ("ripple", "<f4", ())]
+        if bits is None:
+            fields.append(("values", "<c8", self._shape))
+        else:
+            packed_bytes = -(-2 * bits * len(starts) * self._kept_rrhs // 8)
+            fields += [("step", "<f4", (self._kept_rrhs,)), ("codes", "u1", (packed_bytes,))]
+        if self._kept_rrhs < rrhs:
+            fields.append(("rrhs", "u1", (self._kept_rrhs,)))
+        self._record = np.dtype(fields)
+        self.report_bytes = self._record.itemsize
+
+    def encode(self, amplitudes: Amplitudes, strength: Floats, noise: float) -> bytes:
+        """Every user's report, end to end.
+
+        Args:
+            amplitudes: [user, subcarrier, rrh] What each user measured.
+            strength: [user, rrh] Ranks the RRHs, where only the strongest are reported.
+            noise: Variance of the estimation noise, over a link's mean gain.
+        """
+        reports = np.zeros(len(amplitudes), self._record)
+        reports["noise"] = noise
+        if self._kept_rrhs < self._rrhs:
+            kept = np.sort(np.argsort(-strength, axis=1, kind="stable")[:, : self._kept_rrhs], axis=1)
+            reports["rrhs"] = kept
+            amplitudes = amplitudes[np.arange(len(kept))[:, None], :, kept].transpose(0, 2, 1)
+        if self._has_subbands:
+            centres = amplitudes[:, self._centres]
+            reports["ripple"] = _relative_error(centres[:, self._subband_of], amplitudes)
+            amplitudes = centres
+        if self._bits is None:
+            reports["values"] = amplitudes
+        else:
+            reports["step"], codes = _quantise(amplitudes, self._bits)
+            reports["codes"] = _pack_bits(codes, self._bits)
+            reports["noise"] += _relative_error(_restore(codes, reports["step"], self._bits), amplitudes)
+        return reports.tobytes()
+
+    def decode(self, encoded: bytes) -> Csi:
+        """Decode reports that lie end to end."""
+        reports = np.frombuffer(encoded, self._record)
+        count = len(reports)
+        if self._bits is None:
+            amplitudes = reports["values"]
+        else:
+            codes = _unpack_bits(reports["codes"], self._bits, (count, *self._shape, 2))
+            amplitudes = _restore(codes, reports["step"], self._bits)
+        if self._has_subbands:
+            amplitudes = amplitudes[:, self._subband_of]
+        reported = np.full((count, self._rrhs), self._kept_rrhs == self._rrhs)
+        if self._kept_rrhs < self._rrhs:
+            rows, kept = np.arange(count)[:, None], reports["rrhs"]
+            reported[rows, kept] = True
+            every_rrh = np.zeros((count, len(self._subband_of), self._rrhs), np.complex64)
+            every_rrh[rows, :, kept] = amplitudes.transpose(0, 2, 1)
+            amplitudes = every_rrh
+        return Csi(
+            amplitudes.copy(), reported, reports["noise"].astype(float), reports["ripple"].astype(float)
+        )
+
+
+def _quantise(amplitudes: Amplitudes, bits: int) -> tuple[NDArray[np.float32], NDArray[np.uint16]]:
+    """Block floating point: a mid-rise quantiser whose range is each link's largest I or Q."""
+    parts = np.ascontiguousarray(amplitudes)[..., None].view(np.float32)
+    half = 2 ** (bits - 1)
+    step = np.abs(parts).max(axis=1).max(axis=2) / np.float32(half)
+    codes = np.floor(parts / np.maximum(step, _TINY)[:, None, :, None]) + half
+    return step, np.minimum(codes, 2 * half - 1).astype(np.uint16)
+
+
+def _restore(codes: NDArray[np.uint16], step: NDArray[np.float32], bits: int) -> Amplitudes:
+    parts = (codes.astype(np.float32) - np.float32(2 ** (bits - 1) - 0.5)) * step[:, None, :, None]
+    return parts.view(np.complex64)[..., 0]
+
+
+def _pack_bits(codes: NDArray[np.uint16], bits: int) -> NDArray[np.uint8]:
+    """Bit plane after bit plane, which whole-array shifts can do."""
+    planes = codes.reshape(len(codes), 1, -1) >> np.arange(bits, dtype=np.uint16)[:, None]
+    return np.packbits((planes.astype(np.uint8) & 1).reshape(len(codes), -1), axis=1)
+
+
+def _unpack_bits(packed: NDArray[np.uint8], bits: int, shape: tuple[int, ...]) -> NDArray[np.uint16]:
+    planes = np.unpackbits(packed, axis=1, count=bits * int(np.prod(shape[1:]))).reshape(
+        len(packed), bits, -1
+    )
+    codes: NDArray[np.uint16] = np.bitwise_or.reduce(
+        planes << np.arange(bits, dtype=np.uint16)[:, None], axis=1
+    )
+    return codes.reshape(shape)
+
+
+def _relative_error(approximate: Amplitudes, exact: Amplitudes) -> Floats:
+    """[user] Mean square error over mean gain, averaged over the links that have any gain."""
+    error, gain = (np.einsum("usr,usr->ur", x, x.conj()).real for x in (approximate - exact, exact))
+    shares: Floats = (error / np.maximum(gain, _TINY)).sum(axis=1) / np.maximum((gain > 0).sum(axis=1), 1)
+    return shares

@@ -1,0 +1,105 @@
+"""The messages between the BBU and its RRHs, and the ZeroMQ sockets that carry them.
+
+A message is a msgpack array: the version, the TTI, and a body. Both ends are in one process, so this
+format is internal.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+import zmq
+
+from protocols.errors import LinkError, ProtocolError
+
+VERSION = 1
+_PATIENCE_MS = 30_000
+
+Report = tuple[int, bytes | None, bytes | None]
+"""Uplink: a user, its CSI (see `protocols.csi`), and its feedback on the TTI before.
+
+Feedback is two little-endian bitmaps over the subcarriers, end to end: where the user was sent a layer, and
+where it decoded one. An RRH's message lists the reports that it gathered;
+an empty list shows that it is alive.
+"""
+
+GRANT = np.dtype(
+    [
+        ("power_w", "<f8"),
+        ("rate_bps", "<f8"),
+        ("subcarrier", "<u2"),
+        ("user", "<u2"),
+        ("layer", "u1"),
+        ("cancels", "u1"),
+    ]
+)
+"""Downlink: one layer to send. An RRH's message holds the bytes of its own grants alone."""
+
+Socket = zmq.Socket[bytes]
+
+
+class Cable(NamedTuple):
+    """The two ends of one RRH's connection."""
+
+    bbu: Socket
+    rrh: Socket
+
+
+class Codec:
+    """Packs and unpacks fronthaul messages."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer(buf_size=2**14).pack
+
+    def pack(self, tti: int, body: list[Report] | bytes) -> bytes:
+        """The bytes of a message."""
+        message: bytes = self._pack((VERSION, tti, body))
+        return message
+
+    @staticmethod
+    def unpack(message: bytes) -> tuple[int, Any]:
+        """A message's TTI and body."""
+        version, tti, body = msgpack.unpackb(message, use_list=False)
+        if version != VERSION:
+            raise ProtocolError(f"a fronthaul message has version {version}; this is version {VERSION}")
+        return tti, body
+
+
+@contextmanager
+def open_cables(transport: str, rrhs: int) -> Iterator[list[Cable]]:
+    """Connect each RRH to the BBU, on addresses that no other run can have.
+
+    Raises:
+        LinkError: A socket could not be opened, or fell silent while the cables were in use.
+    """
+    with ExitStack() as stack:
+        try:
+            context: zmq.Context[Socket] = zmq.Context()
+            stack.callback(context.term)
+            folder = stack.enter_context(tempfile.TemporaryDirectory()) if transport == "ipc" else ""
+            address = {"inproc": "inproc://{}", "ipc": f"ipc://{folder}/{{}}", "tcp": "tcp://127.0.0.1:*"}
+            cables = [_connect(context, address[transport].replace("{}", str(n)), stack) for n in range(rrhs)]
+        except (zmq.ZMQError, OSError) as error:
+            raise LinkError(
+                f"the {transport} fronthaul did not open ({error}); try --set fronthaul.transport=inproc"
+            ) from error
+        try:
+            yield cables
+        except zmq.Again as error:
+            raise LinkError(f"the {transport} fronthaul carried nothing for {_PATIENCE_MS} ms") from error
+
+
+def _connect(context: "zmq.Context[Socket]", address: str, stack: ExitStack) -> Cable:
+    cable = Cable(*(stack.enter_context(context.socket(zmq.PAIR)) for _ in Cable._fields))
+    for end in cable:
+        # What is in flight in simulated time waits in the sockets, so they must never block or drop.
+        end.sndhwm = end.rcvhwm = end.linger = 0
+        end.rcvtimeo = end.sndtimeo = _PATIENCE_MS
+    cable.bbu.bind(address)
+    cable.rrh.connect(cable.bbu.getsockopt_string(zmq.LAST_ENDPOINT))
+    cable.rrh.send(b"")
+    cable.bbu.recv()
+    return cable

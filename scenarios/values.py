@@ -1,0 +1,47 @@
+"""Settings that stand for several users or RRHs, spelled out for each."""
+
+from dataclasses import dataclass, fields, replace
+
+from scenarios.errors import InputError
+from scenarios.schema import TrafficModel, UserSettings
+
+
+@dataclass(frozen=True, slots=True)
+class UserProfile:
+    """One user's settings, after its group's have been laid over the common ones."""
+
+    group: str
+    rate_bps: float
+    speed_kmh: float
+    traffic: TrafficModel
+    packet_bits: int
+    burst_s: float
+    idle_s: float
+    peak_rate_bps: float | None
+
+
+def one_each(value: float | tuple[float, ...], count: int, key: str, owner: str) -> tuple[float, ...]:
+    """`count` values from one number, or from a list of that length."""
+    if not isinstance(value, tuple):
+        return (value,) * count
+    if len(value) != count:
+        raise InputError(f"{key} lists {len(value)} values for {count} {owner}s; give one number, or {count}")
+    return value
+
+
+def user_profiles(users: UserSettings, count: int) -> list[UserProfile]:
+    """The settings of each of `count` users."""
+    keys = {field.name for field in fields(UserProfile)}
+    common = users.model_dump(include=keys - {"rate_bps"})
+    rates_bps = one_each(users.rate_bps, count, "users.rate_bps", "user")
+    profiles = [UserProfile(group="", rate_bps=rate_bps, **common) for rate_bps in rates_bps]
+    members = [group for group in users.groups for _ in range(group.count)]
+    if len(members) > count:
+        raise InputError(
+            f"users.groups hold {len(members)} users, but the cell has {count}; raise users.count or shrink a group"
+        )
+    for user, group in enumerate(members):
+        profiles[user] = replace(
+            profiles[user], group=group.name, **group.model_dump(include=keys, exclude_none=True)
+        )
+    return profiles
