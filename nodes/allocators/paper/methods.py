@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nodes.allocators.paper.least_powers import optimise_powers
 from nodes.allocators.paper.mutual_sic import DIRECT, OPTIMAL, SEMI_OPTIMAL, pair_mutually, pair_unconstrained
 from nodes.allocators.paper.orthogonal import assign_orthogonally
 from nodes.allocators.paper.plan import PackedPlan, allocation_of, new_plan
@@ -68,4 +69,6 @@ def allocate(settings: AllocatorSettings, request: Request) -> Allocation:
     assign_orthogonally(plan, request.rates_bps)
     if request.cell.layers > 1:
         _PAIRING[settings.name](plan)
+    if settings.optimise_powers or settings.name == "srrh-opa":
+        optimise_powers(plan)
     return allocation_of(plan)

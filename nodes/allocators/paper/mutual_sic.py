@@ -14,10 +14,12 @@ from nodes.allocators.paper.pairs import (
     locally_optimal_w,
     offer_for_unmet,
     offer_of,
+    second_w_at,
     within_window_w,
 )
 from nodes.allocators.paper.plan import (
     END,
+    HIGHEST_FLOOR_W,
     PackedPlan,
     Plan,
     Record,
@@ -29,7 +31,14 @@ from nodes.allocators.paper.plan import (
     unpack,
 )
 from nodes.allocators.paper.steps import compiled_phase, compiled_step
-from nodes.allocators.paper.waterfilling import Water, add_to_water, change_by_joining_w, water_of
+from nodes.allocators.paper.waterfilling import (
+    Water,
+    add_to_water,
+    change_by_joining_w,
+    could_save,
+    level_with,
+    water_of,
+)
 from protocols.allocation import NOBODY
 
 DIRECT, SEMI_OPTIMAL, OPTIMAL = range(3)
@@ -53,33 +62,39 @@ def pair_mutually(packed: PackedPlan, adjust: int) -> None:
         k, rho_w = neediest(plan)
         if k == NOBODY:
             return
-        user = plan.users[k]
-        offer, n, rrh = _best_offer(plan, k, adjust == OPTIMAL)
-        if offer.change_w < bar_w(user, rho_w) and adjust == SEMI_OPTIMAL:
-            adjusted = _offer(plan, k, n, rrh, adjust != DIRECT)
-            if adjusted.change_w < offer.change_w:
-                offer = adjusted
-        if offer.change_w < bar_w(user, rho_w):
-            accept(plan, offer, k, n, rrh)
-        else:
-            dismiss(user)
+        offer, n, rrh = _best_offer(plan, k, adjust == OPTIMAL, bar_w(plan.users[k], rho_w))
+        if n == END:
+            dismiss(plan.users[k])
+            continue
+        if adjust == SEMI_OPTIMAL:
+            adjusted = _offer(plan, k, n, rrh, adjust != DIRECT, offer.change_w)
+            offer = adjusted if adjusted.change_w < offer.change_w else offer
+        accept(plan, offer, k, n, rrh)
 
 
 @compiled_step
-def _best_offer(plan: Plan, k: int, both_powers: bool) -> tuple[Offer, int, int]:
+def _best_offer(plan: Plan, k: int, both_powers: bool, to_beat_w: float) -> tuple[Offer, int, int]:
     best, chosen, chosen_rrh = NO_OFFER, END, NOBODY
+    least_gain = _least_useful_gain(plan, k)
     for n in range(plan.gains.shape[1]):
         if can_be_joined(plan, n, k):
             for rrh in range(plan.gains.shape[2]):
-                if _is_candidate(plan, k, n, rrh):
-                    offer = _offer(plan, k, n, rrh, both_powers)
-                    if offer.change_w < best.change_w:
-                        best, chosen, chosen_rrh = offer, n, rrh
+                if _is_candidate(plan, k, n, rrh, least_gain):
+                    offer = _offer(plan, k, n, rrh, both_powers, to_beat_w)
+                    if offer.change_w < to_beat_w:
+                        best, chosen, chosen_rrh, to_beat_w = offer, n, rrh, offer.change_w
     return best, chosen, chosen_rrh
 
 
 @compiled_step
-def _links(plan: Plan, k: int, n: int, rrh: int) -> Links:
+def _least_useful_gain(plan: Plan, k: int) -> float:
+    """Omachannelcondition."""
+    user, rules = plan.users[k], plan.rules
+    return rules.noise_w * rules.snr_gap / (HIGHEST_FLOOR_W if user.unmet_nats > 0 else user.level_w)
+
+
+@compiled_step
+def links_of(plan: Plan, k: int, n: int, rrh: int) -> Links:
     first, gains = plan.layers[2 * n], plan.gains
     return Links(
         gains[first.user, n, first.rrh], gains[first.user, n, rrh], gains[k, n, first.rrh], gains[k, n, rrh]
@@ -87,12 +102,10 @@ def _links(plan: Plan, k: int, n: int, rrh: int) -> Links:
 
 
 @compiled_step
-def _is_candidate(plan: Plan, k: int, n: int, rrh: int) -> bool:
-    """The set S_c: equ:FinalMutSIcCondition and Omachannelcondition."""
-    g, user = _links(plan, k, n, rrh), plan.users[k]
-    if rrh == plan.layers[2 * n].rrh or g.g11 * g.g22 > g.g12 * g.g21:
-        return False
-    return bool(floor_of(plan.rules, g.g22) < (math.inf if user.unmet_nats > 0 else user.level_w))
+def _is_candidate(plan: Plan, k: int, n: int, rrh: int, least_gain: float) -> bool:
+    """The set S_c (equ:FinalMutSIcCondition). One branch on all three tests is easier to predict."""
+    g = links_of(plan, k, n, rrh)
+    return bool((g.g22 > least_gain) & (g.g11 * g.g22 <= g.g12 * g.g21) & (rrh != plan.layers[2 * n].rrh))
 
 
 @compiled_step
@@ -111,25 +124,46 @@ def _pair(rules: Rules, first: Record, g: Links) -> Pair:
 
 
 @compiled_step
-def _offer(plan: Plan, k: int, n: int, rrh: int, both_powers: bool) -> Offer:
-    rules, first, user, g = plan.rules, plan.layers[2 * n], plan.users[k], _links(plan, k, n, rrh)
-    pair, water = _pair(rules, first, g), water_of(user)
-    if pair.least_ratio > pair.most_ratio:
+def _offer(plan: Plan, k: int, n: int, rrh: int, both_powers: bool, to_beat_w: float) -> Offer:
+    rules, first, user, g = plan.rules, plan.layers[2 * n], plan.users[k], links_of(plan, k, n, rrh)
+    pair, water, owner = _pair(rules, first, g), water_of(user), plan.users[first.user]
+    if not pair.least_ratio <= pair.most_ratio:
         return NO_OFFER
+    both_powers &= owner.count > 1  # on its last sole subcarrier, the first user's rate is fixed
+    least_w = 0.0 if both_powers else second_w_at(pair, pair.least_ratio)
+    most_w = math.inf if both_powers else second_w_at(pair, pair.most_ratio)
     if user.unmet_nats > 0:
         offer = offer_for_unmet(pair, user.unmet_nats, rules.max_nats)
+    elif could_save(water, pair.second_floor_w, least_w, most_w, -to_beat_w):
+        offer = _adjust(rules, pair, water, _water_without(owner, first), owner, both_powers)
     else:
-        wanted_w = locally_optimal_w(pair, water)
-        second_w = within_window_w(pair, wanted_w)
-        owner = plan.users[first.user]
-        if both_powers and second_w != wanted_w and owner.count > 1:
-            ratio = pair.least_ratio if second_w > wanted_w else pair.most_ratio
-            others = _water_without(owner, first)
-            first_w = best_first_w(pair, ratio, wanted_w, others, water)
-            offer = adjusted_offer(pair, first_w, ratio * first_w, others, water)
-        else:
-            offer = offer_of(pair, second_w, water, rules.max_nats)
+        return NO_OFFER
     return offer if _both_can_cancel(g, offer, rules.noise_w) else NO_OFFER
+
+
+@compiled_step
+def _adjust(rules: Rules, pair: Pair, water: Water, others: Water, owner: Record, both_powers: bool) -> Offer:
+    """Bring the waterfilling power into the window, by moving it alone (DPA) or both powers (OPAd)."""
+    wanted_w = locally_optimal_w(pair, water)
+    second_w = within_window_w(pair, wanted_w)
+    adjusted = NO_OFFER
+    if both_powers and second_w != wanted_w and wanted_w > 0 and pair.first_nats < rules.max_nats:
+        ratio = pair.least_ratio if second_w > wanted_w else pair.most_ratio
+        first_w = best_first_w(pair, ratio, wanted_w, others, water)
+        adjusted = adjusted_offer(pair, first_w, ratio * first_w, others, water)
+        if _breaks_efficiency_cap(adjusted, pair, owner, rules.max_nats):
+            adjusted = NO_OFFER
+        elif rules.sic_residue == 0:  # only then is it the optimum
+            return adjusted
+    direct = offer_of(pair, second_w, water, rules.max_nats)
+    return adjusted if adjusted.change_w < direct.change_w else direct
+
+
+@compiled_step
+def _breaks_efficiency_cap(offer: Offer, pair: Pair, owner: Record, max_nats: float) -> bool:
+    """On this subcarrier, or on those of the first user that make up for it."""
+    elsewhere_nats = owner.deepest_nats + (pair.first_nats - offer.first_nats) / (owner.count - 1)
+    return bool(max(offer.first_nats, offer.second_nats, elsewhere_nats) > max_nats)
 
 
 @compiled_step
@@ -148,6 +182,15 @@ def _both_can_cancel(g: Links, offer: Offer, noise_w: float) -> bool:
     )
 
 
+@compiled_step
+def _keeps_water(plan: Plan, k: int, n: int, rrh: int) -> bool:
+    """Whether the waterline would stay above every floor, were that link to join."""
+    user, floor_w = plan.users[k], floor_of(plan.rules, plan.gains[k, n, rrh])
+    if user.unmet_nats > 0 or floor_w >= user.worst_floor_w:
+        return True
+    return bool(level_with(water_of(user), floor_w) > user.worst_floor_w)
+
+
 @compiled_phase
 def pair_unconstrained(packed: PackedPlan) -> None:
     """MutSIC-UC: with no window to keep, a second layer is waterfilled like a sole one."""
@@ -157,11 +200,11 @@ def pair_unconstrained(packed: PackedPlan) -> None:
         k, rho_w = neediest(plan)
         if k == NOBODY:
             return
-        user, best, chosen, chosen_rrh = plan.users[k], 0.0, END, NOBODY
+        user, best, chosen, chosen_rrh = plan.users[k], _least_useful_gain(plan, k), END, NOBODY
         for n in range(plan.gains.shape[1]):
             if can_be_joined(plan, n, k):
                 for rrh in range(plan.gains.shape[2]):
-                    if plan.gains[k, n, rrh] > best and _is_candidate(plan, k, n, rrh):
+                    if _is_candidate(plan, k, n, rrh, best) and _keeps_water(plan, k, n, rrh):
                         best, chosen, chosen_rrh = plan.gains[k, n, rrh], n, rrh
         floor_w = floor_of(plan.rules, best)
         if chosen != END and (user.unmet_nats > 0 or change_by_joining_w(water_of(user), floor_w) < -rho_w):

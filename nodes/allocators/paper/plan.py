@@ -36,7 +36,7 @@ USER = np.dtype(
         ("count", "i8"),  # waterfilled layers that follow the waterline: N_sole, less those at the cap
         ("worst_floor_w", "f8"),
         ("next_worst_floor_w", "f8"),
-        ("best_floor_w", "f8"),  # of those that follow the waterline
+        ("deepest_nats", "f8"),  # the highest rate of those that follow the waterline
         ("held", "i8"),  # layers of any kind
         ("chain", "i8"),  # its first waterfilled layer
         ("seat", "i8"),  # Worst-Best-H: its subcarrier, chosen or hoped for

@@ -28,7 +28,7 @@ from nodes.allocators.paper.plan import (
     unpack,
 )
 from nodes.allocators.paper.steps import compiled_phase, compiled_step
-from nodes.allocators.paper.waterfilling import water_of
+from nodes.allocators.paper.waterfilling import could_save, water_of
 from protocols.allocation import NOBODY
 
 FRACTIONAL, LOCALLY_OPTIMAL = range(2)
@@ -58,14 +58,14 @@ def _best_offer(plan: Plan, k: int, power: int, to_beat_w: float) -> tuple[Offer
             first = plan.layers[2 * n]
             floor_w = floor_of(plan.rules, plan.gains[k, n, first.rrh])
             if first.floor_w < floor_w < math.inf:
-                offer = _offer(plan.rules, first, floor_w, user, power)
+                offer = _offer(plan.rules, first, floor_w, user, power, to_beat_w)
                 if offer.change_w < to_beat_w:
                     best, chosen, to_beat_w = offer, n, offer.change_w
     return best, chosen
 
 
 @compiled_step
-def _offer(rules: Rules, first: Record, floor_w: float, user: Record, power: int) -> Offer:
+def _offer(rules: Rules, first: Record, floor_w: float, user: Record, power: int, to_beat_w: float) -> Offer:
     gap, water = rules.snr_gap, water_of(user)
     pair = Pair(
         first.power_w,
@@ -80,6 +80,8 @@ def _offer(rules: Rules, first: Record, floor_w: float, user: Record, power: int
     if user.unmet_nats > 0:
         return offer_for_unmet(pair, user.unmet_nats, rules.max_nats)
     if seen_floor_w(pair) >= water.level_w:
+        return NO_OFFER
+    if not could_save(water, seen_floor_w(pair), pair.first_w, math.inf, -to_beat_w):
         return NO_OFFER
     if power == FRACTIONAL:
         second_w = second_w_at(pair, (floor_w / first.floor_w) ** rules.alpha)

@@ -7,6 +7,7 @@ from nodes.allocators.paper.plan import END, Plan, Record, floor_of
 from nodes.allocators.paper.steps import compiled_phase, compiled_step
 
 _ABOVE_ANY_POWER = 1e300
+_ROUNDING = 1 - 1e-12
 _CANCELS_BADLY_NATS = 0.01  # below this, waterline minus floor loses digits
 
 
@@ -43,6 +44,33 @@ def change_by_relief_w(water: Water, nats: float) -> float:
     """
     level_w = water.level_w * math.exp(-nats / water.layers)
     return water.layers * (level_w - water.level_w) if level_w > water.worst_floor_w else math.inf
+
+
+@compiled_phase
+def could_save(water: Water, floor_w: float, least_w: float, most_w: float, saving_w: float) -> bool:
+    """Whether a new layer with some power in that range could save the user more than `saving_w`.
+
+    This is DeltaPNOMA or DeltaPOMA raised to a whole power, which takes no logarithm, so it turns most
+    candidates away at a fraction of the cost of an offer.
+    """
+    count, a_level = water.layers, 1 / water.level_w
+    floor, least, most, saving = floor_w * a_level, least_w * a_level, most_w * a_level, saving_w * a_level
+    if _whole_power(floor + least, count + 1) > floor:  # waterfilling would send less
+        power = least
+    elif _whole_power(floor + most, count + 1) < floor:
+        power = most
+    else:
+        return _whole_power((count + floor - saving) / (count + 1), count + 1) > floor * _ROUNDING
+    kept = max(1 - (saving + power) / count, 0.0)
+    return _whole_power(kept, count) * (floor + power) > floor * _ROUNDING
+
+
+@compiled_step
+def _whole_power(base: float, exponent: int) -> float:
+    result = 1.0
+    while exponent > 0:
+        result, base, exponent = result * (base if exponent & 1 else 1.0), base * base, exponent >> 1
+    return result
 
 
 @compiled_step
@@ -85,7 +113,7 @@ def refill(plan: Plan, k: int) -> None:
         log_worst = _survey_floors(plan, user)
         shallowest_nats = _shallowest_nats(plan, user, log_worst)
         user.level_w = user.worst_floor_w * math.exp(shallowest_nats)
-        user.best_floor_w = user.worst_floor_w
+        user.deepest_nats = 0.0
         index = user.chain
         while index != END:
             layer = plan.layers[index]
@@ -97,7 +125,7 @@ def refill(plan: Plan, k: int) -> None:
                 layer.power_w = layer.floor_w * math.expm1(layer.nats)
             if nats <= max_nats:
                 user.count += 1
-                user.best_floor_w = min(user.best_floor_w, layer.floor_w)
+                user.deepest_nats = max(user.deepest_nats, nats)
             user.power_w += layer.power_w
             index = layer.chain
     need = user.power_w

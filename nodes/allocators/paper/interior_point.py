@@ -1,0 +1,251 @@
+"""A primal-dual interior-point method for the powers of a fixed assignment.
+
+    minimise    the sum of cost * x over the layers
+    such that   for each user, the sum of ln(1 + x / (floor + leak * partner's x)) reaches its target,
+                and each subcarrier's two powers keep its linear limits.
+
+Only the users' rates tie subcarriers together. So a Newton step inverts a 2 x 2 block a subcarrier and solves
+one sparse system of users by users, where Appendix B of the paper tries 3^n sets of active limits.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.allocators.paper.plan import Record, Records
+from nodes.allocators.paper.steps import compiled_step
+from protocols.arrays import Floats
+
+_MOST_STEPS = 150
+_FIRST_BARRIER = 0.03
+_LAST_BARRIER = 1e-9  # about the share of the power that is left to gain
+_TOLERANCE = 1e-10
+
+
+def _floats(*names: str) -> list[tuple[str, str]]:
+    return [(name, "f8") for name in names]
+
+
+POWER = np.dtype(
+    [
+        ("row", "i8"),  # the user whose rate it adds to. A spare last row stands for nobody
+        *_floats("x", "unit_w", "cost", "floor", "leak", "nats", "step"),
+        *_floats("own_slope", "cross_slope"),  # of its rate, by its own x and by its partner's
+        *_floats("pull", "curvature", "coupling", "bend"),  # its part of the Newton system
+    ]
+)
+# Every inequality has a slack and a price, whose product is led to zero in proportion to its weight.
+_INEQUALITY = _floats("value", "weight", "slack", "price", "slack_step", "price_step")
+LIMIT = np.dtype([("index", "i8"), *_floats("first", "second", "bound"), *_INEQUALITY])
+ROW = np.dtype([*_floats("target", "demand", "carried"), *_INEQUALITY])
+
+
+class Problem(NamedTuple):
+    """Attributes:
+    powers: [2 * subcarrier + layer] of `POWER`, with x = 1 at the start.
+    limits: of `LIMIT`: first * x[index] + second * x[index + 1] >= bound.
+    rows: [user + 1] of `ROW`.
+    system: [user + 1, user + 2] Room for the users' system and its right-hand side.
+    """
+
+    powers: Records
+    limits: Records
+    rows: Records
+    system: Floats
+
+
+@compiled_step
+def solve(problem: Problem) -> bool:
+    """Move `powers.x` to the optimum. False if it was not reached."""
+    barrier, stride = _FIRST_BARRIER, 0.0
+    for steps in range(_MOST_STEPS):
+        _evaluate(problem)
+        if steps == 0:
+            _start(problem)
+        gap, feasible = _progress(problem)
+        if feasible and gap < 2 * _LAST_BARRIER:
+            return True
+        barrier = max(gap * max(0.03, min((1 - stride) ** 2, 0.5)), _LAST_BARRIER)
+        _invert_blocks(problem, barrier)
+        _price_users(problem, barrier)
+        stride = _advance(problem, barrier)
+        if not stride > 1e-12:
+            break
+    return False
+
+
+@compiled_step
+def _evaluate(problem: Problem) -> None:
+    powers, limits, rows, _ = problem
+    for k in range(len(rows)):
+        rows[k].value = -rows[k].target
+    for i in range(len(powers)):
+        power = powers[i]
+        if power.row < len(rows) - 1:
+            noise = power.floor + power.leak * powers[i ^ 1].x
+            power.nats = math.log1p(power.x / noise)
+            power.own_slope = 1 / (noise + power.x)
+            power.bend = power.leak / noise
+            power.cross_slope = -power.bend * power.x * power.own_slope
+            rows[power.row].value += power.nats
+    for j in range(len(limits)):
+        limit = limits[j]
+        limit.value = (
+            limit.first * powers[limit.index].x + limit.second * powers[limit.index + 1].x - limit.bound
+        )
+
+
+@compiled_step
+def _start(problem: Problem) -> None:
+    """Slacks off their bounds, and each user's price near its waterline."""
+    powers, limits, rows, _ = problem
+    for i in range(len(powers)):
+        rows[powers[i].row].weight += powers[i].cost
+        rows[powers[i].row].price += powers[i].own_slope
+    for k in range(len(rows)):
+        row = rows[k]
+        if row.price == 0:  # nothing of this user can move
+            row.weight, row.price, row.target, row.value = 1.0, 1.0, -1.0, 1.0
+        row.price = row.weight / row.price
+        row.weight *= 10  # a surplus that pays for dropping the layers that run dry
+        row.slack = _FIRST_BARRIER * row.weight / row.price
+    for j in range(len(limits)):
+        limits[j].slack = max(limits[j].value, 0.1)
+        limits[j].price = _FIRST_BARRIER * limits[j].weight / limits[j].slack
+
+
+@compiled_step
+def _progress(problem: Problem) -> tuple[float, bool]:
+    """The mean product of slack and price, and whether every inequality holds."""
+    _, limits, rows, _ = problem
+    gap, feasible = 0.0, True
+    for j in range(len(limits)):
+        gap += limits[j].slack * limits[j].price / limits[j].weight
+        feasible &= limits[j].value >= -_TOLERANCE * limits[j].slack
+    for k in range(len(rows)):
+        gap += rows[k].slack * rows[k].price / rows[k].weight
+        feasible &= rows[k].value >= -_TOLERANCE * min(rows[k].demand, 1.0)
+    return gap / (len(limits) + len(rows)), feasible
+
+
+@compiled_step
+def _invert_blocks(problem: Problem, barrier: float) -> None:
+    """Leave in `curvature` and `coupling` the inverse of each subcarrier's Hessian of the Lagrangian."""
+    powers, limits, rows, _ = problem
+    for i in range(len(powers)):
+        own, partner = powers[i], powers[i ^ 1]
+        own_bend = rows[own.row].price * own.own_slope**2
+        partner_bend = rows[partner.row].price * partner.own_slope**2
+        own.curvature = own_bend + partner_bend * partner.leak**2 + (own.cost == 0)
+        own.coupling = own_bend * own.leak + partner_bend * partner.leak
+        own.pull = -own.cost
+    for j in range(len(limits)):
+        limit = limits[j]
+        first, second = powers[limit.index], powers[limit.index + 1]
+        stiffness = limit.price / limit.slack
+        push = barrier * limit.weight / limit.slack - stiffness * (limit.value - limit.slack)
+        first.curvature += stiffness * limit.first**2
+        second.curvature += stiffness * limit.second**2
+        first.coupling += stiffness * limit.first * limit.second
+        first.pull += push * limit.first
+        second.pull += push * limit.second
+    for i in range(0, len(powers), 2):
+        first, second = powers[i], powers[i + 1]
+        _invert(first, second, rows[second.row].price * second.bend**2, rows[first.row].price * first.bend**2)
+
+
+@compiled_step
+def _invert(first: Record, second: Record, first_concave: float, second_concave: float) -> None:
+    """Interference bends a rate the wrong way. As much of that is kept as leaves the block convex."""
+    a, b, c, left_out = first.curvature, second.curvature, first.coupling, 0.0
+    while left_out < 1:
+        share = 1 + 1e-7 - left_out / 2
+        if a > share * first_concave and (a - share * first_concave) * (b - share * second_concave) > c * c:
+            break
+        left_out = min(3 * left_out + 1e-6, 1.0)
+    a, b = a - (1 - left_out) * first_concave, b - (1 - left_out) * second_concave
+    inverse = 1 / max(a * b - c * c, 1e-15 * a * b)
+    first.curvature, second.curvature = b * inverse, a * inverse
+    first.coupling = second.coupling = -c * inverse
+
+
+@compiled_step
+def _price_users(problem: Problem, barrier: float) -> None:
+    """Solve for the users' next prices, which end in the system's last column."""
+    powers, _, rows, system = problem
+    last = len(rows)
+    for k in range(last):
+        for column in range(last):
+            system[k, column] = 0.0
+        system[k, k] = rows[k].slack / rows[k].price
+        system[k, last] = barrier * rows[k].weight / rows[k].price + rows[k].slack - rows[k].value
+    for i in range(len(powers)):
+        own, partner = powers[i], powers[i ^ 1]
+        here = own.curvature * own.own_slope + own.coupling * own.cross_slope
+        there = own.coupling * own.own_slope + partner.curvature * own.cross_slope
+        system[own.row, own.row] += here * own.own_slope + there * own.cross_slope
+        system[own.row, partner.row] += here * partner.cross_slope + there * partner.own_slope
+        system[own.row, last] -= here * own.pull + there * partner.pull
+    _eliminate(system)
+
+
+@compiled_step
+def _eliminate(system: Floats) -> None:
+    """Gaussian elimination on the upper half of a positive definite system. Most of it is zeros."""
+    last = len(system)
+    for k in range(last):
+        for below in range(k + 1, last):
+            if system[k, below] != 0:
+                factor = system[k, below] / system[k, k]
+                source, target = system[k, below:], system[below, below:]
+                for column in range(len(source)):
+                    target[column] -= factor * source[column]
+    for k in range(last - 1, -1, -1):
+        rest = system[k, last]
+        for column in range(k + 1, last):
+            rest -= system[k, column] * system[column, last]
+        system[k, last] = rest / system[k, k]
+
+
+@compiled_step
+def _advance(problem: Problem, barrier: float) -> float:
+    """Take as much of the Newton step as keeps slacks and prices positive, and return that share."""
+    powers, limits, rows, system = problem
+    prices = system[:, len(rows)]
+    for i in range(len(powers)):
+        own, partner = powers[i], powers[i ^ 1]
+        own.pull += prices[own.row] * own.own_slope + prices[partner.row] * partner.cross_slope
+    steepest, steepest_price = 0.0, 0.0  # the largest relative falls
+    for i in range(len(powers)):
+        own = powers[i]
+        own.step = own.curvature * own.pull + own.coupling * powers[i ^ 1].pull
+        steepest = max(steepest, 0.5 * own.step / (own.x + own.floor))
+    for j in range(len(limits)):
+        limit = limits[j]
+        moved = limit.first * powers[limit.index].step + limit.second * powers[limit.index + 1].step
+        limit.slack_step = moved + limit.value - limit.slack
+        fall = -limit.slack_step / limit.slack
+        limit.price_step = barrier * limit.weight / limit.slack - limit.price * (1 - fall)
+        steepest, steepest_price = max(steepest, fall), max(steepest_price, -limit.price_step / limit.price)
+    for k in range(len(rows)):
+        row = rows[k]
+        row.price_step = prices[k] - row.price
+        row.slack_step = (barrier * row.weight - row.slack * prices[k]) / row.price
+        steepest = max(steepest, -row.slack_step / row.slack)
+        steepest_price = max(steepest_price, -row.price_step / row.price)
+    stride, price_stride = min(1.0, 0.99 / steepest), min(1.0, 0.99 / steepest_price)
+    for i in range(len(powers)):
+        # Along the logarithm of floor plus power, in which rates are nearly straight lines.
+        height = powers[i].x + powers[i].floor
+        powers[i].x += height * math.expm1(stride * powers[i].step / height)
+    _move(limits, stride, price_stride)
+    _move(rows, stride, price_stride)
+    return min(stride, price_stride)
+
+
+@compiled_step
+def _move(inequalities: Records, stride: float, price_stride: float) -> None:
+    for j in range(len(inequalities)):
+        inequalities[j].slack += stride * inequalities[j].slack_step
+        inequalities[j].price += price_stride * inequalities[j].price_step

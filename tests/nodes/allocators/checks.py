@@ -1,0 +1,72 @@
+"""What must hold of every allocation, and the channels to try it on."""
+
+import numpy as np
+
+from nodes.allocators import make_allocator
+from nodes.receiver import decode
+from protocols.request import Request
+from scenarios.schema import AllocatorSettings
+from tests.support import cell_for
+
+
+def random_gains(seed, users=6, subcarriers=16, rrhs=3):
+    """Rayleigh fading on links whose means spread as in the paper's cell."""
+    rng = np.random.default_rng(seed)
+    mean = 10 ** rng.normal(-11, 1, (users, 1, rrhs))
+    return mean * rng.exponential(size=(users, subcarriers, rrhs))
+
+
+def request_for(gains, rates_bps, tti=0, **cell):
+    rates_bps = np.broadcast_to(rates_bps, len(gains)).astype(float)
+    return Request.snapshot(cell_for(gains, **{"receiver": "paper"} | cell), gains, rates_bps, tti)
+
+
+def allocate(name, request, **settings):
+    """Allocate, check the result, and return it with each user's rate."""
+    gains, demands_bps = request.gains.copy(), request.rates_bps.copy()
+    allocation = make_allocator(AllocatorSettings(name=name, **settings))(request)
+    assert (request.gains == gains).all() and (request.rates_bps == demands_bps).all()
+    check_form(allocation, request.cell)
+    rates_bps = allocation.user_rates_bps(request.cell.users)
+    assert (rates_bps <= demands_bps * (1 + 1e-9)).all()
+    if name != "mutsic-uc":
+        check_decodes(allocation, request)
+    if name.endswith("-cas"):
+        assert allocation.rrh.max() <= 0
+    return allocation, rates_bps
+
+
+def check_form(allocation, cell):
+    kinds = {"user": np.int64, "rrh": np.int64, "power_w": float, "rate_bps": float, "cancels": bool}
+    for field, kind in kinds.items():
+        array = getattr(allocation, field)
+        assert (array.shape, array.dtype, array.flags.c_contiguous) == ((cell.subcarriers, 2), kind, True)
+    user, sent = allocation.user, allocation.user >= 0
+    assert user.min() >= -1 and user.max() < cell.users and allocation.rrh.max() < cell.rrhs
+    assert (allocation.rrh[~sent] == -1).all() and (allocation.rrh[sent] >= 0).all()
+    for values in (allocation.power_w, allocation.rate_bps):
+        assert np.isfinite(values).all() and (values[sent] > 0).all() and not values[~sent].any()
+    shared = sent[:, 1]
+    assert sent[shared, 0].all(), "a sole user is on layer 0"
+    assert (user[shared, 0] != user[shared, 1]).all()
+    assert not allocation.cancels[~shared].any()
+    assert (allocation.rrh_powers_w(cell.rrhs) <= np.multiply(cell.max_power_w, 1 + 1e-9)).all()
+    assert allocation.rate_bps.max() <= cell.max_efficiency_bps_hz * cell.subcarrier_hz * (1 + 1e-9)
+
+
+def check_decodes(allocation, request):
+    reception = decode(request.gains, allocation, request.cell)
+    assert (reception.decoded == (allocation.user >= 0)).all()
+    assert (reception.cancelled == allocation.cancels).all()
+    assert (order_margins(allocation, request.gains) >= 1 - 1e-6).all()
+
+
+def order_margins(allocation, gains):
+    """At each user that cancels: the power of the layer to cancel over that of its own."""
+    n, own = np.nonzero(allocation.cancels)
+    me = allocation.user[n, own]
+
+    def received_w(layer):
+        return allocation.power_w[n, layer] * gains[me, n, allocation.rrh[n, layer]]
+
+    return received_w(1 - own) / received_w(own)

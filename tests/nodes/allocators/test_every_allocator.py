@@ -1,0 +1,135 @@
+"""One suite over every built-in allocator. `checks.allocate` checks form and decoding on each call."""
+
+import math
+
+import numpy as np
+import pytest
+
+from nodes.allocators import ALLOCATORS
+from tests.nodes.allocators.checks import allocate, random_gains, request_for
+
+pytestmark = pytest.mark.parametrize("name", ALLOCATORS)
+
+
+def exactly(rates_bps):
+    return pytest.approx(rates_bps, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("optimise_powers", [False, True])
+@pytest.mark.parametrize("mean_rate_bps", [1e3, 2e6, 1e7, 3e7])
+def test_every_demand_is_met_exactly(name, mean_rate_bps, optimise_powers):
+    for seed in range(8):
+        demands_bps = mean_rate_bps * np.random.default_rng(seed).uniform(0.3, 1.7, 6)
+        request = request_for(random_gains(seed), demands_bps)
+        assert allocate(name, request, optimise_powers=optimise_powers)[1] == exactly(demands_bps)
+
+
+@pytest.mark.parametrize("shape", [(1, 16, 3), (6, 16, 1), (1, 1, 3), (1, 1, 1), (5, 5, 2)])
+def test_the_smallest_cells(name, shape):
+    assert allocate(name, request_for(random_gains(1, *shape), 5e6))[1] == exactly(5e6)
+
+
+def test_a_flat_channel_with_identical_users(name):
+    assert allocate(name, request_for(np.full((4, 8, 2), 1e-11), 5e6))[1] == exactly(5e6)
+
+
+@pytest.mark.parametrize("rate_bps", [1e3, 1e-3])
+def test_tiny_demands_beside_large_ones(name, rate_bps):
+    demands_bps = np.array([rate_bps, 2e7] * 3)
+    assert allocate(name, request_for(random_gains(2), demands_bps))[1] == exactly(demands_bps)
+
+
+def test_no_path_or_no_demand_costs_nothing(name):
+    gains, demands_bps = random_gains(3), np.array([1e7, 0, 1e7, 1e7, 1e7, 1e7])
+    gains[0] = 0
+    assert allocate(name, request_for(gains, demands_bps))[1] == exactly([0, 0, 1e7, 1e7, 1e7, 1e7])
+    assert allocate(name, request_for(gains, 0))[0].total_power_w == 0
+    assert allocate(name, request_for(0 * gains, 1e7))[0].total_power_w == 0
+
+
+def test_zero_gains_on_some_links_and_subcarriers(name):
+    for seed in range(8):
+        gains = random_gains(seed) * (np.random.default_rng(seed).random((6, 16, 3)) < 0.6)
+        gains[:, :3] = gains[::2, :, 1] = 0
+        assert allocate(name, request_for(gains, 1e7))[1] == exactly(1e7)
+
+
+def test_a_user_makes_way_for_one_with_a_single_usable_subcarrier(name):
+    gains = 1e-11 * np.array([[2.0, 1, 0], [0, 20, 10], [50, 0, 0]])[:, :, None]
+    assert allocate(name, request_for(gains, 1e6))[1] == exactly(1e6)
+
+
+def test_more_users_than_subcarriers_are_served_in_turn(name):
+    gains, served = random_gains(4, users=13, subcarriers=4), []
+    gains[5] = 0
+    for tti in range(12):
+        rates_bps = allocate(name, request_for(gains, 1e6, tti))[1]
+        assert rates_bps[rates_bps > 0] == exactly(1e6)
+        served.append(rates_bps > 0)
+    assert np.sum(served, axis=1).min() >= 4
+    assert np.delete(np.sum(served, axis=0), 5).min() >= 4
+
+
+def test_users_who_all_need_the_same_subcarrier_take_turns(name):
+    gains = random_gains(5, users=3, subcarriers=6)
+    gains[:, 1:] = 0
+    assert (sum(allocate(name, request_for(gains, 1e6, tti))[1] for tti in range(3)) > 0).all()
+
+
+@pytest.mark.parametrize("optimise_powers", [False, True])
+def test_an_absurd_demand_is_shed_and_the_others_are_met(name, optimise_powers):
+    request = request_for(random_gains(6), [1e12, 1e12, 1e6, 1e6, 1e6, 1e6])
+    rates_bps = allocate(name, request, optimise_powers=optimise_powers)[1]
+    assert (rates_bps[:2] > 1e7).all() and (rates_bps[:2] < 1e12).all()
+    assert rates_bps[2:] == exactly(1e6)
+
+
+@pytest.mark.parametrize("optimise_powers", [False, True])
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"snr_gap_db": 4.0},
+        {"sic_residue": 1e-4},
+        {"sic_residue": 0.05},
+        {"max_efficiency_bps_hz": 8.5},
+        {"snr_gap_db": 2.0, "sic_residue": 1e-3, "max_efficiency_bps_hz": 9.0},
+    ],
+    ids=str,
+)
+def test_demands_are_met_within_the_radios_limits(name, limits, optimise_powers):
+    for seed in range(8):
+        request = request_for(random_gains(seed), 1e7, **limits)
+        assert allocate(name, request, optimise_powers=optimise_powers)[1] == exactly(1e7)
+
+
+def test_what_the_efficiency_cap_cannot_carry_is_shed(name):
+    rates_bps = allocate(name, request_for(random_gains(7), 1e8, max_efficiency_bps_hz=4.0))[1]
+    assert 4e7 * (1 - 1e-9) <= rates_bps.sum() <= 8e7 * (1 + 1e-9)
+    assert rates_bps.min() > 0
+
+
+@pytest.mark.parametrize("share", [0.5, 1e-2, 1e-6])
+def test_power_caps_hold_and_starve_nobody(name, share):
+    for seed in range(4):
+        gains = random_gains(seed)
+        cap_w = share * allocate(name, request_for(gains, 2e7))[0].rrh_powers_w(3).max()
+        assert allocate(name, request_for(gains, 2e7, max_power_w=(cap_w,) * 3))[1].min() > 0
+
+
+def test_load_moves_off_a_capped_rrh(name):
+    if name.endswith("-cas"):
+        pytest.skip("there is no other RRH")
+    gains = random_gains(8)
+    used_w = allocate(name, request_for(gains, 1e7))[0].rrh_powers_w(3)
+    caps_w = np.where(used_w == used_w.max(), used_w / 10, math.inf)
+    assert allocate(name, request_for(gains, 1e7, max_power_w=tuple(caps_w)))[1] == exactly(1e7)
+
+
+def test_users_of_an_rrh_below_its_cap_lose_nothing(name):
+    if name.endswith("-cas"):
+        pytest.skip("there is no other RRH")
+    gains = random_gains(9, rrhs=2)
+    gains[:3, :, 1] = gains[3:, :, 0] = 0
+    allocation, rates_bps = allocate(name, request_for(gains, 1e7, max_power_w=(1e-4, 1e4)))
+    assert rates_bps[3:] == exactly(1e7)
+    assert rates_bps[:3].min() < 0.9e7 and allocation.rrh_powers_w(2)[0] > 0.8e-4
