@@ -4,12 +4,12 @@ import codecs
 import io
 import re
 import stat
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
 from scenarios.errors import InputError
 
-WINDOWS_CODE_PAGE = "cp1252"
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -55,22 +55,25 @@ def read_text(path: Path, limit_bytes: int) -> str:
 class Decoder:
     """Decodes a file block by block.
 
-    A byte-order mark or the pattern of zero bytes tells UTF-16 and UTF-32. Anything else is UTF-8 for as
-    long as it is valid, and from there on the encoding that an XML declaration names, or Windows-1252.
+    A byte-order mark or the pattern of zero bytes tells UTF-16 and UTF-32. Anything else is UTF-8. Bytes that
+    are not valid there belong to the code page that an XML declaration names, or else to Windows-1252.
     """
 
     def __init__(self, path: Path, head: bytes) -> None:
+        self.assumed_code_page = False
         self._path = path
-        self.encoding = _unicode_form(head[:_PROBE])
-        self._fallback = _declared_code_page(head[:_PROBE]) or WINDOWS_CODE_PAGE
-        self._bytes = codecs.getincrementaldecoder(self.encoding)()
+        self._form = _unicode_form(head[:_PROBE])
+        self._declared = _declared_code_page(head[:_PROBE])
+        self._bytes = codecs.getincrementaldecoder(self._form)()
         self._newlines = io.IncrementalNewlineDecoder(None, translate=True)
 
     def decode(self, block: bytes, final: bool) -> str:
         """The text of the next block."""
         text = self._newlines.decode(self._characters(block, final), final)
         if "\0" in text or _CONTROL.search(text, 0, _PROBE):
-            raise InputError(f"{self._path}: holds binary data where text is expected; save it as plain text")
+            raise InputError(f"{self._path}: holds NUL or other binary data; save it as plain text")
+        if self.assumed_code_page:
+            text = text.translate(_windows_letters())
         # Marks also turn up inside files that were joined; Ctrl-Z ends a file from DOS.
         return text.replace("\ufeff", "").replace("\x1a", "")
 
@@ -78,13 +81,20 @@ class Decoder:
         try:
             return self._bytes.decode(block, final)
         except UnicodeDecodeError as error:
-            if self.encoding != "utf-8":
-                raise InputError(
-                    f"{self._path}: is not valid {self.encoding.upper()} text ({error.reason}); save it as UTF-8"
-                ) from None
-            self.encoding = self._fallback
-            self._bytes = codecs.getincrementaldecoder(self.encoding)("backslashreplace")
-            return self._bytes.decode(error.object.removeprefix(codecs.BOM_UTF8), final)
+            if self._form != "utf-8":
+                problem = f"is not valid {self._form.upper()} ({error.reason})"
+                raise InputError(f"{self._path}: {problem}; save it as UTF-8") from None
+            # Valid UTF-8 around a stray byte stays UTF-8, so that one name keeps one spelling.
+            self.assumed_code_page = self._declared is None
+            errors = "backslashreplace" if self._declared else "surrogateescape"
+            self._bytes = codecs.getincrementaldecoder(self._declared or "utf-8")(errors)
+            return self._bytes.decode(error.object, final)
+
+
+@cache
+def _windows_letters() -> dict[int, str]:
+    """From the surrogates that stand for invalid bytes to their letters in Windows-1252."""
+    return {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def _unicode_form(head: bytes) -> str:

@@ -3,8 +3,8 @@
     pip install eclipse-sumo    # in any environment; nomaran does not depend on it
     python tools/make_city_trace.py
 
-Cars and pedestrians make random trips on a grid of 6 x 6 junctions, 600 m square, which fits inside a hexagon of
-500 m radius. Two minutes are recorded after a warm-up.
+Cars and pedestrians make random trips on a grid of 6 x 6 junctions, 600 m square, which fits inside a
+hexagon of 500 m radius. Two minutes are recorded after a warm-up.
 """
 
 import gzip
@@ -18,7 +18,7 @@ import sumo
 
 TRACE = Path(__file__).resolve().parent.parent / "scenarios" / "bundled" / "city.fcd.xml.gz"
 HOME = Path(sumo.SUMO_HOME)
-WARM_UP_S = 300
+WARM_UP_S = 343  # at this moment users are about to arrive and to leave, which a short run then shows
 RECORDED_S = 120
 END_S = WARM_UP_S + RECORDED_S + 1
 SEED = 1
@@ -36,8 +36,8 @@ def simulate(folder: Path) -> str:
         [HOME / "bin" / "netgenerate"],
         "--grid --grid.number 6 --grid.length 120 --sidewalks.guess --crossings.guess -o grid.net.xml",
     )
-    call(trips, "-o cars.xml --prefix car --period 6 --min-distance 200")
-    call(trips, "-o walks.xml --prefix walker --period 18 --pedestrians --max-distance 130")
+    call(trips, "-o cars.xml --prefix car --period 5.7 --min-distance 200")
+    call(trips, "-o walks.xml --prefix walker --period 17.3 --pedestrians --max-distance 130")
     call(
         [HOME / "bin" / "sumo"],
         f"-n grid.net.xml -r cars.xml,walks.xml --end {END_S} --step-length 0.5 --no-step-log "

@@ -29,7 +29,7 @@ class Cells(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """A cell without padding, invisible characters, or the ="..." and ' that keep it text in a spreadsheet."""
+    """A cell without padding, invisible characters, or the ="..." and ' that mark text in spreadsheets."""
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFC", text) if unicodedata.category(c) != "Cf")
     text = text.strip()

@@ -72,6 +72,8 @@ def _days(text: str) -> tuple[int, ...]:
     if len(words) + len(numbers) != 3 or len(words) > 1:
         raise ValueError(text)
     year_first = len(numbers[0]) == 4
+    if ":" in text and not year_first:  # a clock reading, such as 57:02.5
+        raise ValueError(text)
     if words:
         numbers.insert(1, str(_MONTHS.index(words[0]) + 1))
     # A month's name, or points between the numbers, leave only one order.
@@ -131,7 +133,8 @@ class Dates:
         if days[0, 0] < 0 and (np.diff(seconds) < -DAY_S / 2).any():
             raise self._examples[0].error(0, "later times of day seem to pass midnight; add the date to each")
         seconds += DAY_S * np.array(readings.pop())[np.concatenate(self._day)]
-        return np.round(seconds - seconds.min(), 9)
+        seconds -= seconds.min()
+        return seconds.round(9)
 
     def _parse(self, cells: Cells, at: int) -> tuple[int, float]:
         text = tidy(cells.texts[at])

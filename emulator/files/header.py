@@ -42,6 +42,7 @@ class Layout:
     section: str  # of the scenario, whose `columns` key states them
     roles: Mapping[str, Role]
     needs: Sequence[Sequence[str]]  # for each need, the ways to meet it: a role, or several joined by "+"
+    other_formats: str = ""  # opens the message about a file that is nothing like the table
 
     def unmet(self, found: Mapping[str, list[int]]) -> list[Sequence[str]]:
         """The needs that these columns leave open."""
@@ -125,13 +126,15 @@ def _no_header(
     header = max(candidates, key=likeness)
     absent = [role for role in stated if role not in header.found]
     if absent:
-        problem = f"there is no column {shown(stated[absent[0]])}, which {layout.section}.columns.{absent[0]} names,"
-        remedy = "correct the name"
+        key = f"{layout.section}.columns.{absent[0]}"
+        problem, remedy = f"there is no column {shown(stated[absent[0]])}", f"correct {key}"
     else:
-        ways = layout.unmet(header.found)[0]
-        problem = f"no column is recognised as {' or '.join(way.replace('+', ' and ') for way in ways)}"
-        role = next(role for role in ways[0].split("+") if role not in header.found)
-        remedy = (
-            f"name it, as in --set {layout.section}.columns.{role}=TITLE, or give each role's column number"
-        )
-    return file.error(header.lines_above_rows, f"{problem} among {listed(header.titles) or 'none'}; {remedy}")
+        ways = [way.split("+") for way in layout.unmet(header.found)[0]]
+        problem = f"no column is recognised as {', or '.join(map(' and '.join, ways))}"
+        nearest = max(ways, key=lambda roles: len(set(roles) & set(header.found)))
+        key = f"{layout.section}.columns.{next(role for role in nearest if role not in header.found)}"
+        remedy = f"name it, as in --set {key}=TITLE (without a header, give each role's column number)"
+    if not header.found and not stated:
+        problem = f"{layout.other_formats}{problem}"
+    titles = listed(header.titles) or "none"
+    return file.error(header.lines_above_rows, f"{problem} among {titles}; {remedy}")

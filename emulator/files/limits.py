@@ -1,5 +1,7 @@
 """How much a file may hold. Each limit lies well above real use; docs/file-formats.md lists them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -15,13 +17,18 @@ MAX_NESTING = 16  # of groups and structures
 MAX_CHUNK_BYTES = 256_000_000  # HDF5 unpacks a whole chunk to read any part of it
 MAX_MAGNITUDE = 1e12  # of a time in seconds or a coordinate in metres
 MAX_EXPANSION = 300
-FREE_TEXT_BYTES = 8_000_000  # up to these sizes, any expansion is harmless
+FREE_TEXT_BYTES = 2_000_000  # up to these sizes, any expansion is harmless
 FREE_ARRAY_BYTES = 128_000_000
+
+
+def most_unpacked_bytes(packed_bytes: int, free_bytes: int) -> int:
+    """How far so many stored bytes may expand."""
+    return max(free_bytes, MAX_EXPANSION * packed_bytes)
 
 
 def expansion_problem(packed_bytes: int, unpacked_bytes: int, free_bytes: int) -> str | None:
     """What is wrong with a compression bomb, or with a declared size that the file cannot back."""
-    if unpacked_bytes <= max(free_bytes, MAX_EXPANSION * packed_bytes):
+    if unpacked_bytes <= most_unpacked_bytes(packed_bytes, free_bytes):
         return None
     return (
         f"expands from {packed_bytes:,} bytes to {unpacked_bytes:,} or more, over the limit of "
@@ -33,3 +40,12 @@ def check_count(where: Path | str, count: int, limit: int, things: str) -> None:
     """Refuse more things than the limit."""
     if count > limit:
         raise InputError(f"{where}: has more than {limit:,} {things}, which is the limit; use a part of it")
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """A file that keeps to the limits may still be too much for a small machine."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{path}: needs more memory than there is; use a part of it") from None

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,10 +11,8 @@ from emulator.files.column import Cells, tidy
 from protocols.arrays import Floats
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
-_TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-)
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
 _WRITTEN_WITH = {
     mark: re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
     for mark, group in (".,", ",.")
@@ -25,12 +24,16 @@ def plain_number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        return float(text.translate(_TYPOGRAPHY).replace(",", "."))
+        return float(_in_ascii(text).replace(",", "."))
+
+
+def _in_ascii(text: str) -> str:
+    return unicodedata.normalize("NFKC", tidy(text)).translate(_TYPOGRAPHY)
 
 
 def is_number(text: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    text = tidy(text).translate(_TYPOGRAPHY)
+    text = _in_ascii(text)
     return any(map(str.isdigit, text)) and any(form.fullmatch(text) for form in _WRITTEN_WITH.values())
 
 
@@ -38,7 +41,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark shown by the first cell that can be read only one way."""
     for text in texts:
         if "." in text or "," in text:
-            text = tidy(text).translate(_TYPOGRAPHY)
+            text = _in_ascii(text)
             marks = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(text)]
             if len(marks) == 1:
                 return marks[0]
@@ -76,12 +79,12 @@ def _all_at_once(texts: Sequence[str], mark: str | None) -> Floats | None:
 
 
 def _one(cells: Cells, at: int, mark: str | None) -> float:
-    text = tidy(cells.texts[at]).translate(_TYPOGRAPHY)
+    text = _in_ascii(cells.texts[at])
     if text.lower() in _MISSING:
         return math.nan
     if text.lower().lstrip("+-") in ("inf", "infinity"):
         return float(text)
-    if mark is None and "," in text and _EITHER_WAY.fullmatch(text):
+    if mark is None and "," in text and EITHER_WAY.fullmatch(text):
         raise cells.error(at, "the comma may mark decimals or thousands; write a point, or no separator")
     mark = mark or "."
     if _WRITTEN_WITH[mark].fullmatch(text):

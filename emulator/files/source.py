@@ -8,7 +8,7 @@ from pathlib import Path
 
 from emulator.files.limits import FREE_TEXT_BYTES, MAX_LINE_CHARACTERS, check_count, expansion_problem
 from scenarios.errors import InputError
-from scenarios.text import WINDOWS_CODE_PAGE, Decoder, open_file
+from scenarios.text import Decoder, open_file
 
 _BLOCK_BYTES = 1 << 18
 _GZIP = b"\x1f\x8b"
@@ -43,8 +43,8 @@ class TextFile:
             for block in unpacked:
                 decoder = decoder or self._decoder_for(block)
                 yield decoder.decode(block, final=len(block) < _BLOCK_BYTES)
-        if decoder and decoder.encoding == WINDOWS_CODE_PAGE:
-            self.note("not UTF-8, so read as Windows-1252")
+        if decoder and decoder.assumed_code_page:
+            self.note("not UTF-8, so read as Windows-1252 (save it as UTF-8 if names look wrong)")
 
     def lines(self) -> Generator[str, None, None]:
         """The lines, without their endings."""

@@ -13,13 +13,16 @@ from numpy.typing import NDArray
 from emulator.files.column import Cells
 from emulator.files.header import Layout, find_header, prepared
 from emulator.files.limits import MAX_ROWS, check_count
-from emulator.files.numbers import decimal_mark
+from emulator.files.numbers import EITHER_WAY, decimal_mark
 from emulator.files.source import TextFile
-from emulator.files.words import key_of
+from emulator.files.words import counted, key_of
 from scenarios.errors import InputError, shown
 
 _CHUNK_ROWS = 10_000
 _END = "\0"  # never in decoded text; it fails to arrive as a row if a quotation is left open
+_SUMS = {
+    case(word) for word in ("total", "totals", "grand total", "sum") for case in (str, str.title, str.upper)
+}
 Chunk = dict[int, Cells]
 
 
@@ -68,11 +71,16 @@ class Table:
     def decimal_mark(self, roles: Iterable[str]) -> str | None:
         """What the first rows of these columns show, or else what goes with the delimiter."""
         with closing(self.chunks(map(self.column, roles))) as chunks:
-            texts = [cells.texts for cells in next(chunks).values()]
-        mark = decimal_mark(chain(*texts))
-        # Semicolons are there to set the comma free.
-        commas = self._header.delimiter == ";" and any("," in text for text in chain(*texts))
-        return mark or ("," if commas else None)
+            columns = list(next(chunks).values())
+        mark = decimal_mark(text for cells in columns for text in cells.texts)
+        if mark or self._header.delimiter != ";":
+            return mark
+        # Semicolons are there to set the comma free, and then 1.200 beside 950 may well be a thousand.
+        for cells in (cells for cells in columns if any(map(str.isdigit, cells.texts))):
+            for at, text in enumerate(cells.texts):
+                if "." in text and EITHER_WAY.fullmatch(text):
+                    raise cells.error(at, "the point may mark thousands; remove it, or add a fourth decimal")
+        return "," if any("," in text for cells in columns for text in cells.texts) else None
 
     def read(self, readers: Mapping[int, ColumnReader]) -> dict[int, NDArray[Any]]:
         """The whole of some columns, each through its reader."""
@@ -109,14 +117,16 @@ class Table:
         first, first_title = wanted[0], self.titles[wanted[0]]
         try:
             for row in reader:
-                if row and row[-1].endswith(_END):
+                if not row:
+                    continue
+                if row[-1].endswith(_END):
                     break
                 line = above + reader.line_num
                 # Nearly every row passes this one quick test.
                 ordinary = (
                     len(row) == width and row[first].strip() not in ("", first_title) and "#" not in row[0]
                 )
-                if ordinary or self._holds_data(row, wanted, line):
+                if (ordinary and row[0] not in _SUMS) or self._holds_data(row, wanted, line):
                     yield pick([*row, line])
         except csv.Error:
             row = []
@@ -129,12 +139,15 @@ class Table:
         cells, width = [cell.strip() for cell in row], len(self.titles)
         if not any(cells) or cells[:width] == self.titles:
             return False
-        if cells[0].startswith("#") and (len(cells) != width or cells[0][1:2] in ("", " ")):
+        if cells[0] in _SUMS:
+            self.file.note("the row of totals left out")
+            return False
+        if cells[0].startswith(("#", "```")) and (len(cells) != width or cells[0][1:2] in ("", " ")):
             return False
         if len(cells) <= max(wanted) or any(cells[width:]):
             raise self.file.error(
                 line,
-                f"{shown(self._header.delimiter.join(row))} has {len(cells)} cells where the header has {width}; "
-                "complete or remove the row, and put quotes round cells that hold the delimiter",
+                f"{shown(self._header.delimiter.join(row))} has {counted(len(cells), 'cell')}, the header "
+                f"{width}; complete or remove the row, and put quotes round cells that hold the delimiter",
             )
         return True

@@ -1,11 +1,12 @@
 """The time column of a table: numbers in some unit, or dates."""
 
+import re
 from contextlib import closing
 
 import numpy as np
 
 from emulator.files.column import Cells, tidy
-from emulator.files.dates import COMPACT, DAY_S, Dates
+from emulator.files.dates import COMPACT, DAY_S, Dates, parse_stamp
 from emulator.files.header import Role
 from emulator.files.limits import MAX_MAGNITUDE
 from emulator.files.numbers import Numbers, is_number
@@ -41,24 +42,24 @@ def read_times(table: Table, mark: str | None, time_format: str | None = None) -
 
     `time_format` is a key of UNITS_S or a strptime pattern.
     """
-    roles = time_roles(table)
     if time_format is not None and time_format not in UNITS_S and "%" not in time_format:
         raise InputError(
-            f'{table.layout.section}.time_format is {shown(time_format)}; it must be a pattern such as "%d/%m/%Y '
-            '%H:%M:%S", or one of s, ms, us, ns, min, h and days'
+            f"{table.layout.section}.time_format is {shown(time_format)}; it must be a pattern such as "
+            '"%d/%m/%Y %H:%M:%S", or one of s, ms, us, ns, min, h and days'
         )
-    with closing(table.chunks([table.column(roles[-1])])) as chunks:
+    role = time_roles(table)[-1]
+    with closing(table.chunks([table.column(role)])) as chunks:
         (cells,) = next(chunks).values()
     first = tidy(cells.texts[0])
-    if time_format in UNITS_S or (time_format is None and is_number(first) and not COMPACT.match(first)):
-        return _from_numbers(table, roles[-1], mark, time_format, cells)
-    if (
-        len(first) > len("12:00:00.000000000 PM")
-        or first[:4].isdigit()
-        or " " in first.upper().rstrip(" APM")
-    ):
-        roles = roles[-1:]  # the time column holds the date too
-    remedy = "write seconds, or dates as 2024-01-31 14:05:09"
+    unit = time_format or TIME_ROLES["time"].ending(table.title(role))
+    if role == "time" and (unit in UNITS_S or _has_date(first)):
+        table.found.pop("date", None)
+    roles = time_roles(table)
+    # Beside a date, 140509 is a time of day.
+    looks_numeric = is_number(first) and not COMPACT.match(first) and len(roles) == 1
+    if time_format in UNITS_S or (time_format is None and looks_numeric):
+        return _from_numbers(table, role, mark, unit, cells)
+    remedy = "write seconds in a column time_s, or dates as 2024-01-31 14:05:09"
     if table.layout.section == "mobility":
         remedy += ', or give the pattern, as in --set mobility.time_format="%d/%m/%Y %H:%M:%S"'
     dates = Dates(time_format, remedy)
@@ -72,10 +73,17 @@ def read_times(table: Table, mark: str | None, time_format: str | None = None) -
     return dates.finish()
 
 
-def _from_numbers(table: Table, role: str, mark: str | None, unit: str | None, first: Cells) -> Floats:
+def _has_date(text: str) -> bool:
+    """Whether a cell of the time column needs no date column beside it."""
+    try:
+        return parse_stamp(text).days[0] >= 0
+    except ValueError:
+        return re.match(r"[0-9]{9}", text) is not None  # Unix time
+
+
+def _from_numbers(table: Table, role: str, mark: str | None, unit: str, first: Cells) -> Floats:
     (values,) = table.read({table.column(role): Numbers(mark)}).values()
     low, high = values.min(), values.max()
-    unit = unit or TIME_ROLES["time"].ending(table.title(role))
     if unit not in UNITS_S:
         unit = next((name for name, least, most in _UNIX_UNITS if least <= low and high < most), "s")
         if _SPREADSHEET_DAYS[0] < low < high < min(low + 10, _SPREADSHEET_DAYS[1]):
@@ -84,8 +92,8 @@ def _from_numbers(table: Table, role: str, mark: str | None, unit: str | None, f
             )
     if not max(-low, high) * UNITS_S[unit] <= MAX_MAGNITUDE:
         raise InputError(
-            f"{table.file.path}: column {shown(table.title(role))} runs from {low:g} to {high:g} {unit}, beyond "
-            f"{MAX_MAGNITUDE:g} s; correct it, or put its unit in its title, as in time_ns"
+            f"{table.file.path}: column {shown(table.title(role))} runs from {low:g} to {high:g} {unit}, "
+            f"beyond {MAX_MAGNITUDE:g} s; correct it, or put its unit in its title, as in time_ns"
         )
     if UNITS_S[unit] != 1:
         table.file.note(f"times taken as {unit}")

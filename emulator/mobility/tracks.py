@@ -29,8 +29,8 @@ class Projection(NamedTuple):
         """x and y of the given points."""
         from pyproj import Geod
 
-        centre = [np.full(len(longitude_deg), degrees) for degrees in self]
-        azimuth_deg, _, range_m = Geod(ellps="WGS84").inv(*centre, longitude_deg, latitude_deg)
+        from_east, from_north = (np.full(len(longitude_deg), degrees) for degrees in self)
+        azimuth_deg, _, range_m = Geod(ellps="WGS84").inv(from_east, from_north, longitude_deg, latitude_deg)
         azimuth = np.radians(azimuth_deg)
         return range_m * np.sin(azimuth), range_m * np.cos(azimuth)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from emulator.files.column import Cells, Labels
 from emulator.files.header import LABEL_ENDINGS, Layout, Role
-from emulator.files.limits import check_count
-from emulator.files.numbers import Numbers
+from emulator.files.limits import check_count, within_memory
+from emulator.files.numbers import EITHER_WAY, Numbers, decimal_mark
 from emulator.files.source import TextFile
 from emulator.files.table import Table
 from emulator.files.times import TIME_ROLES, read_times, time_roles
@@ -58,11 +58,14 @@ class TrafficLog:
 
 def load_traffic(path: str | os.PathLike[str], columns: Mapping[str, str]) -> TrafficLog:
     """Read a CSV file of packets. `columns` gives titles for the roles time, date, user, bits and bytes."""
-    table = Table(TextFile(Path(path)), _LAYOUT, columns)
+    with within_memory(Path(path)):
+        return _read(Table(TextFile(Path(path)), _LAYOUT, columns))
+
+
+def _read(table: Table) -> TrafficLog:
     (unit,) = table.choose(_BITS_IN)
-    mark = table.decimal_mark([*time_roles(table), unit])
-    times_s, users = read_times(table, mark), Labels()
-    read = table.read({table.column("user"): users, table.column(unit): _Sizes(mark)})
+    times_s, users = read_times(table, table.decimal_mark(time_roles(table))), Labels()
+    read = table.read({table.column("user"): users, table.column(unit): _Sizes(None)})
     check_count(table.file.path, len(users.index), MAX_USERS, "users")
     order = np.argsort(times_s, kind="stable")
     times_s, user_index = times_s[order], read[table.column("user")][order]
@@ -77,10 +80,23 @@ def load_traffic(path: str | os.PathLike[str], columns: Mapping[str, str]) -> Tr
 
 class _Sizes(Numbers):
     def read(self, cells: Cells) -> Floats:
-        sizes = super().read(cells)
+        sizes = super().read(_without_thousands(cells))
         valid = (sizes >= 0) & (sizes <= MAX_PACKET_SIZE) & (sizes == np.round(sizes))
         if not valid.all():
             raise cells.error(
                 int(valid.argmin()), f"a size must be a whole number from 0 to {MAX_PACKET_SIZE:,}"
             )
         return sizes
+
+
+def _without_thousands(cells: Cells) -> Cells:
+    """Sizes are whole, so beside a bare 64 both 1,500 and 1.500 are thousands."""
+    texts = [text.strip() for text in cells.texts]
+    grouped = [at for at, text in enumerate(texts) if not text.isdigit() and EITHER_WAY.fullmatch(text)]
+    if not grouped or decimal_mark(texts):
+        return cells
+    if all(text[-4:] in (".000", ",000") for text in texts):
+        raise cells.error(0, "the separator may mark decimals or thousands; write sizes without one")
+    for at in grouped:
+        texts[at] = texts[at][:-4] + texts[at][-3:]
+    return cells._replace(texts=texts)

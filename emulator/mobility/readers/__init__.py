@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
+from emulator.files.limits import within_memory
 from emulator.files.source import TextFile
 from emulator.files.xml import root_name
 from emulator.mobility.readers.bonnmotion import is_bonnmotion, read_bonnmotion
@@ -38,7 +39,8 @@ def load_mobility(
         raise InputError(f'coordinates is {shown(coordinates)}; it must be "metres" or "degrees"')
     file = TextFile(Path(path))
     titles = {role: str(title) for role, title in (columns or {}).items()}
-    return build_tracks(file, _read(file, titles, time_format), coordinates)
+    with within_memory(file.path):
+        return build_tracks(file, _read(file, titles, time_format), coordinates)
 
 
 def _read(file: TextFile, columns: Mapping[str, str], time_format: str | None) -> Samples:

@@ -39,7 +39,7 @@ def read_bonnmotion(file: TextFile) -> Samples:
     if len(waypoints) == len(nodes) > 1 and len(widths) > 1 and np.ptp(waypoints[:, 0]) > 0:
         raise InputError(
             f"{file.path}: has one waypoint a line; if it is a table, add a header such as "
-            f"{'time x y' if width == 3 else 'time id x y'}, and if it is BonnMotion, a first line #{width - 1}D"
+            f"{'time x y' if width == 3 else 'time id x y'}, and if not, a first line #{width - 1}D"
         )
     user = np.repeat(np.arange(len(nodes)), [len(numbers) // width for numbers in nodes.values()])
     name = "BonnMotion" if width == 3 else "3-D BonnMotion (heights ignored)"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emulator.files.column import tidy
 from emulator.files.dates import DAY_S, parse_stamp
 from emulator.files.limits import MAX_TRACKS, check_count
 from emulator.files.numbers import plain_number
@@ -68,7 +69,7 @@ class _GpxReader(XmlReader):
         if "trk" not in self.parents:
             return
         if name == "name" and self.parents[-1] == "trk":
-            self.names[-1] = text.strip()
+            self.names[-1] = tidy(text)
         elif name == "time" and self.parents[-1] == "trkpt" and text:
             self._time_s = self._seconds(text.strip())
         elif name == "trkpt" and self._time_s is None:

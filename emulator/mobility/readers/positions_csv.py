@@ -29,18 +29,22 @@ _DEGREES = dict.fromkeys(("", "deg", "degrees", "dd", "wgs84"), 1.0)
 _JOURNEYS = ("trip", "track", "trajectory", "traj")
 _MOVERS = ("vehicle", "veh", "car", "bus", "taxi", "person", "pedestrian", "agent", "object")
 _PLACES = ("x+y", "longitude+latitude")
+_AXIS_FORMS = ("{}", "pos{}", "{}pos", "position{}", "{}position", "{}coord", "vehicle{}")
+_DEGREE_FORMS = ("", "gps", "location", "position")
+_LONGITUDES, _LATITUDES = ("longitude", "lon", "lng", "long"), ("latitude", "lat")
 _LAYOUT = Layout(
     "mobility",
     {
         "id": Role((*USER_NAMES, *_MOVERS, *_JOURNEYS, "id", "name"), LABEL_ENDINGS),
         **TIME_ROLES,
-        "x": Role(("x", "posx", "xpos", "positionx", "xposition", "xcoord", "vehiclex", "easting", "east"), _LENGTHS_M),
-        "y": Role(("y", "posy", "ypos", "positiony", "yposition", "ycoord", "vehicley", "northing", "north"), _LENGTHS_M),
-        "longitude": Role(("longitude", "lon", "lng", "long", "gpslon", "gpslongitude", "locationlong"), _DEGREES),
-        "latitude": Role(("latitude", "lat", "gpslat", "gpslatitude", "locationlat"), _DEGREES),
+        "x": Role((*(form.format("x") for form in _AXIS_FORMS), "easting", "east"), _LENGTHS_M),
+        "y": Role((*(form.format("y") for form in _AXIS_FORMS), "northing", "north"), _LENGTHS_M),
+        "longitude": Role([form + name for form in _DEGREE_FORMS for name in _LONGITUDES], _DEGREES),
+        "latitude": Role([form + name for form in _DEGREE_FORMS for name in _LATITUDES], _DEGREES),
     },
     needs=[("time", "date"), _PLACES],
-)  # fmt: skip
+    other_formats="this is not SUMO FCD, ns-2, BonnMotion or GPX, and as CSV ",
+)
 
 
 def read_positions(file: TextFile, columns: Mapping[str, str], time_format: str | None) -> Samples:

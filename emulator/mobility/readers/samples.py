@@ -60,7 +60,7 @@ class Collector:
 def build_tracks(file: TextFile, samples: Samples, stated: Coordinates | None) -> Tracks:
     """Check the samples, project them to metres, and sort them by user and time."""
     if not len(samples.user):
-        raise InputError(f"{file.path}: this {samples.format} file holds no position with a time")
+        raise InputError(f"{file.path}: read as {samples.format}, it holds no position; is it complete?")
     check_count(file.path, len(samples.ids), MAX_TRACKS, "users")
     _check_range(file, samples, samples.times_s, "time", MAX_MAGNITUDE, "it is in seconds")
     _check_range(file, samples, samples.x, "x", MAX_MAGNITUDE, "correct it")
@@ -128,8 +128,8 @@ def _in_order(file: TextFile, samples: Samples) -> Ints:
         if far > 0.05 * len(order) or differing > 0.3 * len(order):
             at = one[apart_m.argmax()]
             raise InputError(
-                f"{file.path}: user {shown(samples.ids[samples.user[at]])} is in two places {apart_m.max():.3g} m "
-                f"apart at {samples.times_s[at]:.12g} s; {samples.clash_remedy}"
+                f"{file.path}: user {shown(samples.ids[samples.user[at]])} is in two places "
+                f"{apart_m.max():,.1f} m apart at {samples.times_s[at]:.12g} s; {samples.clash_remedy}"
             )
         file.note(f"{counted(len(repeats), 'repeated time')}, at which the last position stands")
     return np.delete(order, repeats)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from emulator.files.limits import within_memory
 from emulator.radio.readers.arrays import log_from_arrays
 from emulator.radio.readers.log import ChannelLog
 from emulator.radio.readers.long_csv import log_from_table
@@ -31,7 +32,8 @@ def open_channel(settings: ChannelSettings) -> ChannelLog:
         contents = _list_arrays(path)
     if contents is not None:
         return log_from_arrays(path, contents, settings)
-    return log_from_table(path, settings)
+    with within_memory(path):
+        return log_from_table(path, settings)
 
 
 def _list_arrays(path: Path) -> Contents | None:

@@ -47,10 +47,10 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings) -
 
     strength = survey(where, blocks(), sizes, unit, unit_is_sure=has_phase or settings.unit is not None)
     period_s = _sample_period_s(path, contents)
+    period = f", a sample every {period_s:g} s" if period_s else ""
     description = (
-        f"{path.name}: {contents.format} variable {shown(name)}, read as [{', '.join(axes)}] by {axes_source}, "
-        f"{'complex ' * has_phase}{UNIT_WORDS[unit]}{f', a sample every {period_s:g} s' if period_s else ''}; "
-        f"{strength}."
+        f"{path.name}: {contents.format} variable {shown(name)}, read as [{', '.join(axes)}] "
+        f"by {axes_source}, {'complex ' * has_phase}{UNIT_WORDS[unit]}{period}; {strength}."
     )
     samples, users, subcarriers, rrhs = sizes
     user_ids = [str(user) for user in range(users)]
@@ -76,10 +76,8 @@ def _variable(path: Path, contents: Contents, stated: str | None) -> str:
     largest_first = sorted(arrays, key=lambda name: -math.prod(arrays[name].shape))
     problem = "holds several arrays" if stated is None else f"has no numeric array {shown(stated)}"
     choice = largest_first[0] if re.fullmatch(r"[\w./-]{1,80}", largest_first[0]) else "NAME"
-    raise InputError(
-        f"{path}: {problem}; choose from {listed([f'{name} {arrays[name].shape}' for name in largest_first])}, "
-        f"such as --set channel.variable={choice}"
-    )
+    options = listed([f"{name} {arrays[name].shape}" for name in largest_first])
+    raise InputError(f"{path}: {problem}; choose from {options}, such as --set channel.variable={choice}")
 
 
 def _follows_convention(contents: Contents, name: str) -> bool:

@@ -31,7 +31,7 @@ _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
 def list_hdf5(path: Path, from_matlab: bool) -> Contents:
-    """The datasets, by their paths. MATLAB stores its axes in reverse; they are given as MATLAB shows them."""
+    """The datasets, by their paths. MATLAB stores axes in reverse; they are given as it shows them."""
     contents = Contents("MAT" if from_matlab else "HDF5")
     with _open(path) as file:
         groups, seen, links = [(file, "", 0)], {file["/"].id}, 0

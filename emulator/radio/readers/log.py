@@ -21,7 +21,10 @@ UNIT_WORDS = {
     "db": "gain in dB",
     "loss-db": "loss in dB",
 }
-STATE_THE_UNIT = "state it with --set channel.unit=gain (linear power), amplitude, db (a gain, below 0) or loss-db (above 0)"
+STATE_THE_UNIT = (
+    "state it with --set channel.unit=gain (linear power), amplitude, "
+    "db (a gain, below 0) or loss-db (above 0)"
+)
 Blocks = Generator[Amplitudes, None, None]  # each [sample, user, subcarrier, rrh]
 _SURVEYED_VALUES = 2_000_000
 _MAX_AMPLITUDE = 1e15  # its square must fit a 32-bit float

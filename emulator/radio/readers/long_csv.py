@@ -45,6 +45,7 @@ _LAYOUT = Layout(
         "phase": Role(("phase", "angle"), _ANGLES_RAD),
     },
     needs=[("user",), _VALUES],
+    other_formats="this is not NPZ, NPY, MAT or HDF5, and as CSV ",
 )
 _JITTER = 0.1  # of the period
 
@@ -77,7 +78,11 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
 
     has_phase = len(value_roles) > 1
     strength = survey(str(path), blocks(), sizes, unit, unit_is_sure=has_phase or settings.unit is not None)
-    roles = [*clock, *(axis for axis in AXES[1:] if axis in table.found), *value_roles]
+    roles = [
+        *(clock if by_tti else time_roles(table)),
+        *(axis for axis in AXES[1:] if axis in table.found),
+        *value_roles,
+    ]
     if "rrh" in table.found:
         table.file.note(f"RRHs in the order {listed(labels[3])}")
     content = f"CSV ({table.describe(roles)}), {'complex ' * has_phase}{UNIT_WORDS[unit]}"
@@ -108,9 +113,9 @@ def _samples(
     uneven = np.flatnonzero(~(np.abs(steps - step) <= _JITTER * step))
     if len(uneven):
         raise InputError(
-            f"{table.file.path}: column {shown(table.title(clock[-1]))} goes from {distinct[uneven[0]]:.12g} to "
-            f"{distinct[uneven[0] + 1]:.12g}, not by {step:g}; fill the gap, or take the samples as evenly "
-            "spaced with --set channel.sample_period_s=SECONDS"
+            f"{table.file.path}: column {shown(table.title(clock[-1]))} goes from "
+            f"{distinct[uneven[0]]:.12g} to {distinct[uneven[0] + 1]:.12g}, not by {step:g}; fill the gap, "
+            "or take the samples as evenly spaced with --set channel.sample_period_s=SECONDS"
         )
     # Large clock readings carry rounding errors that the period should not inherit.
     return distinct.tolist(), sample, None if by_tti else float(f"{steps.mean():.6g}")
@@ -135,14 +140,15 @@ def _one_row_each(
     places = places[order]
     if len(twice := np.flatnonzero(np.diff(places) == 0)):
         raise InputError(
-            f"{table.file.path}: there are two rows for {link(_index(places[twice[0]], sizes))}; remove one, or "
-            "name the column that tells them apart, as in --set channel.columns.rrh=TITLE (or time, tti, subcarrier)"
+            f"{table.file.path}: there are two rows for {link(_index(places[twice[0]], sizes))}; "
+            "remove one, or name the column that tells them apart, as in --set channel.columns.rrh=TITLE "
+            "(or time, tti, subcarrier)"
         )
     if len(places) < math.prod(sizes):
         first_gap = np.count_nonzero(places == np.arange(len(places)))
         raise InputError(
-            f"{table.file.path}: there is no row for {link(_index(first_gap, sizes))}; every link needs one in "
-            "every sample, with a gain of 0 (-inf dB) where there is no path"
+            f"{table.file.path}: there is no row for {link(_index(first_gap, sizes))}; every link needs "
+            "one in every sample, with a gain of 0 (-inf dB) where there is no path"
         )
     return order
 

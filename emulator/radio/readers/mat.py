@@ -16,7 +16,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from emulator.files.limits import FREE_ARRAY_BYTES, MAX_NESTING, MAX_VARIABLES, check_count, expansion_problem
+from emulator.files.limits import (
+    FREE_ARRAY_BYTES,
+    MAX_NESTING,
+    MAX_VARIABLES,
+    check_count,
+    expansion_problem,
+    most_unpacked_bytes,
+)
 from emulator.radio.readers.stored import LONGEST_TEXT, Contents, Flat, Opener, flat_array, read_exactly
 from scenarios.text import open_file
 
@@ -43,13 +50,13 @@ def list_mat(path: Path) -> Contents:
             kind, length = struct.unpack(order + "II", file.read(8))
             if start + 8 + length > size:
                 raise EOFError("a variable is longer than the file")
-            compressed = kind == _COMPRESSED
-            opener = (
-                partial(_open_at, path, start + 8, True) if compressed else partial(_open_at, path, 0, False)
-            )
-            with opener() as stream:
-                stream.seek(0 if compressed else start)
-                _Variable(path, contents, opener, stream, order, length).add(None, depth=0)
+            if kind == _COMPRESSED:
+                stream: IO[bytes] = io.BufferedReader(_Inflated(file, start + 8))
+                opener: Opener = partial(_open_inflated, path, start + 8, length)
+            else:
+                stream, opener = file, partial(open_file, path)
+                file.seek(start)
+            _Variable(path, contents, opener, stream, order, length).add(None, depth=0)
             file.seek(start + 8 + length)
     return contents
 
@@ -64,6 +71,7 @@ class _Variable:
     stream: IO[bytes]
     order: str
     packed_bytes: int
+    fields: int = 0
 
     def add(self, name: str | None, depth: int) -> int:
         """Note the matrix that starts here, and return where it ends."""
@@ -112,7 +120,8 @@ class _Variable:
         (width,) = struct.unpack(self.order + "I", self._field())
         names = self._field()
         for start in range(0, len(names), width):
-            check_count(self.path, len(self.contents), MAX_VARIABLES, "variables")
+            self.fields += 1
+            check_count(self.path, self.fields, MAX_VARIABLES, "variables")
             field = names[start : start + width].partition(b"\0")[0].decode("latin-1")
             field_end = self.add(f"{name}.{field}", depth + 1)
             if field_end > end:
@@ -138,9 +147,15 @@ class _Variable:
 
 
 @contextmanager
-def _open_at(path: Path, start: int, compressed: bool) -> Iterator[IO[bytes]]:
+def _open_inflated(path: Path, start: int, packed_bytes: int) -> Iterator[IO[bytes]]:
+    """A reader that finishes is followed to the stream's end, where zlib verifies the checksum."""
     with open_file(path) as file:
-        yield io.BufferedReader(_Inflated(file, start)) if compressed else file
+        inflated = _Inflated(file, start)
+        stream = io.BufferedReader(inflated)
+        yield stream
+        inflated.seek(most_unpacked_bytes(packed_bytes, FREE_ARRAY_BYTES) + _BLOCK_BYTES)
+        if not inflated.is_whole():
+            raise EOFError("a compressed variable has no end")
 
 
 class _Inflated(io.RawIOBase):
@@ -155,6 +170,9 @@ class _Inflated(io.RawIOBase):
 
     def seekable(self) -> bool:
         return True
+
+    def is_whole(self) -> bool:
+        return self._inflater.eof
 
     def tell(self) -> int:
         return self._position

@@ -2,12 +2,13 @@
 
 from emulator.files.words import USER_NAMES
 
+_FREQUENCIES = [name + unit for name in ("frequency", "freq", "f") for unit in ("", "hz", "mhz", "ghz")]
 AXIS_NAMES = {
     "tti": ("tti", "sample", "snapshot", "slot", "subframe", "frame", "step", "timestep", "drop"),
     "user": (*USER_NAMES, "rx", "receiver"),
-    "subcarrier": ("subcarrier", "sc", "rb", "prb", "subband", "tone", "carrier", "frequency", "freq", "frequencyhz", "freqhz", "f"),
-    "rrh": ("rrh", "rru", "ru", "trp", "ap", "bs", "gnb", "enb", "cell", "site", "antenna", "tx", "transmitter"),
-}  # fmt: skip
+    "subcarrier": ("subcarrier", "sc", "rb", "prb", "subband", "tone", *_FREQUENCIES),
+    "rrh": ("rrh", "rru", "ru", "trp", "ap", "bs", "gnb", "enb", "cell", "site", "antenna", "tx"),
+}
 UNIT_NAMES = {
     "gain": ("gain", "gains", "powergain", "channelgain", "pathgain", "gainlinear", "gainlin", "lineargain"),
     "db": ("gaindb", "gainsdb", "powergaindb", "channelgaindb", "pathgaindb"),

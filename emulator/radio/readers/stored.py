@@ -13,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.files.limits import within_memory
 from scenarios.errors import InputError, shown
 
 Slabs = Generator[NDArray[Any], None, None]
@@ -42,19 +43,15 @@ class Contents:
     texts: dict[str, str] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)  # why each cannot be read
 
-    def __len__(self) -> int:
-        return len(self.arrays) + len(self.texts) + len(self.refused)
-
 
 @contextmanager
 def reporting_damage(path: Path) -> Iterator[None]:
     """Turn whatever a broken container raises into a message."""
     try:
-        yield
+        with within_memory(path):
+            yield
     except InputError:
         raise
-    except MemoryError:
-        raise InputError(f"{path}: needs more memory than there is; save a smaller part of it") from None
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error, struct.error) as error:
         raise InputError(f"{path}: is cut short or damaged ({shown(str(error))}); save it again") from None
 
@@ -108,7 +105,7 @@ def _slabs(stream: IO[bytes], flat: Flat, layout: tuple[int, ...], axis: int) ->
             stream.seek(flat.offset + (run * length + start) * inner * flat.dtype.itemsize)
             _fill(stream, target.view(np.uint8))
         yield slab
-    stream.read(16)  # past the padding, so that a compressed stream verifies its checksum
+    stream.read(16)  # on to the end, where a ZIP member verifies its checksum
 
 
 def _fill(stream: IO[bytes], target: NDArray[np.uint8]) -> None:
