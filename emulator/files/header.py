@@ -71,6 +71,8 @@ def find_header(file: TextFile, layout: Layout, stated: Mapping[str, str]) -> He
             raise InputError(
                 f"{layout.section}.columns has the role {shown(role)}; {suggest(role, layout.roles)}"
             )
+    if len({key_of(title) for title in stated.values()}) < len(stated):
+        raise InputError(f"{layout.section}.columns names one column for two roles; give each its own")
     by_number = bool(stated) and all(re.fullmatch(r"[0-9]{1,5}", title) for title in stated.values())
     candidates = []
     for number, line in enumerate(file.head.split("\n")[:_SEARCHED_LINES], 1):

@@ -24,12 +24,21 @@ _SUMS = {
     case(word) for word in ("total", "totals", "grand total", "sum") for case in (str, str.title, str.upper)
 }
 Chunk = dict[int, Cells]
+Columns = dict[int, NDArray[Any]]
 
 
 class ColumnReader(Protocol):
     """Turns cells into one value a row."""
 
     def read(self, cells: Cells) -> NDArray[Any]: ...
+
+
+class ChunkReader(Protocol):
+    """Takes several columns at once, and keeps what it makes of them."""
+
+    columns: list[int]
+
+    def add(self, chunk: Chunk) -> None: ...
 
 
 class Table:
@@ -70,8 +79,7 @@ class Table:
 
     def decimal_mark(self, roles: Iterable[str]) -> str | None:
         """What the first rows of these columns show, or else what goes with the delimiter."""
-        with closing(self.chunks(map(self.column, roles))) as chunks:
-            columns = list(next(chunks).values())
+        columns = self.first_rows(roles)
         mark = decimal_mark(text for cells in columns for text in cells.texts)
         if mark or self._header.delimiter != ";":
             return mark
@@ -82,16 +90,23 @@ class Table:
                     raise cells.error(at, "the point may mark thousands; remove it, or add a fourth decimal")
         return "," if any("," in text for cells in columns for text in cells.texts) else None
 
-    def read(self, readers: Mapping[int, ColumnReader]) -> dict[int, NDArray[Any]]:
-        """The whole of some columns, each through its reader."""
+    def read(self, readers: Mapping[int, ColumnReader], also: ChunkReader | None = None) -> Columns:
+        """The whole of some columns, each through its reader, in one pass that `also` sees too."""
         parts: dict[int, list[NDArray[Any]]] = {column: [] for column in readers}
-        with closing(self.chunks(readers)) as chunks:
+        with closing(self._chunks([*(also.columns if also else ()), *readers])) as chunks:
             for chunk in chunks:
+                if also:
+                    also.add(chunk)
                 for column, reader in readers.items():
                     parts[column].append(reader.read(chunk[column]))
         return {column: np.concatenate(parts.pop(column)) for column in readers}
 
-    def chunks(self, columns: Iterable[int]) -> Generator[Chunk, None, None]:
+    def first_rows(self, roles: Iterable[str]) -> list[Cells]:
+        """The first cells of each role's column."""
+        with closing(self._chunks(map(self.column, roles))) as chunks:
+            return list(next(chunks).values())
+
+    def _chunks(self, columns: Iterable[int]) -> Generator[Chunk, None, None]:
         """The cells of these columns. Blank rows, remarks and repeats of the header are left out."""
         wanted, count = list(columns), 0
         with closing(self.file.lines()) as lines:

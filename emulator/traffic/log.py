@@ -13,7 +13,7 @@ from emulator.files.limits import check_count, within_memory
 from emulator.files.numbers import EITHER_WAY, Numbers, decimal_mark
 from emulator.files.source import TextFile
 from emulator.files.table import Table
-from emulator.files.times import TIME_ROLES, read_times, time_roles
+from emulator.files.times import TIME_ROLES, Times, time_roles
 from emulator.files.words import USER_NAMES, counted
 from protocols.arrays import Floats, Ints
 from scenarios.schema import MAX_USERS
@@ -64,14 +64,15 @@ def load_traffic(path: str | os.PathLike[str], columns: Mapping[str, str]) -> Tr
 
 def _read(table: Table) -> TrafficLog:
     (unit,) = table.choose(_BITS_IN)
-    times_s, users = read_times(table, table.decimal_mark(time_roles(table))), Labels()
-    read = table.read({table.column("user"): users, table.column(unit): _Sizes(None)})
+    times, users = Times(table, table.decimal_mark(time_roles(table))), Labels()
+    read = table.read({table.column("user"): users, table.column(unit): _Sizes(None)}, times)
+    times_s = times.seconds()
     check_count(table.file.path, len(users.index), MAX_USERS, "users")
     order = np.argsort(times_s, kind="stable")
     times_s, user_index = times_s[order], read[table.column("user")][order]
     bits = read[table.column(unit)][order].astype(np.int64) * _BITS_IN[unit]
     description = table.file.describe(
-        f"CSV ({table.describe([*time_roles(table), 'user', unit])}), {counted(len(bits), 'packet')} of "
+        f"CSV ({table.describe([*times.roles, 'user', unit])}), {counted(len(bits), 'packet')} of "
         f"{counted(int(bits.sum()), 'bit')} in all for {counted(len(users.index), 'user')}, "
         f"from {times_s[0]:.12g} s to {times_s[-1]:.12g} s"
     )

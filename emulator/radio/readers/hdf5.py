@@ -70,6 +70,8 @@ def _add(contents: Contents, path: Path, name: str, dataset: Any, from_matlab: b
         contents.refused[name] = problem
     elif math.prod(dataset.chunks or ()) * dtype.itemsize > MAX_CHUNK_BYTES:
         contents.refused[name] = f"has chunks of over {MAX_CHUNK_BYTES:,} bytes; save it with smaller ones"
+    elif (is_matlab_text or h5py.check_string_dtype(dtype)) and not name.endswith("_axes"):
+        pass  # libhdf5 can hang on a damaged string, so none is read without need
     elif is_matlab_text and declared_bytes <= 4 * LONGEST_TEXT:
         contents.texts[name] = np.ravel(dataset[()]).astype(np.uint8).tobytes().decode("latin-1")
     elif h5py.check_string_dtype(dtype) and 0 < declared_bytes <= LONGEST_TEXT:

@@ -1,7 +1,7 @@
 """A channel as a long table: one row for each sample, user, subcarrier and RRH, in any order."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ from emulator.files.column import Labels
 from emulator.files.header import LABEL_ENDINGS, Layout, Role
 from emulator.files.numbers import Numbers
 from emulator.files.source import TextFile
-from emulator.files.table import Table
-from emulator.files.times import TIME_ROLES, read_times, time_roles
+from emulator.files.table import ColumnReader, Table
+from emulator.files.times import TIME_ROLES, Times, time_roles
 from emulator.files.words import in_natural_order, key_of, listed
 from emulator.radio.readers.log import (
     AXES,
@@ -55,10 +55,22 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
     table = Table(TextFile(path), _LAYOUT, settings.columns)
     value_roles = table.choose(_VALUES)
     by_tti = "tti" in table.found and ("tti" in settings.columns or not time_roles(table))
-    clock = ["tti"] if by_tti else time_roles(table)
-    mark = table.decimal_mark([*value_roles, *clock])
-    ticks, sample, period_s = _samples(table, clock, mark, settings.sample_period_s is not None)
-    labels, indices = zip((ticks, sample), *(_labelled(table, axis) for axis in AXES[1:]), strict=True)
+    mark = table.decimal_mark([*value_roles, *(["tti"] if by_tti else time_roles(table))])
+    times = Times(table, mark) if time_roles(table) and not by_tti else None
+    clock = times.roles if times else ["tti"] * by_tti
+    label_readers = {axis: Labels() for axis in AXES[1:] if axis in table.found}
+    readers: dict[str, ColumnReader] = {role: Numbers(mark) for role in ["tti"] * by_tti + value_roles}
+    readers |= label_readers
+    read = table.read({table.column(role): reader for role, reader in readers.items()}, times)
+    columns = {role: read[table.column(role)] for role in readers}
+    ticks, sample = np.unique(times.seconds() if times else columns.get("tti", [""]), return_inverse=True)
+    period_s = None
+    if len(ticks) > 1 and settings.sample_period_s is None:
+        period_s = _period_s(table, clock[-1], ticks)
+    links = (
+        _in_order(label_readers[axis], columns[axis]) if axis in columns else ([""], 0) for axis in AXES[1:]
+    )
+    labels, indices = zip((ticks.tolist(), sample), *links, strict=True)
     sizes = tuple(map(len, labels))
     check_sizes(str(path), sizes, "check channel.columns")
 
@@ -67,7 +79,7 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
         return ", ".join(f"{axis} {shown(names[at])}" for axis, names, at in named if names[at] != "")
 
     order = _one_row_each(table, indices, sizes, link)
-    values, unit = _values(table, value_roles, mark, settings.unit)
+    values, unit = _values(table, value_roles, columns, settings.unit)
     amplitudes = to_amplitudes(
         values[order].reshape(sizes), unit, lambda at: f"{path}: the value of {link(at)}"
     )
@@ -78,11 +90,7 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
 
     has_phase = len(value_roles) > 1
     strength = survey(str(path), blocks(), sizes, unit, unit_is_sure=has_phase or settings.unit is not None)
-    roles = [
-        *(clock if by_tti else time_roles(table)),
-        *(axis for axis in AXES[1:] if axis in table.found),
-        *value_roles,
-    ]
+    roles = [*clock, *label_readers, *value_roles]
     if "rrh" in table.found:
         table.file.note(f"RRHs in the order {listed(labels[3])}")
     content = f"CSV ({table.describe(roles)}), {'complex ' * has_phase}{UNIT_WORDS[unit]}"
@@ -93,40 +101,23 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
     return ChannelLog(samples, users, subcarriers, rrhs, period_s, user_ids, has_phase, description, blocks)
 
 
-def _samples(
-    table: Table, clock: list[str], mark: str | None, period_is_stated: bool
-) -> tuple[list[Any], Ints | int, float | None]:
-    """The distinct times, each row's sample, and the period."""
-    if not clock:
-        return [""], 0, None
-    by_tti = clock == ["tti"]
-    ticks: Floats = (
-        table.read({table.column("tti"): Numbers(mark)})[table.column("tti")]
-        if by_tti
-        else read_times(table, mark)
-    )
-    distinct, sample = np.unique(ticks, return_inverse=True)
-    if len(distinct) == 1 or period_is_stated:
-        return distinct.tolist(), sample, None
+def _period_s(table: Table, role: str, distinct: Floats) -> float | None:
+    """Check that the samples are evenly spaced. TTI numbers give no time."""
     steps = np.diff(distinct)
-    step = 1.0 if by_tti else float(np.sort(steps)[(len(steps) - 1) // 2])
+    step = 1.0 if role == "tti" else float(np.sort(steps)[(len(steps) - 1) // 2])
     uneven = np.flatnonzero(~(np.abs(steps - step) <= _JITTER * step))
     if len(uneven):
         raise InputError(
-            f"{table.file.path}: column {shown(table.title(clock[-1]))} goes from "
+            f"{table.file.path}: column {shown(table.title(role))} goes from "
             f"{distinct[uneven[0]]:.12g} to {distinct[uneven[0] + 1]:.12g}, not by {step:g}; fill the gap, "
             "or take the samples as evenly spaced with --set channel.sample_period_s=SECONDS"
         )
     # Large clock readings carry rounding errors that the period should not inherit.
-    return distinct.tolist(), sample, None if by_tti else float(f"{steps.mean():.6g}")
+    return None if role == "tti" else float(f"{steps.mean():.6g}")
 
 
-def _labelled(table: Table, axis: str) -> tuple[list[str], Ints | int]:
+def _in_order(reader: Labels, index: Ints) -> tuple[list[str], Ints]:
     """An axis's labels in natural order, and each row's place among them."""
-    if axis not in table.found:
-        return [""], 0
-    reader = Labels()
-    (index,) = table.read({table.column(axis): reader}).values()
     labels = in_natural_order(reader.index)
     return labels, np.argsort([reader.index[label] for label in labels])[index]
 
@@ -157,11 +148,12 @@ def _index(place: Any, sizes: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(place, sizes)))
 
 
-def _values(table: Table, roles: list[str], mark: str | None, stated: str | None) -> tuple[NDArray[Any], str]:
+def _values(
+    table: Table, roles: list[str], columns: Mapping[str, Floats], stated: str | None
+) -> tuple[NDArray[Any], str]:
     """One value a row, and its unit."""
     path, title = table.file.path, table.title(roles[0])
-    columns = table.read({table.column(role): Numbers(mark) for role in roles})
-    first, second = columns[table.column(roles[0])], columns[table.column(roles[-1])]
+    first, second = columns[roles[0]], columns[roles[-1]]
     if roles[0] == "real":
         if stated not in (None, "amplitude"):
             raise InputError(f"{path}: holds complex amplitudes; take away channel.unit={stated}")

@@ -91,6 +91,8 @@ def test_columns_can_be_stated_by_title_or_number(tmp_path):
         assert_clean(load(tmp_path, above + rows, columns=by_number))
     with pytest.raises(InputError, match=r"no column 'bus' among 'id', .*mobility\.columns\.id"):
         load(tmp_path, CLEAN, columns={"id": "bus"})
+    with pytest.raises(InputError, match="one column for two roles"):
+        load(tmp_path, CLEAN, columns={"id": "x", "x": "x"})
     with pytest.raises(InputError, match="did you mean time"):
         load(tmp_path, CLEAN, columns={"tme": "time"})
 

@@ -135,6 +135,7 @@ def test_gpx_segments_names_and_the_date_line(load):
     ("text", "ids"),
     [
         ("id,time,x,y\n1,0,0,0\n2,1,5,5\n3,2,9,9\n", ["0"]),  # row numbers
+        ("user,time,x,y\n1,0,0,0\n2,1,5,5\n", ["1", "2"]),
         ("id,time,x,y\na,0,0,0\nb,0,5,5\n", ["a", "b"]),
         ("bus,trip,time,x,y\nA,1,0,0,0\nA,1,1,5,5\nB,1,0,0,0\nB,2,1,5,5\n", ["A", "B"]),
         ("bus,trip,time,x,y\nA,1,0,0,0\nA,1,1,5,5\nA,2,7,0,0\n", ["1", "2"]),
