@@ -67,7 +67,7 @@ class JointAllocator:
 
         out = allocation.user, allocation.rrh, allocation.power_w, allocation.rate_bps, allocation.cancels
         write_out(plan.layers, users, bps_per_nat(request), out)
-        if plan.loss == 0 and not request.gain_error.any() and not request.margin_db.any():
+        if bound and plan.loss == 0 and not request.gain_error.any() and not request.margin_db.any():
             bound_w = _certified_w(problem, bound, plan.power_w) if self._settings.certify else bound.power_w
             allocation.lower_bound_w = max(bound_w, 0.0)
         return allocation, plan.loss == 0

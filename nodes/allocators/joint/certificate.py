@@ -10,7 +10,7 @@ import numpy as np
 
 from nodes.allocators.joint.layers import LAYER, Layer, least_powers_w, need
 from nodes.allocators.joint.problem import Problem
-from nodes.allocators.joint.shortlist import WAYS, crossing_of, is_allowed, link_of, rank_links, share
+from nodes.allocators.joint.sharing import LINK, WAYS, crossing, is_allowed, rank_links, share
 from nodes.compiled import compiled
 from protocols.arrays import Floats
 
@@ -22,22 +22,21 @@ _MAX_BOXES = 100_000  # a pair; past either limit a box counts at its bound
 def proven_surplus_w(problem: Problem, prices: Floats, found_w: Floats, slack_w: float) -> float:
     """No choice of options makes more surplus than this. `found_w[subcarrier]` only speeds the proof."""
     subcarriers, users, rrhs = problem.signal.shape
-    links, sole_w = np.empty(users * rrhs, np.int64), np.empty(users * rrhs)
-    pair, boxes = np.empty(2, LAYER), np.empty((_MAX_DEPTH, 4))
+    links, pair, boxes = np.empty(users * rrhs, LINK), np.empty(2, LAYER), np.empty((_MAX_DEPTH, 4))
     total_w, rules = 0.0, problem.rules
     for n in range(subcarriers):
-        count = rank_links(problem, prices, n, links, sole_w)
-        cover_w = max(found_w[n], sole_w[0] if count else 0.0) + slack_w
+        signal, expected = problem.signal[n], problem.expected[n]
+        count = rank_links(signal, prices, rrhs, rules, links)
+        cover_w = max(found_w[n], links[0].sole_w if count else 0.0) + slack_w
         for j in range(count):
             for i in range(j):
-                if sole_w[i] + sole_w[j] <= cover_w:
+                first, second = links[i], links[j]
+                if first.sole_w + second.sole_w <= cover_w:
                     break
-                first = link_of(problem, prices, n, links[i], sole_w[i])
-                second = link_of(problem, prices, n, links[j], sole_w[j])
-                heard = crossing_of(problem, n, first, second), crossing_of(problem, n, second, first)
+                heard = crossing(signal, expected, first, second), crossing(signal, expected, second, first)
                 for way in range(WAYS if first.user != second.user else 0):
                     if is_allowed(way, first.rrh == second.rrh, heard, rules):
-                        share(pair[0], pair[1], (first, second), heard, way, rules)
+                        share(pair[0], pair[1], first, second, heard, way, rules)
                         cover_w = _cover_w(pair[0], pair[1], rules.max_rate, cover_w, slack_w, boxes)
         total_w += cover_w
     return total_w

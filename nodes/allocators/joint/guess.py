@@ -21,6 +21,8 @@ def guess_prices(problem: Problem) -> Floats:
     rules = problem.rules
     sharing = rules.reuse or rules.sic_one_rrh or rules.sic_two_rrhs or rules.mutual_sic
     supply = subcarriers * (_LAYERS_WHEN_SHARING if sharing else 1.0)
+    # Under an efficiency cap, some layers cannot be done without.
+    supply = min(max(supply, 1.05 * problem.demand.sum() / rules.max_rate), subcarriers * (1.0 + sharing))
     floor_w, prices = _typical_floors_w(problem), np.ones(users + rrhs)
     low, high = math.log(problem.budget_w) - 100, math.log(problem.budget_w) + 10
     for _ in range(14):

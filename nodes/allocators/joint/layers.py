@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.allocators.joint.problem import Rules
 from nodes.compiled import compiled
 from protocols.allocation import NOBODY
 
@@ -34,6 +33,7 @@ LAYER = np.dtype(
         ("weight", np.float64),
         # The best response to them, and this layer's row of the inverse Hessian in relative powers.
         ("power_w", np.float64),
+        ("sinr", np.float64),  # over the gap
         ("rate", np.float64),
         ("give", np.float64),
         ("cross_give", np.float64),
@@ -47,7 +47,7 @@ def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
     """Make it a layer that hears nothing but noise."""
     layer.user, layer.rrh, layer.cancels, layer.floor_w = user, rrh, False, floor_w
     layer.leak = layer.spare_floor_w = layer.spare_leak = layer.order = layer.least_w = 0.0
-    layer.power_w = layer.rate = layer.give = layer.cross_give = 0.0
+    layer.power_w = layer.sinr = layer.rate = layer.give = layer.cross_give = 0.0
 
 
 @compiled
@@ -58,32 +58,6 @@ def vacate(layer: Layer) -> None:
 
 
 @compiled
-def hear(layer: Layer, cross_gain: float, cancels: bool, rules: Rules) -> None:
-    """Let the other layer, or what cancelling leaves of it, reach this layer's user."""
-    layer.cancels = cancels
-    layer.leak = layer.floor_w * cross_gain * (rules.sic_residue if cancels else 1.0)
-
-
-@compiled
-def require_cancellable(layer: Layer, gain: float, rival_gain: float, rules: Rules) -> None:
-    """The other user, who hears this layer with `gain` and its own with `rival_gain`, must decode it."""
-    layer.order = rival_gain / gain
-    layer.spare_floor_w = rules.snr_gap / gain
-    layer.spare_leak = rules.snr_gap * layer.order
-
-
-@compiled
-def apply_papers_rule(one: Layer, two: Layer, rules: Rules) -> None:
-    """Mutual SIC under the `paper` receiver: equ:RcondUser1 and 2 set a least power in place of a rate."""
-    room = max(1 - one.order * two.order, 1e-300)
-    one.least_w = max(0.0, (two.spare_floor_w - two.floor_w) * one.spare_floor_w / two.floor_w)
-    two.least_w = max(0.0, (one.spare_floor_w - one.floor_w) * two.spare_floor_w / one.floor_w)
-    one.least_w /= room * rules.snr_gap
-    two.least_w /= room * rules.snr_gap
-    one.spare_floor_w = one.spare_leak = two.spare_floor_w = two.spare_leak = 0.0
-
-
-@compiled
 def swap_stages(layer: Layer) -> None:
     """Let the other stage set the rate."""
     layer.floor_w, layer.spare_floor_w = layer.spare_floor_w, layer.floor_w
@@ -91,9 +65,10 @@ def swap_stages(layer: Layer) -> None:
 
 
 @compiled
-def can_set_rate(layer: Layer) -> bool:
-    """Whether there are powers at which the stage that is to set the rate is the harder one."""
-    return bool(layer.floor_w >= layer.spare_floor_w or layer.leak > layer.spare_leak)
+def spare_stage_binds(layer: Layer, other_w: float) -> bool:
+    """Whether the spare stage is at least as hard as the other, beside a layer of power `other_w`."""
+    spare_w = layer.spare_floor_w + layer.spare_leak * other_w
+    return bool(spare_w >= (layer.floor_w + layer.leak * other_w) * (1 - 1e-9))
 
 
 @compiled

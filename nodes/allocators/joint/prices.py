@@ -11,8 +11,8 @@ import numpy as np
 from nodes.allocators.joint.layers import Layer
 from nodes.allocators.joint.problem import Problem
 from nodes.allocators.joint.response import elasticities, respond
-from nodes.allocators.joint.shortlist import Shortlist
-from nodes.compiled import compiled, compiled_inline, compiled_simd
+from nodes.allocators.joint.shortlist import ROLES, Shortlist
+from nodes.compiled import compiled, compiled_simd
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 
@@ -92,18 +92,6 @@ def turnover_w(problem: Problem, prices: Floats) -> tuple[float, float]:
     return sales_w, sales_w / (1 + rate / 2)
 
 
-@compiled_inline
-def respond_at(problem: Problem, prices: Floats, one: Layer, two: Layer) -> float:
-    """The surplus of an option at `prices`."""
-    users = len(problem.demand)
-    if one.user == NOBODY:
-        return 0.0
-    one.price_w, one.weight = prices[one.user], prices[users + one.rrh]
-    if two.user != NOBODY:
-        two.price_w, two.weight = prices[two.user], prices[users + two.rrh]
-    return respond(one, two, problem.rules)
-
-
 @compiled
 def _soft_dual_w(
     problem: Problem, shortlist: Shortlist, prices: Floats, temperature_w: float, slope: Floats, bend: Floats
@@ -113,13 +101,17 @@ def _soft_dual_w(
     size, users = len(prices), len(problem.demand)
     _start_from_demands(problem, prices, slope, bend)
     value_w = earnings_w(problem, prices, _CAP_SHARE)
-    odds = np.empty(2 * users)
+    odds = np.empty(ROLES * users)
     mean, touched = np.zeros(size), np.empty(size, np.int64)
     for n in range(len(starts) - 1):
         first, count = starts[n], starts[n + 1] - starts[n]
         top_w, total = 0.0, 0.0
         for k in range(count):
-            odds[k] = respond_at(problem, prices, options[first + k, 0], options[first + k, 1])
+            one, two = options[first + k, 0], options[first + k, 1]
+            for layer in (one, two):
+                if layer.user != NOBODY:
+                    layer.price_w, layer.weight = prices[layer.user], prices[users + layer.rrh]
+            odds[k] = respond(one, two, problem.rules)
             top_w = max(top_w, odds[k])
         for k in range(count):
             lag = (top_w - odds[k]) / temperature_w
@@ -142,7 +134,7 @@ def _soft_dual_w(
     return value_w
 
 
-@compiled_inline
+@compiled
 def _start_from_demands(problem: Problem, prices: Floats, slope: Floats, bend: Floats) -> None:
     users = len(problem.demand)
     bend.fill(0.0)
@@ -153,7 +145,7 @@ def _start_from_demands(problem: Problem, prices: Floats, slope: Floats, bend: F
         slope[users + rrh] = -prices[users + rrh] * problem.cap_w[rrh] * _CAP_SHARE
 
 
-@compiled_inline
+@compiled
 def _add_option(
     one: Layer,
     two: Layer,

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from nodes.allocators.joint.layers import Layer, need
+from nodes.allocators.joint.layers import Layer, need, spare_stage_binds, swap_stages
 from nodes.allocators.joint.problem import Rules
 from nodes.compiled import compiled
 from protocols.allocation import NOBODY
@@ -23,25 +23,25 @@ def respond(one: Layer, two: Layer, rules: Rules) -> float:
     """Set the best powers and rates of an option, and return its surplus."""
     if two.user == NOBODY:
         return _respond_alone(one, two, rules)
-    surplus_w = respond_together(one, two, rules)
-    if surplus_w > 0:
-        return surplus_w
+    made_w = respond_together(one, two, rules)
+    if made_w > 0:
+        return made_w
     if sole_surplus_w(two.price_w, two.weight * two.floor_w, rules) > _respond_alone(one, two, rules):
         return _respond_alone(two, one, rules)
-    return _surplus_w(one, two)
+    return surplus_w(one, two)
 
 
 @compiled
-def sole_sinr(price_w: float, cost_w: float, rules: Rules) -> float:
-    """Water-filling on a link where a unit of SINR costs `cost_w`."""
-    return min(max(price_w / cost_w - 1, 0.0), rules.max_sinr)
+def sole_sinr(price_w: float, unit_cost_w: float, rules: Rules) -> float:
+    """Water-filling on a link where a unit of SINR costs `unit_cost_w`."""
+    return min(max(price_w / unit_cost_w - 1, 0.0), rules.max_sinr)
 
 
 @compiled
-def sole_surplus_w(price_w: float, cost_w: float, rules: Rules) -> float:
+def sole_surplus_w(price_w: float, unit_cost_w: float, rules: Rules) -> float:
     """The surplus of a user that has the subcarrier to itself."""
-    sinr = sole_sinr(price_w, cost_w, rules)
-    return price_w * math.log(1 + sinr) - cost_w * sinr if sinr > 0 else 0.0
+    sinr = sole_sinr(price_w, unit_cost_w, rules)
+    return price_w * math.log(1 + sinr) - unit_cost_w * sinr if sinr > 0 else 0.0
 
 
 @compiled
@@ -72,6 +72,21 @@ def relaxed_sinrs(one: Layer, two: Layer, price1_w: float, price2_w: float) -> t
 @compiled
 def respond_together(one: Layer, two: Layer, rules: Rules) -> float:
     """As `respond`, with both layers on; 0 if that is not even a local optimum."""
+    made_w = _respond_within_stages(one, two, rules)
+    for layer, other in ((one, two), (two, one)):
+        # Where a layer's two stages are equally hard, the optimum may lie beyond, with the other one binding.
+        if made_w > 0 and spare_stage_binds(layer, other.power_w):
+            swap_stages(layer)
+            beyond_w = _respond_within_stages(one, two, rules)
+            if beyond_w < made_w * (1 - 1e-9):
+                swap_stages(layer)
+                beyond_w = _respond_within_stages(one, two, rules)
+            made_w = beyond_w
+    return made_w
+
+
+@compiled
+def _respond_within_stages(one: Layer, two: Layer, rules: Rules) -> float:
     if not _climb_freely(one, two):
         _give_all_to_one(one, two)
     free1_w, free2_w = one.power_w, two.power_w
@@ -79,9 +94,9 @@ def respond_together(one: Layer, two: Layer, rules: Rules) -> float:
     for edge in range(_EDGES):
         normal1, normal2, offset = _edge(one, two, edge, rules)
         if normal1 * free1_w + normal2 * free2_w < offset:
-            last_edge, surplus_w = edge, _climb_edge(one, two, edge, rules)
-            if surplus_w > best_w:
-                best_w, best_edge = surplus_w, edge
+            last_edge, made_w = edge, _climb_edge(one, two, edge, rules)
+            if made_w > best_w:
+                best_w, best_edge = made_w, edge
     if last_edge < 0:
         return _set_rates(one, two, rules) if free1_w > 0 and free2_w > 0 else 0.0
     return _climb_edge(one, two, best_edge, rules) if 0 <= best_edge < last_edge else best_w
@@ -90,10 +105,10 @@ def respond_together(one: Layer, two: Layer, rules: Rules) -> float:
 @compiled
 def _respond_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
     sinr = sole_sinr(layer.price_w, layer.weight * layer.floor_w, rules)
-    layer.power_w, layer.rate = sinr * layer.floor_w, math.log(1 + sinr)
+    layer.power_w, layer.sinr, layer.rate = sinr * layer.floor_w, sinr, math.log(1 + sinr)
     layer.give = (1 + 1 / sinr) ** 2 / layer.price_w if 0 < sinr < rules.max_sinr else 0.0
-    layer.cross_give = silent.power_w = silent.rate = silent.give = silent.cross_give = 0.0
-    return _surplus_w(layer, silent)
+    silent.power_w = silent.sinr = silent.rate = silent.give = silent.cross_give = layer.cross_give = 0.0
+    return surplus_w(layer, silent)
 
 
 @compiled
@@ -108,16 +123,23 @@ def _give_all_to_one(one: Layer, two: Layer) -> None:
 
 
 @compiled
-def _surplus_w(one: Layer, two: Layer) -> float:
-    paid_w = one.price_w * one.rate + two.price_w * two.rate
-    return float(paid_w - one.weight * one.power_w - two.weight * two.power_w)
+def cost_w(one: Layer, two: Layer) -> float:
+    """An option's priced power."""
+    return float(one.weight * one.power_w + two.weight * two.power_w)
+
+
+@compiled
+def surplus_w(one: Layer, two: Layer) -> float:
+    """An option's priced rate less its priced power."""
+    return float(one.price_w * one.rate + two.price_w * two.rate - cost_w(one, two))
 
 
 @compiled
 def _set_rates(one: Layer, two: Layer, rules: Rules) -> float:
-    one.rate = math.log(1 + min(one.power_w / (one.floor_w + one.leak * two.power_w), rules.max_sinr))
-    two.rate = math.log(1 + min(two.power_w / (two.floor_w + two.leak * one.power_w), rules.max_sinr))
-    return _surplus_w(one, two)
+    one.sinr = min(one.power_w / (one.floor_w + one.leak * two.power_w), rules.max_sinr)
+    two.sinr = min(two.power_w / (two.floor_w + two.leak * one.power_w), rules.max_sinr)
+    one.rate, two.rate = math.log(1 + one.sinr), math.log(1 + two.sinr)
+    return surplus_w(one, two)
 
 
 @compiled
@@ -188,8 +210,8 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
     along1, along2 = abs(normal2), abs(normal1)
     start1_w = offset / normal1 if normal1 * offset > 0 else 0.0
     start2_w = offset / normal2 if normal2 * offset > 0 else 0.0
-    cost_w = one.weight * along1 + two.weight * along2
-    low, high = 0.0, (one.price_w + two.price_w) / cost_w
+    unit_cost_w = one.weight * along1 + two.weight * along2
+    low, high = 0.0, (one.price_w + two.price_w) / unit_cost_w
     for limit in range(_EDGES):
         normal1, normal2, offset = _edge(one, two, limit, rules)
         approach, lack = normal1 * along1 + normal2 * along2, offset - normal1 * start1_w - normal2 * start2_w
@@ -210,12 +232,12 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
         gain1_w, bend1_w = _gain_along(one, two, along1, along2)
         gain2_w, bend2_w = _gain_along(two, one, along2, along1)
         gain_w, bend_w = gain1_w + gain2_w, bend1_w + bend2_w
-        bottom, top = (t, top) if gain_w > cost_w else (bottom, t)
+        bottom, top = (t, top) if gain_w > unit_cost_w else (bottom, t)
         if bottom == high or top == low:  # a corner
             bend_w = np.inf
             break
         # The reciprocal of the marginal gain is nearly linear in t.
-        aim = min(max(t + (gain_w - cost_w) / bend_w * gain_w / cost_w, low), high)
+        aim = min(max(t + (gain_w - unit_cost_w) / bend_w * gain_w / unit_cost_w, low), high)
         if abs(aim - t) < _SETTLED**2 * t:
             break
         t = aim if bottom <= aim <= top else (bottom + top) / 2

@@ -40,17 +40,21 @@ class Plan:
 
 
 def search(problem: Problem, prices: Floats, cold: bool, effort: int) -> tuple[Plan, Bound]:
-    favourite = pick_favourites(problem)
+    favourite = pick_favourites(problem.signal)
     reach = T["cold"] if cold else T["warm"]
     best, bound, done, spare = None, None, 0, _MAX_SPARE_ITERATIONS
     random = np.random.default_rng(0) if effort > 1 else None
     while done < effort:
         sales_w, scale_w = turnover_w(problem, prices)
         shortlist, surpluses_w = scan(
-            problem, prices, favourite, T["window"] * max(reach, T["fine"]) * sales_w
+            problem,
+            prices,
+            favourite,
+            T["window"] * max(reach, T["fine"]) * sales_w,
+            2 if reach > T["warm"] else 4,
         )
         dual_w = earnings_w(problem, prices, 1.0) - float(surpluses_w.sum())
-        if bound is None or dual_w > bound.power_w:
+        if reach <= T["warm"] and (bound is None or dual_w > bound.power_w):
             bound = Bound(dual_w, prices.copy(), surpluses_w)
         temperature_w = T["heat"] * reach * scale_w
         limit = max(reach, T["fine"])

@@ -1,31 +1,34 @@
-"""Scan every way to use each subcarrier at the current prices, and keep the few that could win."""
+"""Scan the ways to use each subcarrier at the current prices, and keep the few that could win."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from nodes.allocators.joint.layers import (
-    LAYER,
-    Layer,
-    Options,
-    apply_papers_rule,
-    can_set_rate,
-    hear,
-    place,
-    require_cancellable,
-    swap_stages,
-    vacate,
-)
+from nodes.allocators.joint.layers import LAYER, Layer, Options, vacate
 from nodes.allocators.joint.problem import Problem, Rules
-from nodes.allocators.joint.response import relaxed_sinrs, respond_together, sole_sinr, sole_surplus_w
-from nodes.compiled import compiled, compiled_inline
-from protocols.allocation import NOBODY
+from nodes.allocators.joint.response import relaxed_sinrs, respond_together
+from nodes.allocators.joint.sharing import (
+    FIRST_CANCELS,
+    LINK,
+    MUTUAL_SIC,
+    SECOND_CANCELS,
+    WAYS,
+    Crossing,
+    Link,
+    Links,
+    crossing,
+    is_allowed,
+    occupy,
+    rank_links,
+    share,
+)
+from nodes.compiled import compiled
 from protocols.arrays import Flags, Floats, Ints
 
-_MAX_OPTIONS = 40  # a subcarrier, apart from the favourites
+_ALONE, _LEADING, _FOLLOWING, ROLES = range(4)
+_MAX_OPTIONS = 48  # a subcarrier, apart from the favourites
 _FAVOURITES = 2
-WAYS = 4  # bit 0: the first user cancels; bit 1: the second does
 
 
 class Shortlist(NamedTuple):
@@ -35,196 +38,106 @@ class Shortlist(NamedTuple):
     starts: Ints
 
 
-class Link(NamedTuple):
-    """A user and an RRH on one subcarrier, and what they would make of it alone."""
-
-    user: int
-    rrh: int
-    floor_w: float
-    price_w: float
-    weight: float
-    surplus_w: float
-
-
-class Crossing(NamedTuple):
-    """The gains that a link's user hears beside another link."""
-
-    own_expected: float
-    other_signal: float
-    other_expected: float
-
-
 @compiled
-def scan(problem: Problem, prices: Floats, favourite: Flags, window_w: float) -> tuple[Shortlist, Floats]:
-    """Keep each user's best sole and best shared option, if within `window_w` of the subcarrier's best.
+def scan(
+    problem: Problem, prices: Floats, favourite: Flags, window_w: float, choices: int
+) -> tuple[Shortlist, Floats]:
+    """The shortlist from each user's best `choices` RRHs, and each subcarrier's best surplus.
 
-    On its favourite subcarriers a user's options are kept however poor, so that it can always be served.
-    Also returns each subcarrier's best surplus.
+    A user bids three options for a subcarrier: alone, with a weaker bidder, and with a stronger one. That
+    covers a rise or fall of any price. They are kept if within `window_w` of the best. On its favourite
+    subcarriers a user's bids are kept however poor, so that it can always be served.
     """
-    subcarriers, users, rrhs = problem.signal.shape
-    options = np.empty((subcarriers * min(_MAX_OPTIONS, 2 * users) + 2 * users * _FAVOURITES, 2), LAYER)
-    starts = np.zeros(subcarriers + 1, np.int64)
-    # Rows: each user's best pair, each user's best sole option, and one to work in.
-    best, best_w = np.empty((2 * users + 1, 2), LAYER), np.empty(2 * users)
-    links, sole_w = np.empty(users * rrhs, np.int64), np.empty(users * rrhs)
-    surpluses_w = np.empty(subcarriers)
+    subcarriers, users, _ = problem.signal.shape
+    room = subcarriers * min(_MAX_OPTIONS, ROLES * users) + ROLES * users * _FAVOURITES
+    options, starts = np.empty((room, 2), LAYER), np.zeros(subcarriers + 1, np.int64)
+    bids, bid_w = np.empty((ROLES * users + 1, 2), LAYER), np.empty(ROLES * users)  # one more to work in
+    all_links, top_w, rows = (
+        np.empty(users * choices, LINK),
+        np.empty(subcarriers),
+        np.zeros(len(bid_w), np.int64),
+    )
     for n in range(subcarriers):
-        count = rank_links(problem, prices, n, links, sole_w)
-        _find_sole(problem, prices, n, best, best_w)
-        top_w = _find_pairs(problem, prices, n, links[:count], sole_w, favourite[n], window_w, best, best_w)
-        starts[n + 1] = _keep(best, best_w, favourite[n], top_w, window_w, options, starts[n])
-        surpluses_w[n] = top_w
-    return Shortlist(options, starts), surpluses_w
+        signal, expected = problem.signal[n], problem.expected[n]
+        links = all_links[: rank_links(signal, prices, choices, problem.rules, all_links)]
+        _bid_alone(links, bids, bid_w)
+        top_w[n] = _bid_in_pairs(signal, expected, links, favourite[n], window_w, problem.rules, bids, bid_w)
+        starts[n + 1] = _keep(bids, bid_w, favourite[n], top_w[n] - window_w, rows, options, starts[n])
+    return Shortlist(options, starts), top_w
 
 
 @compiled
-def pick_favourites(problem: Problem) -> Flags:
+def pick_favourites(signal: Floats) -> Flags:
     """[subcarrier, user] Each user's strongest subcarriers; equal ones are dealt out in turn."""
-    subcarriers, users, rrhs = problem.signal.shape
+    subcarriers, users, rrhs = signal.shape
     favourite = np.zeros((subcarriers, users), np.bool_)
     for user in range(users):
         for _ in range(_FAVOURITES):
-            strongest, where = 0.0, -1
-            for turn in range(subcarriers):
-                n = (turn + user * subcarriers // users) % subcarriers
+            strongest, where, n = 0.0, -1, user * subcarriers // users
+            for _ in range(subcarriers):
                 for rrh in range(rrhs):
-                    if problem.signal[n, user, rrh] > strongest and not favourite[n, user]:
-                        strongest, where = problem.signal[n, user, rrh], n
+                    if signal[n, user, rrh] > strongest and not favourite[n, user]:
+                        strongest, where = signal[n, user, rrh], n
+                n = n + 1 if n + 1 < subcarriers else 0
             if where >= 0:
                 favourite[where, user] = True
     return favourite
 
 
-@compiled_inline
-def rank_links(problem: Problem, prices: Floats, n: int, links: Ints, sole_w: Floats) -> int:
-    """List the links that are worth any power, best first, and return their count."""
-    _, users, rrhs = problem.signal.shape
-    count = 0
-    for user in range(users):
-        for rrh in range(rrhs):
-            gain, cost = problem.signal[n, user, rrh], prices[users + rrh] * problem.rules.snr_gap
-            if prices[user] * gain > cost:
-                surplus_w, at = sole_surplus_w(prices[user], cost / gain, problem.rules), count
-                while at > 0 and sole_w[at - 1] < surplus_w:
-                    links[at], sole_w[at] = links[at - 1], sole_w[at - 1]
-                    at -= 1
-                links[at], sole_w[at] = user << 16 | rrh, surplus_w
-                count += 1
-    return count
-
-
-@compiled_inline
-def link_of(problem: Problem, prices: Floats, n: int, code: int, surplus_w: float) -> Link:
-    """The link that `rank_links` listed as `code`."""
-    user, rrh = code >> 16, code & 0xFFFF
-    floor_w = problem.rules.snr_gap / problem.signal[n, user, rrh]
-    return Link(user, rrh, floor_w, prices[user], prices[len(problem.demand) + rrh], surplus_w)
-
-
-@compiled_inline
-def crossing_of(problem: Problem, n: int, link: Link, other: Link) -> Crossing:
-    """Layers from one RRH fade together, so they are planned with one gain."""
-    signal = problem.signal[n, link.user, other.rrh]
-    if link.rrh == other.rrh:
-        return Crossing(signal, signal, signal)
-    return Crossing(
-        problem.expected[n, link.user, link.rrh], signal, problem.expected[n, link.user, other.rrh]
-    )
+@compiled
+def _bid_alone(links: Links, bids: Options, bid_w: Floats) -> None:
+    for row in range(len(bid_w)):
+        bid_w[row] = -np.inf
+    for i in range(len(links)):
+        row = ROLES * links[i].user + _ALONE
+        if links[i].sole_w > bid_w[row]:
+            occupy(bids[row, 0], links[i])
+            vacate(bids[row, 1])
+            bid_w[row] = links[i].sole_w
 
 
 @compiled
-def is_allowed(way: int, one_rrh: bool, heard: tuple[Crossing, Crossing], rules: Rules) -> bool:
-    """Whether this way of sharing is switched on, and each user hears what it is to cancel."""
-    if (way & 1 and heard[0].other_signal == 0) or (way & 2 and heard[1].other_signal == 0):
-        return False
-    if way == 0:
-        return rules.reuse and not one_rrh
-    if way == 3:
-        return rules.mutual_sic and not one_rrh
-    return rules.sic_one_rrh if one_rrh else rules.sic_two_rrhs
-
-
-@compiled
-def share(
-    one: Layer, two: Layer, links: tuple[Link, Link], heard: tuple[Crossing, Crossing], way: int, rules: Rules
-) -> None:
-    """Describe two links that share a subcarrier in the given way."""
-    _put(one, links[0])
-    _put(two, links[1])
-    hear(one, heard[0].other_expected, way & 1 > 0, rules)
-    hear(two, heard[1].other_expected, way & 2 > 0, rules)
-    if one.cancels:
-        require_cancellable(two, heard[0].other_signal, heard[0].own_expected, rules)
-    if two.cancels:
-        require_cancellable(one, heard[1].other_signal, heard[1].own_expected, rules)
-    if way == 3 and rules.papers_rule:
-        apply_papers_rule(one, two, rules)
-
-
-@compiled
-def _put(layer: Layer, link: Link) -> None:
-    place(layer, link.user, link.rrh, link.floor_w)
-    layer.price_w, layer.weight = link.price_w, link.weight
-
-
-@compiled_inline
-def _find_sole(problem: Problem, prices: Floats, n: int, best: Options, best_w: Floats) -> None:
-    _, users, rrhs = problem.signal.shape
-    for user in range(users):
-        rrh = 0
-        for rival in range(1, rrhs):
-            gain, rival_gain = problem.signal[n, user, rrh], problem.signal[n, user, rival]
-            if rival_gain * prices[users + rrh] > gain * prices[users + rival]:
-                rrh = rival
-        link = link_of(problem, prices, n, user << 16 | rrh, 0.0)
-        _put(best[users + user, 0], link)
-        vacate(best[users + user, 1])
-        best_w[user] = -np.inf
-        best_w[users + user] = -np.inf
-        if link.floor_w < np.inf:
-            best_w[users + user] = sole_surplus_w(link.price_w, link.weight * link.floor_w, problem.rules)
-
-
-@compiled_inline
-def _find_pairs(
-    problem: Problem,
-    prices: Floats,
-    n: int,
-    links: Ints,
-    sole_w: Floats,
+def _bid_in_pairs(
+    signal: Floats,
+    expected: Floats,
+    links: Links,
     favourite: Flags,
     window_w: float,
-    best: Options,
-    best_w: Floats,
+    rules: Rules,
+    bids: Options,
+    bid_w: Floats,
 ) -> float:
-    """Fill in each user's best pair, and return the subcarrier's best surplus."""
-    one, two, rules = best[-1, 0], best[-1, 1], problem.rules
-    top_w = sole_w[0] if len(links) else 0.0
+    """Fill in each user's best pairs, and return the subcarrier's best surplus."""
+    one, two = bids[-1, 0], bids[-1, 1]
+    top_w = links[0].sole_w if len(links) else 0.0
     for j in range(1, len(links)):
-        second = link_of(problem, prices, n, links[j], sole_w[j])
-        for i in range(j):
-            user = links[i] >> 16
-            bar_w = min(best_w[user], best_w[second.user])
-            bar_w = max(bar_w, top_w - window_w)
-            if favourite[second.user]:
-                bar_w = min(bar_w, best_w[second.user])
-            # No pair makes more than its two links would alone.
-            if sole_w[i] + sole_w[j] <= bar_w or user == second.user:
-                if sole_w[i] + sole_w[j] <= top_w - window_w and not favourite[second.user]:
-                    break
+        second = links[j]
+        for i in range(j if second.sole_w > 0 else 0):
+            first = links[i]
+            most_w = first.sole_w + second.sole_w  # no pair makes more than its two links would alone
+            if most_w <= top_w - window_w and not favourite[second.user]:
+                break
+            leader, follower = ROLES * first.user, ROLES * second.user
+            if bid_w[leader + _ALONE] < bid_w[follower + _ALONE]:
+                leader, follower = follower, leader
+            rows = leader + _LEADING, follower + _FOLLOWING
+            bar_w = max(min(bid_w[rows[0]], bid_w[rows[1]]), top_w - window_w, 0.0)
+            if favourite[follower // ROLES]:
+                bar_w = max(min(bar_w, bid_w[rows[1]]), 0.0)
+            if most_w <= bar_w or leader == follower:
                 continue
-            first = link_of(problem, prices, n, links[i], sole_w[i])
-            heard = crossing_of(problem, n, first, second), crossing_of(problem, n, second, first)
+            heard = crossing(signal, expected, first, second), crossing(signal, expected, second, first)
             for way in range(WAYS):
                 if not _is_promising(first, second, heard, way, rules):
                     continue
-                share(one, two, (first, second), heard, way, rules)
-                surplus_w = _respond_by_best_stages(one, two, bar_w, rules)
-                if surplus_w > bar_w:
-                    top_w = max(top_w, surplus_w)
-                    for member in (first.user, second.user):
-                        if surplus_w > best_w[member]:
-                            best[member, 0], best[member, 1], best_w[member] = one, two, surplus_w
+                share(one, two, first, second, heard, way, rules)
+                if not _may_beat(one, two, bar_w, rules):
+                    continue
+                surplus_w = respond_together(one, two, rules)
+                top_w = max(top_w, surplus_w)
+                for row in rows:
+                    if surplus_w > max(bar_w, bid_w[row]):
+                        bids[row, 0], bids[row, 1], bid_w[row] = one, two, surplus_w
     return float(top_w)
 
 
@@ -234,10 +147,10 @@ def _is_promising(
 ) -> bool:
     if not is_allowed(way, first.rrh == second.rrh, heard, rules):
         return False
-    if way == 3 and rules.papers_rule:  # equ:FinalMutSIcCondition
-        return heard[0].other_signal * heard[1].other_signal > heard[0].own_expected * heard[1].own_expected
-    return (way & 1 == 0 or _gains_by_cancelling(first, second, heard[0], rules)) and (
-        way & 2 == 0 or _gains_by_cancelling(second, first, heard[1], rules)
+    if way == MUTUAL_SIC and rules.papers_rule:
+        return True
+    return (way & FIRST_CANCELS == 0 or _gains_by_cancelling(first, second, heard[0], rules)) and (
+        way & SECOND_CANCELS == 0 or _gains_by_cancelling(second, first, heard[1], rules)
     )
 
 
@@ -246,32 +159,9 @@ def _gains_by_cancelling(link: Link, other: Link, heard: Crossing, rules: Rules)
     """A user that decodes both layers could have had both rates itself, unless the efficiency cap forbids."""
     if other.price_w * heard.other_signal <= other.weight * rules.snr_gap:
         return False
-    return link.price_w < other.price_w or link.price_w > link.weight * link.floor_w * (1 + rules.max_sinr)
-
-
-@compiled
-def _respond_by_best_stages(one: Layer, two: Layer, bar_w: float, rules: Rules) -> float:
-    """Leave the pair with those stages setting its rates that give the most surplus, and return that."""
-    best_w, best_stages = 0.0, 0
-    for stages in range(4):
-        if (stages & 1 and one.spare_floor_w == 0) or (stages & 2 and two.spare_floor_w == 0):
-            continue
-        _swap(one, two, stages)
-        if can_set_rate(one) and can_set_rate(two) and _may_beat(one, two, bar_w, rules):
-            surplus_w = respond_together(one, two, rules)
-            if surplus_w > best_w:
-                best_w, best_stages = surplus_w, stages
-        _swap(one, two, stages)
-    _swap(one, two, best_stages)
-    return best_w if best_w > 0 else -np.inf
-
-
-@compiled
-def _swap(one: Layer, two: Layer, stages: int) -> None:
-    if stages & 1:
-        swap_stages(one)
-    if stages & 2:
-        swap_stages(two)
+    return bool(
+        link.price_w < other.price_w or link.price_w > link.weight * link.floor_w * (1 + rules.max_sinr)
+    )
 
 
 @compiled
@@ -286,25 +176,29 @@ def _may_beat(one: Layer, two: Layer, bar_w: float, rules: Rules) -> bool:
     return bool(price1_w * math.log(1 + sinr1) + price2_w * math.log(1 + sinr2) - cost_w + excess_w > bar_w)
 
 
-@compiled_inline
+@compiled
 def _keep(
-    best: Options, best_w: Floats, favourite: Flags, top_w: float, window_w: float, options: Options, end: int
+    bids: Options, bid_w: Floats, favourite: Flags, bar_w: float, rows: Ints, options: Options, start: int
 ) -> int:
-    """Append the options to keep, best first, and return the new end of the list."""
-    users, start = len(favourite), end
-    while True:
-        row = 0
-        for rival in range(2 * users):
-            row = rival if best_w[rival] > best_w[row] else row
-        if best_w[row] == -np.inf:
-            return end
-        one, two, surplus_w = best[row, 0], best[row, 1], best_w[row]
-        best_w[row] = -np.inf
-        wanted = favourite[row % users]
-        if two.user != NOBODY:
-            partner = one.user + two.user - row
-            if best_w[partner] == surplus_w:  # the same pair
-                best_w[partner], wanted = -np.inf, wanted or favourite[partner]
-        if wanted or (surplus_w >= top_w - window_w and end - start < _MAX_OPTIONS):
+    """Append the bids to keep, best first, and return the new end of the list."""
+    count = 0
+    for row in range(len(bid_w)):
+        if bid_w[row] > -np.inf and (bid_w[row] >= bar_w or favourite[row // ROLES]):
+            at, count = count, count + 1
+            while at > 0 and bid_w[rows[at - 1]] < bid_w[row]:
+                rows[at], at = rows[at - 1], at - 1
+            rows[at] = row
+    end = start
+    for at in range(count):
+        one, two = bids[rows[at], 0], bids[rows[at], 1]
+        if end > start and _is_same(options[end - 1, 0], one) and _is_same(options[end - 1, 1], two):
+            continue  # both users bid it
+        if end - start < _MAX_OPTIONS or favourite[rows[at] // ROLES]:
             options[end, 0], options[end, 1] = one, two
             end += 1
+    return end
+
+
+@compiled
+def _is_same(layer: Layer, other: Layer) -> bool:
+    return bool(layer.user == other.user and layer.rrh == other.rrh and layer.cancels == other.cancels)
