@@ -47,10 +47,7 @@ def trim(layers: Layers, caps_w: Floats, users: int, subcarrier_hz: float) -> No
     another user cancels must stay as strong as it is, so it is either kept whole or dropped.
     """
     user, rrh, power_w, rate_bps, _ = layers
-    drawn_w, rigid_w = _drawn_w(layers, len(caps_w), users)
-    nobody, ceilings_w = np.zeros(users, np.bool_), np.empty(len(caps_w))
-    for r in range(len(caps_w)):
-        ceilings_w[r] = _ceiling_w(drawn_w[r], nobody, caps_w[r]) * _JUST_BELOW
+    _, rigid_w, ceilings_w = _shares(layers, caps_w, users)
     for i in range(user.shape[1] - 1, -1, -1):  # second users give way first, which frees the first ones
         for n in range(user.shape[0]):
             if _is_cancelled(layers, n, i) and rigid_w[rrh[n, i], user[n, i]] > ceilings_w[rrh[n, i]]:
@@ -60,9 +57,7 @@ def trim(layers: Layers, caps_w: Floats, users: int, subcarrier_hz: float) -> No
                         rigid_w[rrh[n, j], user[n, j]] -= power_w[n, j] * _JUST_BELOW
                 power_w[n, i] = 0.0
     _close_gaps(layers)
-    drawn_w, rigid_w = _drawn_w(layers, len(caps_w), users)
-    for r in range(len(caps_w)):
-        ceilings_w[r] = _ceiling_w(drawn_w[r], nobody, caps_w[r]) * _JUST_BELOW
+    drawn_w, rigid_w, ceilings_w = _shares(layers, caps_w, users)
     for n in range(user.shape[0]):
         for i in range(user.shape[1]):
             k, r = user[n, i], rrh[n, i]
@@ -71,6 +66,29 @@ def trim(layers: Layers, caps_w: Floats, users: int, subcarrier_hz: float) -> No
                 power_w[n, i] *= scale
                 rate_bps[n, i] = _scaled_bps(rate_bps[n, i], scale, subcarrier_hz)
     _close_gaps(layers)
+
+
+@compiled
+def _shares(layers: Layers, caps_w: Floats, users: int) -> tuple[Floats, Floats, Floats]:
+    """`_drawn_w`, and each RRH's ceiling.
+
+    Dropping a layer costs far more than a small overload is worth. So where the other layers can bear the
+    whole cut and keep half their power, the cancelled ones are paid for first and left out of the sharing.
+    """
+    drawn_w, rigid_w = _drawn_w(layers, len(caps_w), users)
+    nobody, ceilings_w = np.zeros(users, np.bool_), np.empty(len(caps_w))
+    for r in range(len(caps_w)):
+        cap_w, all_w, all_rigid_w = caps_w[r] * _JUST_BELOW, 0.0, 0.0
+        for k in range(users):
+            all_w, all_rigid_w = all_w + drawn_w[r, k], all_rigid_w + rigid_w[r, k]
+        if all_w <= caps_w[r]:
+            cap_w = math.inf
+        elif all_w + all_rigid_w < 2 * cap_w:
+            cap_w -= all_rigid_w
+            for k in range(users):
+                drawn_w[r, k], rigid_w[r, k] = drawn_w[r, k] - rigid_w[r, k], 0.0
+        ceilings_w[r] = _ceiling_w(drawn_w[r], nobody, cap_w)
+    return drawn_w, rigid_w, ceilings_w
 
 
 @compiled

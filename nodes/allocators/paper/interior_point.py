@@ -21,6 +21,7 @@ _MOST_STEPS = 150
 _FIRST_BARRIER = 0.03
 _LAST_BARRIER = 1e-9  # about the share of the power that is left to gain
 _TOLERANCE = 1e-10
+_TO_THE_EDGE = 0.95
 
 
 def _floats(*names: str) -> list[tuple[str, str]]:
@@ -42,11 +43,13 @@ ROW = np.dtype([*_floats("target", "demand", "carried"), *_INEQUALITY])
 
 
 class Problem(NamedTuple):
-    """Attributes:
-    powers: [2 * subcarrier + layer] of `POWER`, with x = 1 at the start.
-    limits: of `LIMIT`: first * x[index] + second * x[index + 1] >= bound.
-    rows: [user + 1] of `ROW`.
-    system: [user + 1, user + 2] Room for the users' system and its right-hand side.
+    """The problem, and the solver's state.
+
+    Attributes:
+        powers: [2 * subcarrier + layer] of `POWER`, with x = 1 at the start.
+        limits: of `LIMIT`: first * x[index] + second * x[index + 1] >= bound.
+        rows: [user + 1] of `ROW`.
+        system: [user + 1, user + 2] Room for the users' system and its right-hand side.
     """
 
     powers: Records
@@ -66,7 +69,7 @@ def solve(problem: Problem) -> bool:
         gap, feasible = _progress(problem)
         if feasible and gap < 2 * _LAST_BARRIER:
             return True
-        barrier = max(gap * max(0.03, min((1 - stride) ** 2, 0.5)), _LAST_BARRIER)
+        barrier = max(gap * max(0.05, (1 - stride) ** 2), _LAST_BARRIER)
         _invert_blocks(problem, barrier)
         _price_users(problem, barrier)
         stride = _advance(problem, barrier)
@@ -234,11 +237,12 @@ def _advance(problem: Problem, barrier: float) -> float:
         row.slack_step = (barrier * row.weight - row.slack * prices[k]) / row.price
         steepest = max(steepest, -row.slack_step / row.slack)
         steepest_price = max(steepest_price, -row.price_step / row.price)
-    stride, price_stride = min(1.0, 0.99 / steepest), min(1.0, 0.99 / steepest_price)
+    stride, price_stride = min(1.0, _TO_THE_EDGE / steepest), min(1.0, _TO_THE_EDGE / steepest_price)
     for i in range(len(powers)):
-        # Along the logarithm of floor plus power, in which rates are nearly straight lines.
-        height = powers[i].x + powers[i].floor
-        powers[i].x += height * math.expm1(stride * powers[i].step / height)
+        own, height = powers[i], powers[i].x + powers[i].floor
+        # Interference makes a flat, curved valley, which is straight in the logarithm of floor plus power.
+        is_curved = own.leak > 0 or powers[i ^ 1].leak > 0
+        own.x += height * math.expm1(stride * own.step / height) if is_curved else stride * own.step
     _move(limits, stride, price_stride)
     _move(rows, stride, price_stride)
     return min(stride, price_stride)

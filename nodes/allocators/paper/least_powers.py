@@ -14,18 +14,18 @@ _LIMITS_A_LAYER = 3  # a least power, a power order, the efficiency cap
 _DRY = 1e-4  # of its first power: such a layer is on its way to zero
 
 
-def optimise_powers(plan: PackedPlan) -> bool:
-    """Keep users, RRHs and each user's total rate. False, with the plan unchanged, if nothing was gained.
+def optimise_powers(plan: PackedPlan) -> None:
+    """Keep users, RRHs and each user's total rate. The plan stays as it is unless something is gained.
 
     A plan that breaks its mutual-SIC windows (MutSIC-UC) is brought within them, which costs power.
     """
     rows, layers = len(plan[1]) + 1, len(plan[2])
     room = np.zeros(layers, POWER), np.empty(_LIMITS_A_LAYER * layers, LIMIT), np.zeros(rows, ROW)
-    return _optimise(plan, *room, np.empty((rows, rows + 1)))
+    _optimise(plan, *room, np.empty((rows, rows + 1)))
 
 
 @compiled_phase
-def _optimise(packed: PackedPlan, powers: Records, limits: Records, rows: Records, system: Floats) -> bool:
+def _optimise(packed: PackedPlan, powers: Records, limits: Records, rows: Records, system: Floats) -> None:
     plan = unpack(packed)
     count, before_w, decodes = 0, 0.0, True
     for i in range(len(powers)):
@@ -50,14 +50,12 @@ def _optimise(packed: PackedPlan, powers: Records, limits: Records, rows: Record
                     plan, Problem(powers, limits, rows, system), count, own, least_w[own - i]
                 )
     if count == 0 or not solve(Problem(powers, limits[:count], rows, system)):
-        return False
+        return
     after_w = 0.0
     for i in range(len(powers)):
         after_w += powers[i].x * powers[i].unit_w
-    if not after_w < (before_w if decodes else math.inf):
-        return False
-    _adopt(plan, powers, rows)
-    return True
+    if after_w < (before_w if decodes else math.inf):
+        _adopt(plan, powers, rows)
 
 
 @compiled_step
@@ -92,7 +90,8 @@ def _state_mutual_sic(
     rules, first, second = plan.rules, powers[i], powers[i + 1]
     g = links_of(plan, plan.layers[i + 1].user, i // 2, plan.layers[i + 1].rrh)
     low, high = g.g11 / g.g12, g.g21 / g.g22
-    mu = min(rules.mu, 0.499 * (high - low) / high)  # a narrow window must not close
+    closing_mu = (high - low) / (high + low)
+    mu = rules.mu if rules.mu < closing_mu else closing_mu / 2  # only MutSIC-UC picks so narrow a window
     low, high = (1 + mu) * low, (1 - mu) * high
     a_gain_w = rules.noise_w / (g.g12 * g.g21 - g.g11 * g.g22)
     least_w = max(a_gain_w * (g.g22 - g.g12), 0.0), max(a_gain_w * (g.g11 - g.g21), 0.0)

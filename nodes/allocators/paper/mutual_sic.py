@@ -11,6 +11,7 @@ from nodes.allocators.paper.pairs import (
     accept,
     bar_w,
     can_be_joined,
+    highest_floor_w,
     locally_optimal_w,
     offer_for_unmet,
     offer_of,
@@ -19,7 +20,6 @@ from nodes.allocators.paper.pairs import (
 )
 from nodes.allocators.paper.plan import (
     END,
-    HIGHEST_FLOOR_W,
     PackedPlan,
     Plan,
     Record,
@@ -67,7 +67,8 @@ def pair_mutually(packed: PackedPlan, adjust: int) -> None:
             dismiss(plan.users[k])
             continue
         if adjust == SEMI_OPTIMAL:
-            adjusted = _offer(plan, k, n, rrh, adjust != DIRECT, offer.change_w)
+            both_powers = adjust != DIRECT  # a literal True would compile `_offer` a second time
+            adjusted = _offer(plan, k, n, rrh, both_powers, offer.change_w)
             offer = adjusted if adjusted.change_w < offer.change_w else offer
         accept(plan, offer, k, n, rrh)
 
@@ -75,22 +76,12 @@ def pair_mutually(packed: PackedPlan, adjust: int) -> None:
 @compiled_step
 def _best_offer(plan: Plan, k: int, both_powers: bool, to_beat_w: float) -> tuple[Offer, int, int]:
     best, chosen, chosen_rrh = NO_OFFER, END, NOBODY
-    least_gain = _least_useful_gain(plan, k)
-    for n in range(plan.gains.shape[1]):
-        if can_be_joined(plan, n, k):
-            for rrh in range(plan.gains.shape[2]):
-                if _is_candidate(plan, k, n, rrh, least_gain):
-                    offer = _offer(plan, k, n, rrh, both_powers, to_beat_w)
-                    if offer.change_w < to_beat_w:
-                        best, chosen, chosen_rrh, to_beat_w = offer, n, rrh, offer.change_w
+    for i in range(_list_candidates(plan, k)):
+        n, rrh = plan.shortlist[i, 0], plan.shortlist[i, 1]
+        offer = _offer(plan, k, n, rrh, both_powers, to_beat_w)
+        if offer.change_w < to_beat_w:
+            best, chosen, chosen_rrh, to_beat_w = offer, n, rrh, offer.change_w
     return best, chosen, chosen_rrh
-
-
-@compiled_step
-def _least_useful_gain(plan: Plan, k: int) -> float:
-    """Omachannelcondition."""
-    user, rules = plan.users[k], plan.rules
-    return rules.noise_w * rules.snr_gap / (HIGHEST_FLOOR_W if user.unmet_nats > 0 else user.level_w)
 
 
 @compiled_step
@@ -102,10 +93,18 @@ def links_of(plan: Plan, k: int, n: int, rrh: int) -> Links:
 
 
 @compiled_step
-def _is_candidate(plan: Plan, k: int, n: int, rrh: int, least_gain: float) -> bool:
-    """The set S_c (equ:FinalMutSIcCondition). One branch on all three tests is easier to predict."""
-    g = links_of(plan, k, n, rrh)
-    return bool((g.g22 > least_gain) & (g.g11 * g.g22 <= g.g12 * g.g21) & (rrh != plan.layers[2 * n].rrh))
+def _list_candidates(plan: Plan, k: int) -> int:
+    """The set S_c (equ:FinalMutSIcCondition). The tests are too random to branch on."""
+    count, least_gain = 0, plan.rules.noise_w * plan.rules.snr_gap / highest_floor_w(plan.users[k])
+    for n in range(plan.gains.shape[1]):
+        if can_be_joined(plan, n, k):
+            first = plan.layers[2 * n]
+            owners, own, taken = plan.gains[first.user, n], plan.gains[k, n], first.rrh
+            g11, g21 = owners[taken], own[taken]
+            for rrh in range(len(own)):
+                plan.shortlist[count, 0], plan.shortlist[count, 1] = n, rrh
+                count += (own[rrh] > least_gain) & (g11 * own[rrh] <= owners[rrh] * g21) & (rrh != taken)
+    return count
 
 
 @compiled_step
@@ -200,12 +199,11 @@ def pair_unconstrained(packed: PackedPlan) -> None:
         k, rho_w = neediest(plan)
         if k == NOBODY:
             return
-        user, best, chosen, chosen_rrh = plan.users[k], _least_useful_gain(plan, k), END, NOBODY
-        for n in range(plan.gains.shape[1]):
-            if can_be_joined(plan, n, k):
-                for rrh in range(plan.gains.shape[2]):
-                    if _is_candidate(plan, k, n, rrh, best) and _keeps_water(plan, k, n, rrh):
-                        best, chosen, chosen_rrh = plan.gains[k, n, rrh], n, rrh
+        user, best, chosen, chosen_rrh = plan.users[k], 0.0, END, NOBODY
+        for i in range(_list_candidates(plan, k)):
+            n, rrh = plan.shortlist[i, 0], plan.shortlist[i, 1]
+            if plan.gains[k, n, rrh] > best and _keeps_water(plan, k, n, rrh):
+                best, chosen, chosen_rrh = plan.gains[k, n, rrh], n, rrh
         floor_w = floor_of(plan.rules, best)
         if chosen != END and (user.unmet_nats > 0 or change_by_joining_w(water_of(user), floor_w) < -rho_w):
             add_to_water(plan, k, 2 * chosen + 1, chosen_rrh)

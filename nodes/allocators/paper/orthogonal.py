@@ -22,7 +22,9 @@ from protocols.arrays import Floats, Ints
 def assign_orthogonally(plan: PackedPlan, rates_bps: Floats) -> None:
     """Give every user that can be served a subcarrier, then the rest to whoever draws the most power."""
     users, subcarriers, _ = plan[0].shape
-    _assign(plan, rates_bps, np.empty((users, subcarriers)), np.empty((3, users), np.int64))
+    _assign(
+        plan, rates_bps.astype(np.float64), np.empty((users, subcarriers)), np.empty((3, users), np.int64)
+    )
 
 
 @compiled_phase
@@ -68,6 +70,15 @@ def _best_free(plan: Plan, offered: Floats, k: int) -> int:
 
 
 @compiled_step
+def _next_best_free(plan: Plan, offered: Floats, k: int, lost: int) -> int:
+    """On a flat channel everyone loses its choice at every step, but the next subcarrier is as good."""
+    n = lost + 1
+    if n < offered.shape[1] and offered[k, n] == offered[k, lost] and plan.layers[2 * n].user == NOBODY:
+        return n
+    return _best_free(plan, offered, k)
+
+
+@compiled_step
 def _list_who_can_be_served(plan: Plan, offered: Floats, room: Ints) -> int:
     count = 0
     for k in range(len(plan.users)):
@@ -89,7 +100,7 @@ def _seat_worst_first(plan: Plan, offered: Floats, waiting: Ints, queue: Ints) -
         for i in range(seated, admitted):
             user = plan.users[queue[i]]
             if plan.layers[2 * user.seat].user != NOBODY:
-                user.seat = _best_free(plan, offered, queue[i])
+                user.seat = _next_best_free(plan, offered, queue[i], user.seat)
                 if user.seat == END:
                     return False
             if offered[queue[i], user.seat] < worst_gain:
@@ -115,14 +126,13 @@ def _seat_in_turn(plan: Plan, offered: Floats, waiting: Ints, queue: Ints, asked
             seat = _best_free(plan, offered, k)
             for n in range(offered.shape[1]):
                 owner = plan.layers[2 * n].user
-                if owner != NOBODY and asked_by[owner] == NOBODY:  # noqa: SIM102
-                    if floor_of(plan.rules, offered[k, n]) < math.inf:
-                        queue[asked], asked_by[owner], asked = owner, k, asked + 1
+                reaches = floor_of(plan.rules, offered[k, n]) < math.inf
+                if reaches and owner != NOBODY and asked_by[owner] == NOBODY:
+                    queue[asked], asked_by[owner], asked = owner, k, asked + 1
         if seat != END:  # after a failure the marks stay: those users can never move
-            for _ in range(asked):
-                if seat != END:
-                    plan.layers[2 * seat].user = k
-                    seat, plan.users[k].seat, k = plan.users[k].seat, seat, asked_by[k]
+            while seat != END:
+                plan.layers[2 * seat].user = k
+                seat, plan.users[k].seat, k = plan.users[k].seat, seat, asked_by[k]
             for i in range(asked):
                 asked_by[queue[i]] = NOBODY
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from nodes.allocators.paper.plan import FLOAT_LIMIT_NATS, Plan, Record, floor_of
+from nodes.allocators.paper.plan import FLOAT_LIMIT_NATS, HIGHEST_FLOOR_W, Plan, Record, floor_of
 from nodes.allocators.paper.steps import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import (
     Water,
@@ -123,9 +123,14 @@ def offer_for_unmet(pair: Pair, unmet_nats: float, max_nats: float) -> Offer:
 @compiled_step
 def can_be_joined(plan: Plan, n: int, k: int) -> bool:
     """Whether the subcarrier is in S_f, and another user's."""
-    return bool(
-        plan.layers[2 * n].nats > 0 and plan.layers[2 * n + 1].user < 0 and plan.layers[2 * n].user != k
-    )
+    first = plan.layers[2 * n]
+    return bool((first.nats > 0) & (plan.layers[2 * n + 1].user < 0) & (first.user != k))
+
+
+@compiled_step
+def highest_floor_w(user: Record) -> float:
+    """A link with a higher floor is of no use (Omachannelcondition)."""
+    return HIGHEST_FLOOR_W if user.unmet_nats > 0 else float(user.level_w)
 
 
 @compiled_step

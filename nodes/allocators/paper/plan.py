@@ -72,22 +72,26 @@ class Rules(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Attributes:
-    gains: [user, subcarrier, rrh]
-    users: [user] of `USER`.
-    layers: [2 * subcarrier + layer] of `LAYER`. The first user of a subcarrier is on layer 0.
+    """Who holds what so far.
+
+    Attributes:
+        gains: [user, subcarrier, rrh]
+        users: [user] of `USER`.
+        layers: [2 * subcarrier + layer] of `LAYER`. The first user of a subcarrier is on layer 0.
+        shortlist: [subcarriers * rrhs, 2] Room for the subcarriers and RRHs that one user might join.
     """
 
     gains: Floats
     users: Records
     layers: Records
     rules: Rules
+    shortlist: Ints
 
 
 def new_plan(request: Request, settings: AllocatorSettings) -> PackedPlan:
     """Room for a plan, which the orthogonal phase fills."""
     cell = request.cell
-    users, subcarriers, _ = request.gains.shape
+    users, subcarriers, rrhs = request.gains.shape
     rho = (PAPERS_RHO_W, RHO_SHARE) if settings.rho_w is None else (float(settings.rho_w), math.inf)
     rules = (
         cell.subcarrier_hz,
@@ -100,7 +104,10 @@ def new_plan(request: Request, settings: AllocatorSettings) -> PackedPlan:
         *rho,
         request.tti,
     )
-    return request.gains, np.zeros(users, USER), np.zeros(LAYERS * subcarriers, LAYER), rules
+    shortlist = np.empty((subcarriers * rrhs, 2), np.int64)
+    gains = request.gains.view()
+    gains.flags.writeable = False  # so that writeable and read-only requests share one compilation
+    return gains, np.zeros(users, USER), np.zeros(LAYERS * subcarriers, LAYER), rules, shortlist
 
 
 def allocation_of(plan: PackedPlan) -> Allocation:
@@ -138,7 +145,7 @@ def _write(
 
 @compiled_step
 def unpack(packed: PackedPlan) -> Plan:
-    return Plan(packed[0], packed[1], packed[2], Rules(*packed[3]))
+    return Plan(packed[0], packed[1], packed[2], Rules(*packed[3]), packed[4])
 
 
 @compiled_step

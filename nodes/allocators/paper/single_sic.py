@@ -9,6 +9,7 @@ from nodes.allocators.paper.pairs import (
     accept,
     bar_w,
     can_be_joined,
+    highest_floor_w,
     locally_optimal_w,
     offer_for_unmet,
     offer_of,
@@ -53,15 +54,27 @@ def pair_on_one_rrh(packed: PackedPlan, power: int) -> None:
 @compiled_step
 def _best_offer(plan: Plan, k: int, power: int, to_beat_w: float) -> tuple[Offer, int]:
     best, chosen, user = NO_OFFER, END, plan.users[k]
-    for n in range(plan.gains.shape[1]):
-        if can_be_joined(plan, n, k):
-            first = plan.layers[2 * n]
-            floor_w = floor_of(plan.rules, plan.gains[k, n, first.rrh])
-            if first.floor_w < floor_w < math.inf:
-                offer = _offer(plan.rules, first, floor_w, user, power, to_beat_w)
-                if offer.change_w < to_beat_w:
-                    best, chosen, to_beat_w = offer, n, offer.change_w
+    for i in range(_list_candidates(plan, k)):
+        n = plan.shortlist[i, 0]
+        first = plan.layers[2 * n]
+        floor_w = floor_of(plan.rules, plan.gains[k, n, first.rrh])
+        offer = _offer(plan.rules, first, floor_w, user, power, to_beat_w)
+        if offer.change_w < to_beat_w:
+            best, chosen, to_beat_w = offer, n, offer.change_w
     return best, chosen
+
+
+@compiled_step
+def _list_candidates(plan: Plan, k: int) -> int:
+    """Where the user is the weaker, yet would be under water. The tests are too random to branch on."""
+    count, highest_w, rules = 0, highest_floor_w(plan.users[k]), plan.rules
+    for n in range(plan.gains.shape[1]):
+        first = plan.layers[2 * n]
+        floor_w = rules.noise_w * rules.snr_gap / plan.gains[k, n, first.rrh]
+        is_useful = (first.floor_w < floor_w) & (floor_w + rules.snr_gap * first.power_w < highest_w)
+        plan.shortlist[count, 0] = n
+        count += can_be_joined(plan, n, k) & is_useful
+    return count
 
 
 @compiled_step
@@ -79,8 +92,6 @@ def _offer(rules: Rules, first: Record, floor_w: float, user: Record, power: int
     )
     if user.unmet_nats > 0:
         return offer_for_unmet(pair, user.unmet_nats, rules.max_nats)
-    if seen_floor_w(pair) >= water.level_w:
-        return NO_OFFER
     if not could_save(water, seen_floor_w(pair), pair.first_w, math.inf, -to_beat_w):
         return NO_OFFER
     if power == FRACTIONAL:

@@ -12,7 +12,7 @@ _CANCELS_BADLY_NATS = 0.01  # below this, waterline minus floor loses digits
 
 
 class Water(NamedTuple):
-    """A waterline over `count` subcarriers. It may not sink below the worst one's floor."""
+    """A waterline over that many `layers`. It may not sink below the worst one's floor."""
 
     level_w: float
     layers: int
@@ -55,14 +55,11 @@ def could_save(water: Water, floor_w: float, least_w: float, most_w: float, savi
     """
     count, a_level = water.layers, 1 / water.level_w
     floor, least, most, saving = floor_w * a_level, least_w * a_level, most_w * a_level, saving_w * a_level
-    if _whole_power(floor + least, count + 1) > floor:  # waterfilling would send less
-        power = least
-    elif _whole_power(floor + most, count + 1) < floor:
-        power = most
-    else:
-        return _whole_power((count + floor - saving) / (count + 1), count + 1) > floor * _ROUNDING
-    kept = max(1 - (saving + power) / count, 0.0)
-    return _whole_power(kept, count) * (floor + power) > floor * _ROUNDING
+    too_much = _whole_power(floor + least, count) * (floor + least) > floor  # waterfilling would send less
+    too_little = _whole_power(floor + most, count) * (floor + most) < floor
+    power, at_an_edge = least if too_much else most, too_much | too_little
+    kept = max(1 - (saving + power) / count, 0.0) if at_an_edge else (count + floor - saving) / (count + 1)
+    return _whole_power(kept, count) * (floor + power if at_an_edge else kept) > floor * _ROUNDING
 
 
 @compiled_step

@@ -1,0 +1,61 @@
+"""Power caps, apart from any one allocator."""
+
+import math
+
+import numpy as np
+import pytest
+
+from nodes.allocators.power_cap import MOVING_ROUNDS, SHEDDING_ROUNDS, within_power_caps
+from protocols.allocation import Allocation
+from tests.nodes.allocators.checks import allocate, check_decodes, check_form, random_gains, request_for
+
+
+class OneSubcarrierEach:
+    """User k on subcarrier k, from its best RRH."""
+
+    calls = 0
+
+    def __call__(self, request):
+        self.calls += 1
+        cell, allocation = request.cell, Allocation.empty(request.cell.subcarriers)
+        for k, rate_bps in enumerate(request.rates_bps):
+            allocation.user[k, 0], allocation.rrh[k, 0] = k, request.gains[k, k].argmax()
+            sinr = 2 ** (rate_bps / cell.subcarrier_hz) - 1
+            allocation.power_w[k, 0] = sinr * cell.noise_w / request.gains[k, k].max()
+            allocation.rate_bps[k, 0] = rate_bps
+        return allocation
+
+
+def capped(needs_w, caps_w):
+    """needs_w[user, rrh] is what the user's demand of 1 bit/s/Hz would cost from that RRH."""
+    gains = np.repeat(1e-14 / np.array(needs_w)[:, None, :], 4, axis=1)
+    request, scheduler = request_for(gains, 2.5e6, max_power_w=caps_w), OneSubcarrierEach()
+    allocation = within_power_caps(scheduler, request)
+    check_form(allocation, request.cell)
+    check_decodes(allocation, request)
+    assert scheduler.calls <= 1 + MOVING_ROUNDS + SHEDDING_ROUNDS
+    return allocation.power_w[:, 0], allocation.rate_bps[:, 0] / 2.5e6, scheduler.calls
+
+
+def test_a_cap_that_holds_costs_no_second_call():
+    power_w, _, calls = capped([[1, 9], [2, 9], [9, 3], [9, 4]], (3.5, 7.5))
+    assert power_w == pytest.approx([1, 2, 3, 4]) and calls == 1
+
+
+def test_shedding_is_max_min_fair_in_watts():
+    power_w, shares, _ = capped([[1.0], [2], [6], [40]], (9.0,))
+    assert power_w == pytest.approx([1, 2, 3, 3])
+    assert shares == pytest.approx([1, 1, math.log2(1 + 3 / 6), math.log2(1 + 3 / 40)])
+
+
+def test_load_is_moved_before_any_is_shed():
+    power_w, shares, _ = capped([[1, 50], [2, 50], [2, 3], [50, 1]], (3.5, 10.0))
+    assert power_w == pytest.approx([1, 2, 3, 1]) and shares == pytest.approx(1)
+
+
+@pytest.mark.parametrize("name", ["oma-das", "srrh-lpo", "mut-sing-sic"])
+def test_a_small_overload_sheds_little(name):
+    for seed in range(8):
+        gains = random_gains(seed, 15, 64, 4)
+        caps_w = 0.9 * allocate(name, request_for(gains, 12e6))[0].rrh_powers_w(4) + 1e-9
+        assert allocate(name, request_for(gains, 12e6, max_power_w=tuple(caps_w)))[1].mean() > 0.96 * 12e6
