@@ -3,18 +3,20 @@
 The names in `__all__` are promised to keep working. Each loads on first use, so that importing is quick.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from protocols.lazy import load_name
+
 if TYPE_CHECKING:
-    from emulator.api import run
+    from emulator.api import make_env, replay, run
     from emulator.errors import RunError
     from emulator.mobility.readers import load_mobility
     from emulator.mobility.tracks import Tracks
     from emulator.record import TtiRecord
     from emulator.results.result import Result
     from emulator.results.store import load_result
-    from emulator.snapshot import allocate, receive
+    from emulator.snapshot import allocate, make_allocator, receive
+    from emulator.traces.trace import Trace, load_trace
     from nodes.receiver import Reception, Verdict
     from protocols.allocation import Allocation
     from protocols.request import Request
@@ -30,6 +32,7 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "Trace",
     "Tracks",
     "TtiRecord",
     "Verdict",
@@ -37,7 +40,11 @@ __all__ = [
     "load_mobility",
     "load_result",
     "load_scenario",
+    "load_trace",
+    "make_allocator",
+    "make_env",
     "receive",
+    "replay",
     "run",
 ]
 
@@ -49,6 +56,7 @@ _HOMES = {
     "Result": "emulator.results.result",
     "RunError": "emulator.errors",
     "Scenario": "scenarios.schema",
+    "Trace": "emulator.traces.trace",
     "Tracks": "emulator.mobility.tracks",
     "TtiRecord": "emulator.record",
     "Verdict": "nodes.receiver",
@@ -56,15 +64,17 @@ _HOMES = {
     "load_mobility": "emulator.mobility.readers",
     "load_result": "emulator.results.store",
     "load_scenario": "scenarios.loader",
+    "load_trace": "emulator.traces.trace",
+    "make_allocator": "emulator.snapshot",
+    "make_env": "emulator.api",
     "receive": "emulator.snapshot",
+    "replay": "emulator.api",
     "run": "emulator.api",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'emulator' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return load_name(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

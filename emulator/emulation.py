@@ -78,6 +78,10 @@ class Emulation:
             tally=tally,
         )
 
+    def set_margins_db(self, margins_db: list[float]) -> None:
+        """Set each user's margin, from the BBU's next decision on."""
+        self._bbu.outer_loop.margins_db = margins_db
+
     def pending_bits(self) -> int:
         """Count the bits that are still queued or in flight."""
         return sum(queue.pending_bits() for queue in self._bbu.queues)

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from scenarios.errors import InputError
 
+Table = Mapping[str, NDArray[Any] | Sequence[Any]]
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_AT_A_TIME = 4096
 
@@ -51,15 +53,20 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def write_csv(path: Path, columns: Mapping[str, NDArray[Any] | Sequence[Any]]) -> None:
+def write_csv(path: Path, columns: Table) -> None:
     """Write a table. NaN and None become empty cells."""
-    rows = len(next(iter(columns.values()), ()))
+    starts = range(0, len(next(iter(columns.values()))) or 1, _ROWS_AT_A_TIME)
+    write_csv_parts(path, ({name: c[n : n + _ROWS_AT_A_TIME] for name, c in columns.items()} for n in starts))
+
+
+def write_csv_parts(path: Path, parts: Iterable[Table]) -> None:
+    """Write a table that comes some rows at a time."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(map(as_cell, columns))
-        for start in range(0, rows, _ROWS_AT_A_TIME):
-            parts = (column[start : start + _ROWS_AT_A_TIME] for column in columns.values())
-            writer.writerows(zip(*(map(as_cell, part) for part in parts), strict=True))
+        for index, part in enumerate(parts):
+            if index == 0:
+                writer.writerow(map(as_cell, part))
+            writer.writerows(zip(*(map(as_cell, column) for column in part.values()), strict=True))
 
 
 def as_cell(value: Any) -> Any:

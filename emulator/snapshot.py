@@ -6,19 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulator.scheduling.supervisor import built_in
 from emulator.world import cell_of
-from nodes.allocators import make_allocator
 from nodes.receiver import Reception, decode
 from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.errors import ProtocolError
-from protocols.request import Request
+from protocols.request import Request, Scheduler
 from protocols.validation import validated
 from scenarios.errors import InputError, shown
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
-
-_SETTINGS_THAT_APPLY = ("allocator.", "receiver.", "cell.max_power_w")
 
 
 def allocate(
@@ -57,7 +55,19 @@ def allocate(
         )
     cell = cell_of(scenario)
     request = Request.snapshot(cell, gains, np.full(cell.users, demands_bps))
-    return validated(make_allocator(scenario.allocator)(request), cell)
+    return built_in(scenario)(request)
+
+
+def make_allocator(name: str = "srrh-lpo", settings: Mapping[str, Any] | None = None) -> Scheduler:
+    """A built-in allocator as a function from `Request` to `Allocation`, for a scheduler to build on.
+
+    Make one for each run, as `joint` starts from its last answer. `settings` takes the `allocator.` keys.
+
+    Raises:
+        InputError: The name or a setting will not do.
+    """
+    _refuse_others(settings or {}, ("allocator.",))
+    return built_in(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}))
 
 
 def receive(
@@ -85,11 +95,7 @@ def receive(
 def _scenario(
     gains: Floats, bandwidth_hz: float, noise_psd_w_hz: float, receiver: str, settings: Mapping[str, Any]
 ) -> Scenario:
-    for key in settings:
-        if not key.lower().startswith(_SETTINGS_THAT_APPLY):
-            raise InputError(
-                f"{shown(key)} has no effect on one TTI; use allocator.*, receiver.* or cell.max_power_w"
-            )
+    _refuse_others(settings, ("allocator.", "receiver.", "cell.max_power_w"))
     sizes = dict(zip(("users.count", "cell.subcarriers", "cell.rrhs"), gains.shape, strict=True))
     band = {
         "cell.bandwidth_hz": bandwidth_hz,
@@ -97,6 +103,14 @@ def _scenario(
         "receiver.model": receiver,
     }
     return load_scenario(Scenario(), {**sizes, **band, **settings})
+
+
+def _refuse_others(settings: Mapping[str, Any], prefixes: tuple[str, ...]) -> None:
+    for key in settings:
+        if not key.lower().startswith(prefixes):
+            raise InputError(
+                f"{shown(key)} has no effect here; a key must begin with {' or '.join(prefixes)}"
+            )
 
 
 def _gains(given: ArrayLike) -> Floats:

@@ -50,7 +50,7 @@ class Bbu:
         self._silence_ns = scenario.fronthaul.silence_ttis * to_ns(cell.tti_s)
         self._last_heard_ns: list[int] = []
         self._was_present = [False] * cell.users
-        self._outer_loop = OuterLoop(scenario.link, cell.users)
+        self.outer_loop = OuterLoop(scenario.link, cell.users)
         self.tracker = CsiTracker(cell, scenario.csi.predict, timeline.csi_is_always_fresh)
         self.queues = [
             UserQueue(user, timeline.max_wait_ttis, scenario.traffic.max_retransmissions)
@@ -87,7 +87,7 @@ class Bbu:
                     if feedback:
                         decoded, heard = divmod(int.from_bytes(feedback, "little"), 1 << subcarriers)
                         self.queues[user].acknowledge(tti - 1, decoded, tally)
-                        self._outer_loop.learn(user, heard, decoded)
+                        self.outer_loop.learn(user, heard, decoded)
         if reports:
             self.tracker.store(users, ttis, self._format.decode(b"".join(reports)))
 
@@ -102,8 +102,8 @@ class Bbu:
 
     def _request(self, tti: int, now_ns: int) -> Request:
         gains, gain_error, age_s = self.tracker.believe(tti)
-        margin_db = np.array(self._outer_loop.margins_db)
-        if any(self._outer_loop.margins_db):
+        margin_db = np.array(self.outer_loop.margins_db)
+        if any(self.outer_loop.margins_db):
             gains *= (10 ** (margin_db / -10))[:, None, None]
         is_up = [now_ns - heard_ns < self._silence_ns for heard_ns in self._last_heard_ns]
         rrh_up = np.array(is_up)

@@ -1,9 +1,23 @@
 """What can go wrong on a wire."""
 
+import reprlib
+
+_brief = reprlib.Repr()
+_brief.maxlevel, _brief.maxstring, _brief.maxother = 2, 60, 60
+
 
 class ProtocolError(Exception):
     """A message or an allocation breaks the rules. The text names the field."""
 
 
-class LinkError(Exception):
+class LinkError(OSError):
     """A socket could not be opened, or stopped carrying messages."""
+
+
+class EndpointError(ValueError):
+    """An endpoint or a key file will not do. The text says what would."""
+
+
+def brief(value: object) -> str:
+    """A value from a peer as it may stand in a message: short, and with control characters escaped."""
+    return "missing" if value is None else _brief.repr(value)

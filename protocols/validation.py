@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Flags
-from protocols.errors import ProtocolError
+from protocols.errors import ProtocolError, brief
 from protocols.request import Cell
 
 MAX_VALUE = 1e290  # leaves room to add up a run without overflow
@@ -21,16 +21,15 @@ _FIELDS = {
 
 
 def validated(answer: object, cell: Cell) -> Allocation:
-    """The allocation in its standard form: the cell's shape and types, and nothing on an empty layer.
+    """A private copy of the allocation in its standard form, with nothing on an empty layer.
 
     It checks form, not physics: whether the rates decode is the receiver's matter.
 
     Raises:
         ProtocolError: Names the field and the place that is wrong.
     """
-    if not isinstance(answer, Allocation):
-        raise ProtocolError(f"the answer is a {type(answer).__name__}; it must be an Allocation")
-    user, rrh, power_w, rate_bps, cancels = (_array(getattr(answer, name), name, cell) for name in _FIELDS)
+    allocation = in_standard_form(answer, cell)
+    user, rrh, power_w, rate_bps, cancels = (getattr(allocation, name).copy() for name in _FIELDS)
     empty = user == NOBODY
     _require((user >= NOBODY) & (user < cell.users), "user", user, f"-1 (empty) to {cell.users - 1}")
     _require(empty | ((rrh >= 0) & (rrh < cell.rrhs)), "rrh", rrh, f"0 to {cell.rrhs - 1}")
@@ -43,14 +42,21 @@ def validated(answer: object, cell: Cell) -> Allocation:
         _require(distinct, "user", user, "on one layer of a subcarrier only")
     rrh[empty] = NOBODY
     cancels[empty] = False
+    return Allocation(user, rrh, power_w, rate_bps, cancels, allocation.lower_bound_w)
+
+
+def in_standard_form(answer: object, cell: Cell) -> Allocation:
+    """The allocation with arrays of the cell's shape and the standard types, whose values are unchecked."""
+    if not isinstance(answer, Allocation):
+        raise ProtocolError(f"the answer is {brief(answer)}; it must be an Allocation")
+    user, rrh, power_w, rate_bps, cancels = (_array(getattr(answer, name), name, cell) for name in _FIELDS)
     return Allocation(user, rrh, power_w, rate_bps, cancels, _bound(answer.lower_bound_w))
 
 
 def _array(given: object, name: str, cell: Cell) -> NDArray[Any]:
-    """A private copy, so that a plug-in may reuse its arrays."""
     shape, dtype = (cell.subcarriers, cell.layers), _FIELDS[name]
     if type(given) is np.ndarray and given.dtype == dtype and given.shape == shape:
-        return given.copy()
+        return given
     try:
         values = np.asarray(given)
     except (ValueError, TypeError, OverflowError):
@@ -83,4 +89,4 @@ def _bound(value: object) -> float | None:
         return None
     if isinstance(value, int | float | np.floating | np.integer) and -MAX_VALUE <= value <= MAX_VALUE:
         return float(value)
-    raise ProtocolError(f"lower_bound_w is {str(value)[:40]!r}; it must be a finite number, or absent")
+    raise ProtocolError(f"lower_bound_w is {brief(value)}; it must be a finite number, or absent")

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from emulator.cli import catalogue, run
+from emulator.cli import catalogue, report, run, scheduler, studies, traces
 from emulator.errors import RunError
 from scenarios.errors import InputError
 
@@ -17,9 +17,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-app.command("run")(run.run)
+for command in (
+    *(run.run, catalogue.init, studies.compare, studies.sweep, studies.paper, report.report),
+    *(traces.replay, traces.describe, traces.export, scheduler.scheduler, scheduler.keys),
+):
+    app.command()(command)
 app.command("list")(catalogue.show_list)
-app.command("init")(catalogue.init)
 
 
 def _show_version(wanted: bool) -> None:

@@ -13,12 +13,18 @@ def show_list(as_json: options.AsJson = False) -> None:
     """List the bundled scenarios and the allocators."""
     from emulator.cli.console import print_json
     from emulator.report.terminal import print_table
+    from emulator.scheduling.plugins import installed_plugins
     from nodes.allocators import ALLOCATORS
     from scenarios.loader import load_scenario
 
     catalogue = {
         "scenarios": {name: load_scenario(bundled.scenario_path(name)).description for name in bundled.NAMES},
-        "allocators": {name: info.description for name, info in ALLOCATORS.items()},
+        "allocators": {name: info.description for name, info in ALLOCATORS.items()}
+        | {
+            name: f"Plug-in: {entry.value}"
+            for name, entry in installed_plugins().items()
+            if name not in ALLOCATORS
+        },
     }
     if as_json:
         print_json(catalogue)

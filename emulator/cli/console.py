@@ -4,7 +4,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterator, MutableMapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
 
 import structlog
@@ -40,20 +40,26 @@ def start_logging(as_json: bool, verbose: bool) -> None:
 
 @contextmanager
 def progress_bar(total: int, unit: str = "TTIs") -> Iterator[Callable[[object], None]]:
-    """Gives a function to call after each step. The bar shows on a terminal only, once steps have begun."""
-    if _handler.shows_json or not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+    """Gives a function to call after each step. The bar shows on a terminal only.
 
-    columns = (BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn())
-    console = Console(stderr=True)
-    with Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
-    ) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda _: bar.advance(task)
+    Meanwhile, whatever a plug-in prints goes to standard error.
+    """
+    with ExitStack() as stack:
+        advance: Callable[[object], None] = _ignore
+        if sys.stderr.isatty() and not _handler.shows_json:
+            from rich.console import Console
+            from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+            columns = (BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn())
+            bar = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
+            task = stack.enter_context(bar).add_task("", total=total)
+            advance = lambda _: bar.advance(task)  # noqa: E731
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield advance
+
+
+def _ignore(_: object) -> None:
+    pass
 
 
 def print_json(value: object) -> None:

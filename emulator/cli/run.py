@@ -1,5 +1,10 @@
 """`nomaran run`."""
 
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
 from emulator.cli import options
 from scenarios import bundled
 
@@ -12,6 +17,13 @@ def run(
     settings: options.Settings = None,
     mobility: options.Mobility = None,
     channel: options.Channel = None,
+    scheduler: options.Scheduler = None,
+    scheduler_command: options.SchedulerCommand = None,
+    keys: options.Keys = None,
+    insecure: options.Insecure = False,
+    record: Annotated[
+        Path | None, Option("--record", metavar="FILE", help="Write a trace to this file.")
+    ] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
@@ -21,12 +33,14 @@ def run(
     """Run a scenario and print its summary."""
     from emulator.cli.console import print_json, progress_bar, start_logging
     from emulator.report.terminal import print_summary
+    from emulator.scheduling.choice import SchedulerChoice
     from scenarios.loader import load_scenario, parse_settings, with_shortcuts
 
     start_logging(log_json, verbose)
+    choice = SchedulerChoice(allocator, scheduler, scheduler_command, keys, insecure)
     changes = with_shortcuts(
         parse_settings(settings or ()),
-        allocator=allocator,
+        allocator=choice.built_in_name,
         ttis=ttis,
         seed=seed,
         mobility=mobility,
@@ -34,11 +48,10 @@ def run(
     )
     loaded = load_scenario(scenario, changes)
 
-    from emulator.runner import run_world
-    from emulator.scheduling import SchedulerChoice
+    from emulator.runner import Destinations, run_world
     from emulator.world import build_world
 
     world = build_world(loaded)
     with progress_bar(len(world.ttis)) as advance:
-        result = run_world(world, SchedulerChoice(), observers=[advance], out=out, overwrite=overwrite)
+        result = run_world(world, choice, Destinations(out, record, overwrite), [advance])
     (print_json if as_json else print_summary)(result.summary)

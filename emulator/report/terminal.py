@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from emulator.report.wording import Summary, headline, summary_rows
+from emulator.report.wording import Summary, headline, summary_rows, what_if_comparison
 
 _UNWRAPPED_WIDTH = 400
 
@@ -39,3 +39,5 @@ def print_table(title: str, rows: Iterable[Sequence[str]], header: Sequence[str]
 def print_summary(summary: Summary) -> None:
     """Print a run's key figures."""
     print_table(headline(summary), summary_rows(summary))
+    if beside := what_if_comparison(summary):
+        print_table("Beside the recorded run", beside[1], beside[0])

@@ -1,8 +1,9 @@
 """A run's summary in words, for the terminal and the page alike."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from emulator.files.words import counted
 from emulator.report.units import percent, si
 
 Summary = Mapping[str, Any]
@@ -36,9 +37,10 @@ def allocator_title(name: str) -> str:
 def headline(summary: Summary) -> str:
     """What was run."""
     partial = "" if summary["complete"] else " (stopped early)"
+    things = {"users": "user", "subcarriers": "subcarrier", "rrhs": "RRH"}
     return (
-        f"{summary['scenario']}: {allocator_title(summary['allocator'])}, {summary['ttis']:,} TTIs{partial}, "
-        f"{summary['users']} users, {summary['subcarriers']} subcarriers, {summary['rrhs']} RRHs, "
+        f"{summary['scenario']}: {allocator_title(summary['allocator'])}, {counted(summary['ttis'], 'TTI')}{partial}, "
+        f"{', '.join(counted(summary[key], thing) for key, thing in things.items())}, "
         f"{summary['receiver']} receiver, seed {summary['seed']}"
     )
 
@@ -46,6 +48,34 @@ def headline(summary: Summary) -> str:
 def summary_rows(summary: Summary) -> list[tuple[str, str]]:
     """The key figures, each as a label and a text."""
     return [*_power(summary), *_service(summary), *_radio(summary), *_network(summary), *_run(summary)]
+
+
+def comparison(labelled: Sequence[tuple[str, Summary]]) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of a table that sets runs side by side. Savings are against the first."""
+    first_w = labelled[0][1]["mean_power_w"]
+    has_mutual_sic = any(summary["mutual_sic"] for _, summary in labelled)
+    header = ["", "Power", "Saving", "Delivered", "Met rate", "Layers failed", "SIC failures", "Delay, 99th"]
+    rows = []
+    for label, s in labelled:
+        saving = percent(1 - s["mean_power_w"] / first_w if first_w else None)
+        row = [label, si(s["mean_power_w"], "W"), saving, percent(s["delivered_share"])]
+        row += [f"{s['users_met_rate']} of {s['users']}", percent(s["error_rate"])]
+        row += [f"{s['sic_failures']:,} of {s['sic_attempts']:,}", si(s["delay_p99_s"], "s")]
+        if has_mutual_sic:
+            mutual = s["mutual_sic"]
+            row += [
+                percent(mutual[model]["decoded_share"]) if mutual else "" for model in ("paper", "shannon")
+            ]
+        rows.append(row)
+    return header + ["Decodes, paper", "Decodes, Shannon"] * has_mutual_sic, rows
+
+
+def what_if_comparison(summary: Summary) -> tuple[list[str], list[list[str]]] | None:
+    """A replay beside the recorded run, if it was a what-if."""
+    if not (recorded := summary.get("recorded")):
+        return None
+    runs = {"recorded": recorded, "what if": summary}
+    return comparison([(f"{label}: {allocator_title(s['allocator'])}", s) for label, s in runs.items()])
 
 
 def _power(s: Summary) -> Iterator[tuple[str, str]]:
@@ -74,11 +104,12 @@ def _service(s: Summary) -> Iterator[tuple[str, str]]:
     served = f"{s['users_served']} served, {s['users_unserved']} unserved"
     yield "Users", f"{s['users_met_rate']} of {s['users']} met their rate; {served}{fairness}"
     if s["packets_delivered"]:
-        names = {"p50": "median", "p95": "95th", "p99": "99th", "max": "worst"}
-        yield (
-            "Packet delay",
-            ", ".join(f"{word} {si(s[f'delay_{key}_s'], 's')}" for key, word in names.items()),
-        )
+        yield "Packet delay", _percentiles(s, "delay")
+
+
+def _percentiles(figures: Summary, prefix: str) -> str:
+    names = {"p50": "median", "p95": "95th", "p99": "99th", "max": "worst"}
+    return ", ".join(f"{word} {si(figures[f'{prefix}_{key}_s'], 's')}" for key, word in names.items())
 
 
 def _radio(s: Summary) -> Iterator[tuple[str, str]]:
@@ -110,6 +141,19 @@ def _network(s: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _run(s: Summary) -> Iterator[tuple[str, str]]:
+    if conduct := s.get("scheduler"):
+        counts = ("answered", "late", "invalid", "errors", "missing", "stray", "restarts")
+        answers = ", ".join(f"{conduct[name]:,} {name}" for name in counts)
+        yield (
+            "Scheduler",
+            answers + (f"; on failure: {conduct['on_failure']}" if conduct["first_failure"] else ""),
+        )
+        yield "Round trip", _percentiles(conduct, "round_trip")
+    if pace := s.get("real_time"):
+        missed = f"{pace['missed_deadlines']:,} deadlines missed ({percent(pace['missed_share'])})"
+        yield "Real time", f"{missed}, worst by {si(pace['worst_lag_s'], 's')}"
     if s["ttis_per_second"]:
         yield "Speed", f"{s['ttis_per_second']:,.0f} TTIs a second"
     yield "Fingerprint", s["fingerprint"]
+    if s.get("verified"):
+        yield "Verified", "every TTI decodes as recorded"

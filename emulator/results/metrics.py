@@ -22,6 +22,7 @@ _events_of = attrgetter(*EVENTS)
 
 # Narrow types: this table is the one thing that grows with a run.
 _TTI_ROW = [
+    ("tti", "i4"),
     ("power_w", "f8"),
     ("offered_bits", "i8"),
     ("delivered_bits", "i8"),
@@ -128,6 +129,7 @@ class Metrics:
         total = self._over_users.tolist()
         present, with_csi = total[counting.PRESENT_TTIS], total[counting.CSI_TTIS]
         self.rows[self.ttis] = (
+            record.tti,
             total[counting.POWER_W],
             total[counting.OFFERED_BITS],
             total[counting.DELIVERED_BITS],

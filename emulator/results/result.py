@@ -13,6 +13,7 @@ from scenarios.schema import Scenario
 
 if TYPE_CHECKING:
     import pyarrow
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
@@ -48,6 +49,12 @@ class Result:
         if by not in ("tti", "user"):
             raise InputError(f"by is {shown(by)}; it must be 'tti' or 'user'")
         return pyarrow.table(self.per_tti if by == "tti" else self.per_user)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure: power and rate over time, and how they are spread over the users."""
+        from emulator.report.run_plots import run_figure
+
+        return run_figure(self)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the files of `--out`, which `load_result` reads back."""

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from emulator.files.documents import read_document
 from emulator.outputs import claim, replacing, write_csv, write_text
 from emulator.results.result import FORMAT_VERSION, Columns, Result
-from scenarios.errors import InputError, shown
+from scenarios.errors import InputError
 from scenarios.loader import load_scenario
-from scenarios.text import open_file, read_text
+from scenarios.text import open_file
 from scenarios.writer import to_toml
 
-FILES = ("scenario.toml", "summary.json", "ttis.csv", "users.csv", "arrays.npz")
-_MAX_SUMMARY_BYTES = 2**24
+SUMMARY_FILE = "summary.json"
+FILES = ("scenario.toml", SUMMARY_FILE, "ttis.csv", "users.csv", "arrays.npz", "report.html")
 _MAX_ARRAY_BYTES = 2**31
 
 
@@ -28,6 +29,8 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
 
 def save_result(result: Result, folder: Path) -> None:
     """Write a result to a claimed folder."""
+    from emulator.report.html import run_page
+
     groups = {"tti": result.per_tti, "user": result.per_user, "sample": result._samples}
     arrays: dict[str, Any] = {
         f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()
@@ -37,7 +40,8 @@ def save_result(result: Result, folder: Path) -> None:
     write_csv(folder / "users.csv", result.per_user)
     with replacing(folder / "arrays.npz") as draft:
         np.savez_compressed(draft, rrh_positions_m=result._rrh_positions_m, **arrays)
-    write_text(folder / "summary.json", json.dumps(result.summary, indent=2) + "\n")
+    write_text(folder / SUMMARY_FILE, json.dumps(result.summary, indent=2) + "\n")
+    write_text(folder / "report.html", run_page(result))
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -47,28 +51,14 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         InputError: The folder holds no result, a damaged one, or one of a newer format.
     """
     folder = Path(folder)
-    summary, arrays = _read_summary(folder / "summary.json"), _read_arrays(folder / "arrays.npz")
+    summary = read_document(folder / SUMMARY_FILE, FORMAT_VERSION, {"fingerprint": str})
+    arrays = _read_arrays(folder / "arrays.npz")
     per_tti, per_user, samples = (
         {name.removeprefix(group): array for name, array in arrays.items() if name.startswith(group)}
         for group in ("tti.", "user.", "sample.")
     )
     scenario = load_scenario(folder / "scenario.toml")
     return Result(scenario, summary, per_tti, per_user, arrays["rrh_positions_m"], samples)
-
-
-def _read_summary(path: Path) -> dict[str, Any]:
-    text = read_text(path, _MAX_SUMMARY_BYTES)
-    try:
-        summary = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged ({error}); run the scenario beside it again") from None
-    if not isinstance(summary, dict) or "fingerprint" not in summary:
-        raise InputError(f"{path} is not a run's summary; name a folder that `nomaran run --out` wrote")
-    if summary.get("format") != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: format is {shown(summary.get('format'))}, not {FORMAT_VERSION}; upgrade nomaran"
-        )
-    return summary
 
 
 def _read_arrays(path: Path) -> Columns:

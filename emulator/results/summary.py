@@ -60,7 +60,7 @@ def summarise(
         "notes": world.notes,
         **extra,
     }
-    numbers = np.arange(world.ttis.start, world.ttis.start + ttis, dtype=np.int32)
+    numbers = metrics.rows["tti"][:ttis]
     per_tti: Columns = {"tti": numbers, "time_s": numbers * cell.tti_s}
     per_tti |= {name: metrics.rows[name][:ttis] for name in metrics.rows.dtype.names or ()}
     return Result(world.scenario, summary, per_tti, per_user, world.rrh_positions_m, metrics.samples.arrays())

@@ -1,0 +1,28 @@
+"""`nomaran report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emulator.cli import options
+
+
+def report(
+    source: Annotated[
+        Path, Argument(metavar="SOURCE", help="A trace, or the folder of a run, comparison or sweep.")
+    ],
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path("report.html"),
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write one HTML page that works offline."""
+    from emulator.cli.console import progress_bar, start_logging
+    from emulator.outputs import claim, write_text
+    from emulator.report.sources import page_of
+    from protocols.log import log
+
+    start_logging(as_json=False, verbose=False)
+    page = out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
+    claim([page], overwrite)
+    write_text(page, page_of(source, progress_bar))
+    log().info(f"Wrote {page}.")

@@ -1,0 +1,58 @@
+"""`nomaran scheduler` and `nomaran keys`."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emulator.cli import options
+from scenarios.errors import InputError
+
+
+def scheduler(
+    bind: Annotated[
+        str | None,
+        Option("--bind", metavar="ENDPOINT", help="Where to listen, such as tcp://127.0.0.1:5555."),
+    ] = None,
+    allocator: options.Allocator = "srrh-lpo",
+    keys: options.Keys = None,
+    insecure: options.Insecure = False,
+    log_json: options.LogJson = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Serve an allocator as an external scheduler, run after run."""
+    from emulator.cli.console import start_logging
+    from emulator.scheduling.choice import SchedulerChoice
+    from emulator.scheduling.plugins import Plugin
+    from emulator.scheduling.serving import BuiltInMaker
+    from protocols.errors import EndpointError
+    from protocols.scheduler.server import SchedulerMaker, serve_runs
+
+    start_logging(log_json, verbose)
+    built_in = SchedulerChoice(allocator).built_in_name
+    plugin = None if built_in else Plugin(str(allocator))
+    make: SchedulerMaker = BuiltInMaker(built_in) if built_in else lambda _cell, _hello: plugin
+    try:
+        with suppress(KeyboardInterrupt):
+            serve_runs(make, bind, built_in or str(allocator), keys, insecure)
+    except EndpointError as error:
+        raise InputError(str(error)) from None
+
+
+def keys(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("keys"),
+) -> None:
+    """Make CURVE keys for a scheduler on another machine."""
+    from emulator.outputs import claim
+    from emulator.report.terminal import printable
+    from protocols.scheduler.endpoints import KEY_FILES, write_keys
+
+    paths = [folder / name for name in KEY_FILES]
+    if taken := [path for path in paths if path.exists()]:
+        raise InputError(f"{taken[0]} already exists, and keys are never replaced; choose another folder")
+    claim(paths, overwrite=False)
+    write_keys(folder)
+    print(
+        printable(f"Give the scheduler --keys {paths[0]}, and the run --keys {paths[1]}. Keep both secret.")
+    )

@@ -1,0 +1,97 @@
+"""`nomaran replay`, `nomaran describe` and `nomaran export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emulator.cli import options
+from emulator.errors import RunError
+
+TraceFile = Annotated[Path, Argument(metavar="TRACE", help="A file that `nomaran run --record` wrote.")]
+Start = Annotated[int | None, Option("--start", metavar="TTI", help="The first TTI.")]
+Stop = Annotated[int | None, Option("--stop", metavar="TTI", help="The TTI after the last.")]
+
+
+def replay(
+    trace: TraceFile,
+    verify: Annotated[
+        bool, Option("--verify", help="Fail unless the trace is whole and decodes as recorded.")
+    ] = False,
+    start: Start = None,
+    stop: Stop = None,
+    allocator: options.Allocator = None,
+    settings: options.Settings = None,
+    scheduler: options.Scheduler = None,
+    scheduler_command: options.SchedulerCommand = None,
+    keys: options.Keys = None,
+    insecure: options.Insecure = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.AsJson = False,
+    log_json: options.LogJson = False,
+    verbose: options.Verbose = False,
+) -> None:
+    """Replay a trace, or ask "what if" on its channels and traffic."""
+    from emulator.cli.console import print_json, progress_bar, start_logging
+    from emulator.report.terminal import print_summary
+    from emulator.runner import Destinations
+    from emulator.scheduling.choice import SchedulerChoice
+    from emulator.traces.replaying import Replay
+    from scenarios.loader import parse_settings
+
+    start_logging(log_json, verbose)
+    choice = SchedulerChoice(allocator, scheduler, scheduler_command, keys, insecure)
+    replaying, to = Replay(trace, start, stop), Destinations(out, None, overwrite)
+    try:
+        with progress_bar(len(replaying.ttis)) as advance:
+            result = replaying.run(choice, parse_settings(settings or ()), verify, to, [advance])
+    except RunError as error:
+        if as_json and verify and error.partial:
+            print_json(error.partial.summary)
+        raise
+    (print_json if as_json else print_summary)(result.summary)
+
+
+def describe(trace: TraceFile, as_json: options.AsJson = False) -> None:
+    """Say what a trace holds, without reading it all."""
+    from emulator.cli.console import print_json
+    from emulator.report.terminal import print_table
+    from emulator.traces.reader import TraceReader
+
+    opened = TraceReader(trace)
+    facts = opened.facts()
+    if as_json:
+        print_json(facts | {"settings": opened.scenario.model_dump(mode="json"), "summary": opened.summary})
+        return
+    words = {
+        key: "; ".join(value) if isinstance(value, list) else str(value)
+        for key, value in facts.items()
+        if value is not None
+    }
+    print_table(str(trace), [(key, text) for key, text in words.items() if text])
+
+
+def export(
+    trace: TraceFile,
+    file: Annotated[Path, Argument(metavar="FILE", help="What to write: .parquet, .csv, .npz or .mat.")],
+    table: Annotated[
+        str | None,
+        Option("--table", metavar="NAME", help="For Parquet and CSV: layers (default), users or channel."),
+    ] = None,
+    start: Start = None,
+    stop: Stop = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Export a trace as a table or as arrays."""
+    from emulator.cli.console import start_logging
+    from emulator.traces import export as exporting
+    from emulator.traces.reader import TraceReader
+    from protocols.log import log
+
+    start_logging(as_json=False, verbose=False)
+    opened = TraceReader(trace)
+    exporting.export(opened, opened.span(start, stop), file, table, overwrite)
+    for problem in opened.problems:
+        log().warning(f"{trace}: {problem}.")
+    log().info(f"Wrote {file}.")

@@ -1,0 +1,38 @@
+"""Real time: TTIs paced by the wall clock."""
+
+import time
+from typing import Any
+
+_SPIN_S = 2e-3  # waking from a sleep can take about this long on a busy or virtual machine
+
+
+class Pacer:
+    """TTI n starts n TTIs after the first. One that ends after the next should start misses its deadline.
+
+    The timetable never slips: after a delay, TTIs run back to back, each a miss, until they have caught up.
+    """
+
+    def __init__(self, tti_s: float) -> None:
+        self._tti_s, self._started_s = tti_s, time.perf_counter()
+        self._ttis = self._missed = 0
+        self._worst_lag_s = 0.0
+
+    def wait(self, _record: object) -> None:
+        """Call when a TTI's work is done. Returns when the next one is due."""
+        self._ttis += 1
+        due_s = self._started_s + self._ttis * self._tti_s
+        spare_s = due_s - time.perf_counter()
+        self._missed += spare_s < 0
+        self._worst_lag_s = max(self._worst_lag_s, -spare_s)
+        if spare_s > _SPIN_S:
+            time.sleep(spare_s - _SPIN_S)
+        while time.perf_counter() < due_s:
+            pass
+
+    def summary(self) -> dict[str, Any]:
+        """How well the timetable was kept."""
+        return {
+            "missed_deadlines": self._missed,
+            "missed_share": self._missed / max(self._ttis, 1),
+            "worst_lag_s": self._worst_lag_s,
+        }

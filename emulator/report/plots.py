@@ -1,0 +1,77 @@
+"""What all plots share. They use no global Matplotlib state, and colours that the colour-blind tell apart."""
+
+import base64
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emulator.outputs import replacing
+
+# Okabe and Ito's palette, without its yellow, which is faint on white. Markers tell the series apart too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "osD^vPX*<>hp"
+_DASHES = ("-", "--", ":", "-.")
+
+
+class _ShownFigure(Figure):
+    """Shows itself in a notebook even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def new_figure(panels: int, size_in: tuple[float, float], columns: int = 2) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, row by row."""
+    figure = _ShownFigure(figsize=size_in, layout="constrained")
+    columns = min(columns, panels)
+    panels_drawn = [figure.add_subplot(-(-panels // columns), columns, n + 1) for n in range(panels)]
+    for axes in panels_drawn:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
+    return figure, panels_drawn
+
+
+def literal(text: str) -> str:
+    """A user's text as a label: short, and never read as a formula."""
+    shortened = text if len(text) <= 70 else text[:67] + "..."
+    return "".join(c if c.isprintable() else " " for c in shortened).replace("$", r"\$").lstrip("_")
+
+
+def draw_series(
+    axes: Axes, index: int, label: str, x: Sequence[Any], intervals: Sequence[Sequence[Any]]
+) -> None:
+    """A line through (mean, low, high) at each x, with error bars. None leaves a gap."""
+    mean, low, high = np.array(intervals, np.float64).T
+    axes.errorbar(
+        x,
+        mean,
+        np.nan_to_num(np.abs([mean - low, high - mean])),
+        label=literal(label),
+        color=COLOURS[index % len(COLOURS)],
+        marker=_MARKERS[index % len(_MARKERS)],
+        linestyle=_DASHES[index // len(COLOURS) % len(_DASHES)],
+        markersize=5,
+        capsize=2,
+        linewidth=1.4,
+    )
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a PNG or a PDF."""
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=130)
+
+
+def as_data_url(figure: Figure) -> str:
+    """An SVG for an <img> tag, in which no script can run."""
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

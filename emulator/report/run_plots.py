@@ -1,0 +1,93 @@
+"""The plots of one run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from emulator.report.plots import COLOURS, new_figure
+from emulator.results.result import Result
+from protocols.arrays import Floats
+
+_MOST_POINTS = 250
+
+
+def run_figure(result: Result) -> Figure:
+    """Power and delivered rate over time, and how the users fared."""
+    figure, panels = new_figure(panels=4, size_in=(10, 6))
+    _draw_over_time(result, *panels[:2])
+    _draw_distribution(panels[2], result.per_user["mean_power_w"], "Mean power a user", "W")
+    _draw_distribution(panels[3], result.per_user["delivered_rate_bps"], "Delivered rate a user", "bit/s")
+    return figure
+
+
+def time_figure(result: Result) -> Figure:
+    """Power and delivered rate over time."""
+    figure, panels = new_figure(panels=2, size_in=(11, 3.1))
+    _draw_over_time(result, *panels)
+    return figure
+
+
+def user_figure(result: Result) -> Figure:
+    """How power, rate and delay are spread over the users."""
+    figure, panels = new_figure(panels=3, size_in=(11, 2.9), columns=3)
+    _draw_distribution(panels[0], result.per_user["mean_power_w"], "Mean power", "W")
+    _draw_distribution(panels[1], result.per_user["delivered_rate_bps"], "Delivered rate", "bit/s")
+    _draw_distribution(panels[2], result.per_user["delay_mean_s"], "Mean packet delay", "s")
+    return figure
+
+
+def _draw_over_time(result: Result, power_axes: Axes, rate_axes: Axes) -> None:
+    table, tti_s = result.per_tti, result.scenario.run.tti_s
+    width = -(-len(table["tti"]) // _MOST_POINTS)
+    starts = np.arange(0, len(table["tti"]), width)
+
+    def means(values: NDArray[Any]) -> Floats:
+        return np.asarray(np.add.reduceat(values, starts) / np.diff([*starts, len(values)]), np.float64)
+
+    time_s, power_w = means(table["time_s"]), table["power_w"]
+    dots = {"marker": "."} if len(starts) < 30 else {}
+    if width > 1:
+        extremes_w = np.minimum.reduceat(power_w, starts), np.maximum.reduceat(power_w, starts)
+        power_axes.fill_between(time_s, *extremes_w, color=COLOURS[0], alpha=0.2, linewidth=0, label="range")
+    power_axes.plot(
+        time_s,
+        means(power_w),
+        color=COLOURS[0],
+        label=f"mean of {width} TTIs" if width > 1 else "each TTI",
+        **dots,
+    )
+    sent_w = power_w[power_w > 0]
+    if len(sent_w) and sent_w.max() > 30 * np.median(sent_w):
+        power_axes.set_yscale("log")
+    rate_axes.plot(
+        time_s, means(table["delivered_bits"]) / tti_s, color=COLOURS[2], label="delivered", **dots
+    )
+    rate_axes.plot(
+        time_s, means(table["offered_bits"]) / tti_s, "--", color=COLOURS[6], linewidth=1, label="offered"
+    )
+    for axes, title, unit in ((power_axes, "Total power", "W"), (rate_axes, "Rate of the cell", "bit/s")):
+        axes.set(xlabel="Time (s)")
+        axes.set_title(title, loc="left")
+        if axes.get_yscale() == "linear":
+            axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
+        axes.yaxis.set_major_formatter(EngFormatter(unit))
+        axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+
+
+def _draw_distribution(axes: Axes, values: Floats, title: str, unit: str) -> None:
+    axes.set(ylabel="Share of users at or below", ylim=(0, 1.03))
+    axes.set_title(title, loc="left")
+    values = np.sort(values[np.isfinite(values)])
+    if not len(values):
+        return
+    axes.step([values[0], *values], np.linspace(0, 1, len(values) + 1), where="post", color=COLOURS[0])
+    if values[0] > 0 and values[-1] > 100 * values[0]:
+        axes.set_xscale("log")
+    else:
+        axes.set_xlim(0, values[-1] * 1.1 or 1)
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_formatter(EngFormatter(unit))

@@ -1,0 +1,1 @@
+"""What schedules a run: a built-in allocator, a plug-in, or another process."""

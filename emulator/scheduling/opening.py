@@ -1,0 +1,90 @@
+"""Set up the scheduler of one run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emulator.scheduling.choice import SchedulerChoice
+from emulator.scheduling.supervisor import Supervisor, built_in, policy_of, silence
+from emulator.world import World, cell_of
+from protocols.errors import EndpointError
+from protocols.request import Scheduler
+from protocols.scheduler.client import RemoteScheduler
+from protocols.scheduler.endpoints import checked_endpoint, read_keys
+from scenarios.errors import InputError
+
+
+class Scheduling(NamedTuple):
+    """Attributes:
+
+    name: For the summary.
+    schedule: Gives validated answers, or raises RunError.
+    understudy: For the rehearsal, so that `schedule` meets each TTI once.
+    summary: How a plug-in or an external scheduler has behaved so far.
+    """
+
+    name: str
+    schedule: Scheduler
+    understudy: Scheduler
+    summary: Callable[[], dict[str, Any] | None]
+
+
+@contextmanager
+def open_scheduling(world: World, choice: SchedulerChoice) -> Iterator[Scheduling]:
+    """Raises LinkError if an external scheduler does not accept the run, whatever the policy."""
+    scenario = world.scenario
+    if choice.plugin is None and not choice.is_external:
+        yield Scheduling(scenario.allocator.name, built_in(scenario), built_in(scenario), lambda: None)
+        return
+    understudy = built_in(scenario) if policy_of(scenario) == "fallback" else silence
+    if choice.plugin is not None:
+        from emulator.scheduling.plugins import Plugin
+
+        plugin = Plugin(choice.plugin)
+        supervisor = Supervisor(plugin, f"the plug-in {plugin.name}", scenario)
+        yield Scheduling(plugin.name, supervisor, understudy, supervisor.summary)
+        return
+    settings = scenario.scheduler
+    wait_s = (
+        settings.timeout_s if settings.clock == "lock-step" else settings.deadline_s or scenario.run.tti_s
+    )
+    with ExitStack() as stack:
+        remote = _connect(world, choice, stack)
+        supervisor = Supervisor(
+            lambda request: remote.ask(request, wait_s), f"the scheduler at {remote.endpoint}", scenario
+        )
+        yield Scheduling(
+            remote.name,
+            supervisor,
+            understudy,
+            lambda: supervisor.summary(remote.late_answers, remote.stray_answers, remote.greetings - 1),
+        )
+
+
+def _connect(world: World, choice: SchedulerChoice, stack: ExitStack) -> RemoteScheduler:
+    from emulator.scheduling.child import started
+
+    scenario = world.scenario
+    child = None if choice.command is None else stack.enter_context(started(choice.command))
+    introduction = {
+        "scenario": scenario.name,
+        "ttis": len(world.ttis),
+        "user_ids": world.user_ids,
+        "rrh_positions_m": None if np.isnan(world.rrh_positions_m).any() else world.rrh_positions_m.tolist(),
+        "allocator": scenario.allocator.model_dump(),
+    }
+    try:
+        keys = None if choice.keys is None else read_keys(choice.keys)
+        endpoint = (
+            child.endpoint if child else checked_endpoint(str(choice.endpoint), bool(keys or choice.insecure))
+        )
+        why_gone = child.why_gone if child else lambda: None
+        remote = RemoteScheduler(
+            endpoint, keys, cell_of(scenario), introduction, scenario.scheduler.timeout_s, why_gone
+        )
+    except EndpointError as error:
+        raise InputError(str(error)) from None
+    stack.enter_context(closing(remote)).greet(scenario.scheduler.connect_timeout_s)
+    return remote

@@ -1,0 +1,1 @@
+"""Record, read, replay and export traces. docs/traces.md describes the format."""

@@ -1,0 +1,158 @@
+"""A trace as a table (Parquet, CSV) or as arrays (NPZ, MAT), written a part at a time."""
+
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.outputs import claim, replacing, write_csv_parts
+from emulator.record import TtiRecord
+from emulator.results.result import Columns
+from emulator.traces.messages import ARRAYS, arrays_of
+from emulator.traces.reader import TraceReader
+from nodes.receiver import Verdict
+from protocols.allocation import NOBODY
+from scenarios.errors import InputError, shown, suggest
+
+_ROWS_A_PART = 2**16
+_MAX_MAT_BYTES = 2**31  # for one variable
+_OUTCOMES = np.array(["not_sent", *(verdict.name.lower() for verdict in Verdict if verdict)])
+
+
+def export(trace: TraceReader, span: range, path: Path, table: str | None, overwrite: bool) -> None:
+    """Write the intact TTIs of `span`, in the format that the file's ending names."""
+    suffix = path.suffix.lower()
+    if suffix not in (".parquet", ".csv", ".npz", ".mat"):
+        raise InputError(f"{path}: the name must end in .parquet, .csv, .npz or .mat, which says the format")
+    if table is not None and suffix in (".npz", ".mat"):
+        raise InputError(
+            f"{path} gets every array, so it takes no --table; leave that out, or export to .csv"
+        )
+    if (table := (table or "layers").lower()) not in TABLES:
+        raise InputError(f"--table is {shown(table)}; {suggest(table, TABLES)}")
+    records = trace.records(span)
+    if (first := next(records, None)) is None:
+        raise InputError(f"the trace has no intact TTI to export: {'; '.join(trace.problems)}")
+    if suffix == ".mat" and len(span) * first.amplitudes.nbytes >= _MAX_MAT_BYTES:
+        most = _MAX_MAT_BYTES // first.amplitudes.nbytes - 1
+        raise InputError(
+            f"{path}: a MAT file holds {most:,} of these TTIs at most; give --start and --stop, or use .npz"
+        )
+    claim([path], overwrite)
+    ids, records = np.array(trace.world.user_ids, np.str_), chain([first], records)
+    if suffix == ".csv":
+        write_csv_parts(path, _in_parts(TABLES[table](record, ids) for record in records))
+    elif suffix == ".parquet":
+        _write_parquet(path, _in_parts(TABLES[table](record, ids) for record in records))
+    else:
+        _write_arrays(path, records, {"user_ids": ids, "tti_s": np.array(trace.scenario.run.tti_s)})
+
+
+def _layers(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
+    allocation, reception = record.allocation, record.reception
+    used = np.nonzero(allocation.user != NOBODY)
+    return {
+        **_when(record, len(used[0])),
+        "subcarrier": used[0],
+        "layer": used[1],
+        "user": allocation.user[used],
+        "id": ids[allocation.user[used]],
+        **{name: getattr(allocation, name)[used] for name in ("rrh", "power_w", "rate_bps", "cancels")},
+        **{name: getattr(reception, name)[used] for name in ("sinr", "cancelled", "decoded")},
+        "verdict": _OUTCOMES[reception.verdict[used]],
+    }
+
+
+def _users(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
+    request = record.request
+    return {
+        **_when(record, len(ids)),
+        "user": np.arange(len(ids)),
+        "id": ids,
+        "present": record.present,
+        "x_m": record.positions_m[:, 0],
+        "y_m": record.positions_m[:, 1],
+        "serving_rrh": record.serving_rrh,
+        "offered_bits": np.array(list(map(sum, record.packets_bits)), np.int64),
+        "delivered_bits": record.delivered_bits,
+        "demand_bps": request.rates_bps,
+        **{name: getattr(request, name) for name in ("queued_bits", "margin_db", "csi_age_s")},
+    }
+
+
+def _channel(record: TtiRecord, _: NDArray[np.str_]) -> Columns:
+    user, subcarrier, rrh = np.indices(record.amplitudes.shape).reshape(3, -1)
+    amplitudes = record.amplitudes.ravel()
+    places = {"user": user, "subcarrier": subcarrier, "rrh": rrh}
+    return {"tti": np.full(len(user), record.tti), **places, "real": amplitudes.real, "imag": amplitudes.imag}
+
+
+TABLES: dict[str, Callable[[TtiRecord, NDArray[np.str_]], Columns]] = {
+    "layers": _layers,
+    "users": _users,
+    "channel": _channel,
+}
+
+
+def _when(record: TtiRecord, rows: int) -> Columns:
+    return {"tti": np.full(rows, record.tti), "time_s": np.full(rows, record.tti * record.request.cell.tti_s)}
+
+
+def _in_parts(tables: Iterable[Columns]) -> Iterator[Columns]:
+    held: list[Columns] = []
+    rows = 0
+    for table in chain(tables, [{}]):
+        if held and (rows >= _ROWS_A_PART or not table):
+            yield {name: np.concatenate([part[name] for part in held]) for name in held[0]}
+            held, rows = [], 0
+        held.append(table)
+        rows += len(table.get("tti", ())) + 1
+
+
+def _write_parquet(path: Path, parts: Iterator[Columns]) -> None:
+    import pyarrow
+    import pyarrow.parquet
+
+    first = pyarrow.table(next(parts))
+    with replacing(path) as draft, pyarrow.parquet.ParquetWriter(draft, first.schema) as writer:
+        for table in chain([first], map(pyarrow.table, parts)):
+            writer.write_table(table)
+
+
+def _write_arrays(path: Path, records: Iterable[TtiRecord], constants: Columns) -> None:
+    """Each array is spooled to a file of its own, since the formats want one array after another."""
+    names = ["tti", "offered_bits", *("h" if n == "amplitudes" else n.replace(".", "_") for n in ARRAYS)]
+    with replacing(path) as draft, ExitStack() as stack:
+        spools = [stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for _ in names]
+        values: list[NDArray[Any]] = []
+        ttis = 0
+        for record in records:
+            offered_bits = np.array(list(map(sum, record.packets_bits)), np.int64)
+            values, ttis = [np.array(record.tti, np.int64), offered_bits, *arrays_of(record)], ttis + 1
+            for spool, value in zip(spools, values, strict=True):
+                spool.write(value.tobytes())
+        arrays: Columns = {"h_axes": np.array("tti,user,subcarrier,rrh"), **constants}
+        for name, spool, value in zip(names, spools, values, strict=True):
+            spool.flush()
+            arrays[name] = np.memmap(spool, value.dtype, "r", shape=(ttis, *value.shape))
+        (_save_mat if path.suffix.lower() == ".mat" else _save_npz)(draft, arrays)
+
+
+def _save_npz(path: Path, arrays: Columns) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _save_mat(path: Path, arrays: Columns) -> None:
+    from scipy.io import savemat
+
+    with path.open("wb") as file:
+        savemat(file, arrays | {"user_ids": arrays["user_ids"].astype(object)}, oned_as="column")

@@ -1,0 +1,180 @@
+"""The msgpack messages inside a trace: one `run`, a `tti` for each TTI, and one `end`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from itertools import chain
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.record import TtiRecord
+from emulator.world import World, cell_of
+from nodes.receiver import Reception, Verdict
+from nodes.tally import DROP_CAUSES, Tally
+from protocols.allocation import NOBODY, Allocation
+from protocols.errors import ProtocolError
+from protocols.request import Cell, Request
+from protocols.validation import validated
+from scenarios.keys import tidy, validate
+
+FORMAT_VERSION = 1
+TOPICS = ("run", "tti", "end")  # MCAP channels 1, 2 and 3
+RUN, TTI, END = range(1, len(TOPICS) + 1)
+
+Message = dict[str, Any]
+
+_USER, _LAYER, _LINK = ("users",), ("subcarriers", "layers"), ("users", "subcarriers", "rrhs")
+_ALLOCATION = {"user": "<i8", "rrh": "<i8", "power_w": "<f8", "rate_bps": "<f8", "cancels": "|b1"}
+# Each array of a `tti` message, named by its path in a TtiRecord, with its NumPy type and its axes.
+ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
+    "amplitudes": ("<c8", _LINK),
+    "positions_m": ("<f8", ("users", "xy")),
+    "present": ("|b1", _USER),
+    "serving_rrh": ("<i8", _USER),
+    "delivered_bits": ("<i8", _USER),
+    "request.gains": ("<f8", _LINK),
+    "request.rates_bps": ("<f8", _USER),
+    "request.margin_db": ("<f8", _USER),
+    "request.gain_error": ("<f8", ("users", "rrhs")),
+    "request.csi_age_s": ("<f8", _USER),
+    "request.queued_bits": ("<i8", _USER),
+    "request.acked_bits": ("<i8", _USER),
+    "request.failed_bits": ("<i8", _USER),
+    "request.rrh_up": ("|b1", ("rrhs",)),
+    **{
+        f"{part}.{name}": (kind, _LAYER)
+        for part in ("allocation", "on_air")
+        for name, kind in _ALLOCATION.items()
+    },
+    "reception.sinr": ("<f8", _LAYER),
+    "reception.cancelled": ("|b1", _LAYER),
+    "reception.decoded": ("|b1", _LAYER),
+    "reception.verdict": ("|u1", _LAYER),
+    "reception.user_rates_bps": ("<f8", _USER),
+}
+arrays_of = attrgetter(*ARRAYS)
+_TALLY_FIELDS = tuple(field.name for field in fields(Tally))
+_tally_of = attrgetter(*_TALLY_FIELDS)
+_MAX_COUNT = 2**31 - 1
+
+
+def run_message(world: World, allocator: str) -> Message:
+    """All that stays fixed, and how to read the rest."""
+    from importlib.metadata import version
+
+    return {
+        "format": FORMAT_VERSION,
+        "written_by": f"nomaran {version('nomaran')}",
+        "allocator": allocator,
+        "scenario": world.scenario.model_dump(mode="json"),
+        "user_ids": world.user_ids,
+        "user_groups": world.user_groups,
+        "rrh_positions_m": world.rrh_positions_m.tolist(),
+        "peak_rates_bps": world.peak_rates_bps.tolist(),
+        "notes": world.notes,
+        "sizes": _sizes(cell_of(world.scenario)),
+        "arrays": {name: {"type": kind, "axes": axes} for name, (kind, axes) in ARRAYS.items()},
+    }
+
+
+def read_world(run: Message, origin: str) -> World:
+    """The world of a `run` message, as yet without frames. It opens none of the scenario's files."""
+    scenario = validate(tidy(run["scenario"], origin), origin)
+    cell = cell_of(scenario)
+    world = World(
+        scenario=scenario,
+        ttis=range(scenario.run.ttis or 0),
+        user_ids=list(map(str, run["user_ids"])),
+        user_groups=list(map(str, run["user_groups"])),
+        rrh_positions_m=np.array(run["rrh_positions_m"], np.float64).reshape(cell.rrhs, 2),
+        peak_rates_bps=np.array(run["peak_rates_bps"], np.float64).reshape(cell.users),
+        notes=list(map(str, run["notes"])),
+        frames=lambda: iter(()),
+    )
+    if run["sizes"] != _sizes(cell) or not len(world.user_ids) == len(world.user_groups) == cell.users:
+        raise ValueError("its sizes are not its scenario's")
+    return world
+
+
+def tti_message(record: TtiRecord) -> Message:
+    """One TTI. It shares the record's memory until it is packed."""
+    message: Message = {
+        name: np.ascontiguousarray(a).data for name, a in zip(ARRAYS, arrays_of(record), strict=True)
+    }
+    message["tti"] = record.tti
+    message["lower_bound_w"] = record.allocation.lower_bound_w
+    message["packets_bits"] = record.packets_bits
+    message["tally"] = dict(zip(_TALLY_FIELDS, _tally_of(record.tally), strict=True))
+    return message
+
+
+class TtiReader:
+    """Reads `tti` messages, and checks whatever compiled code would index with."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell, sizes = cell, _sizes(cell)
+        self._layout = [
+            (name, *name.rpartition(".")[::2], np.dtype(kind), tuple(sizes[axis] for axis in axes))
+            for name, (kind, axes) in ARRAYS.items()
+        ]
+
+    def read(self, message: Mapping[str, Any]) -> TtiRecord:
+        """Raises KeyError, TypeError, ValueError or ProtocolError for a malformed message."""
+        cell = self._cell
+        parts: dict[str, Message] = {"": {}, "request": {}, "allocation": {}, "on_air": {}, "reception": {}}
+        for name, part, field, dtype, shape in self._layout:
+            parts[part][field] = _array(message[name], name, dtype, shape)
+        record = TtiRecord(
+            tti=_count(message["tti"]),
+            packets_bits=list(map(tuple, message["packets_bits"])),
+            request=Request(cell=cell, tti=message["tti"], **parts["request"]),
+            allocation=validated(
+                Allocation(**parts["allocation"], lower_bound_w=message["lower_bound_w"]), cell
+            ),
+            on_air=validated(Allocation(**parts["on_air"]), cell),
+            reception=Reception(**parts["reception"]),
+            tally=_tally(message["tally"], cell.users),
+            **parts[""],
+        )
+        sizes_are_sound = all(type(bits) is int and 0 < bits < 2**50 for bits in chain(*record.packets_bits))
+        if len(record.packets_bits) != cell.users or not sizes_are_sound:
+            raise ProtocolError("packets_bits is not a list of sizes for each user")
+        if record.reception.verdict.max() >= len(Verdict):
+            raise ProtocolError("reception.verdict is out of range")
+        if not NOBODY <= record.serving_rrh.min() <= record.serving_rrh.max() < cell.rrhs:
+            raise ProtocolError("serving_rrh is out of range")
+        return record
+
+
+def _sizes(cell: Cell) -> dict[str, int]:
+    return {
+        "users": cell.users,
+        "subcarriers": cell.subcarriers,
+        "rrhs": cell.rrhs,
+        "layers": cell.layers,
+        "xy": 2,
+    }
+
+
+def _array(encoded: object, name: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    if type(encoded) is not bytes or len(encoded) != math.prod(shape) * dtype.itemsize:
+        raise ProtocolError(f"{name} has the wrong size")
+    return np.ndarray(shape, dtype, bytearray(encoded))
+
+
+def _tally(given: Mapping[str, Any], users: int) -> Tally:
+    drops = [
+        (_count(k, users - 1), _count(cause, len(DROP_CAUSES) - 1), _count(n, 2**50))
+        for k, cause, n in given["drops"]
+    ]
+    packets_done = [(_count(user, users - 1), _count(ttis)) for user, ttis in given["packets_done"]]
+    return Tally(drops, packets_done, *(_count(given[name]) for name in _TALLY_FIELDS[2:]))
+
+
+def _count(value: object, most: int = _MAX_COUNT) -> int:
+    if type(value) is not int or not 0 <= value <= most:
+        raise ProtocolError("a count is out of range")
+    return value

@@ -1,0 +1,162 @@
+"""Read the TTIs of a trace, and keep track of what is missing."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from emulator.record import TtiRecord
+from emulator.traces import messages
+from emulator.traces.container import ChunkPlace, Container
+from emulator.world import cell_of
+from nodes.clock import to_ns
+from protocols.errors import ProtocolError
+from scenarios.errors import InputError, shown
+from scenarios.text import open_file
+
+_MALFORMED = (
+    KeyError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    OverflowError,
+    ProtocolError,
+    msgpack.UnpackException,
+)
+
+
+class TraceReader:
+    """`emulator.Trace` is its public face, and explains the attributes. `world` has no frames."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problems: list[str] = []
+        with open_file(path) as file:
+            container = Container(file)
+            if not container.looks_like_mcap():
+                raise InputError(
+                    f"{path} is not a trace, or is cut at its start; `nomaran run --record FILE` writes one"
+                )
+            self._chunks, has_index = container.chunks()
+            self._size_bytes = container.size_bytes
+            end = _first_of(container, self._chunks[-1:], messages.END) or {}
+            self._read_run(_first_of(container, self._chunks[:1], messages.RUN) or end.get("run"))
+            self.summary: dict[str, Any] | None = end["summary"] if _is_summary(end.get("summary")) else None
+            self.ttis = range(self._count_ttis(container))
+        if self.summary is None:
+            held = f"it holds {len(self.ttis):,} of {len(self.world.ttis):,} TTIs"
+            self.problems.append(f"its end is missing or damaged, as after a kill or a full disk: {held}")
+        elif not has_index:
+            self.problems.append("its index is missing or damaged")
+
+    def facts(self) -> dict[str, Any]:
+        """What `nomaran describe` shows."""
+        scenario = self.scenario
+        return {
+            "format": messages.FORMAT_VERSION,
+            "written_by": self._written_by,
+            "size_bytes": self._size_bytes,
+            "scenario": scenario.name,
+            "allocator": self.allocator,
+            "seed": scenario.run.seed,
+            "ttis": len(self.ttis),
+            "planned_ttis": len(self.world.ttis),
+            "users": scenario.users.count,
+            "subcarriers": scenario.cell.subcarriers,
+            "rrhs": scenario.cell.rrhs,
+            "fingerprint": self.summary and self.summary["fingerprint"],
+            "notes": self.world.notes,
+            "problems": self.problems,
+        }
+
+    def span(self, start: int | None, stop: int | None) -> range:
+        """The TTIs of the file from `start` up to but without `stop`."""
+        span = range(start or 0, min(self.ttis.stop, self.ttis.stop if stop is None else stop))
+        if (start, stop) != (None, None) and (span.start < 0 or not span):
+            raise InputError(
+                f"{self.path} has no TTI from {span.start} to before {'its end' if stop is None else stop}; "
+                f"it holds {len(self.ttis):,}, numbered from 0"
+            )
+        return span
+
+    def records(self, span: range) -> Iterator[TtiRecord]:
+        """The intact ones among these TTIs. Other chunks are not read."""
+        tti_ns, due = to_ns(self.scenario.run.tti_s), span.start
+        is_all = span == self.ttis
+        with open_file(self.path) as file:
+            container = Container(file)
+            for place in self._chunks:
+                if is_all or (place.last_ns >= span.start * tti_ns and place.first_ns < span.stop * tti_ns):
+                    for record in self._decode(container, place):
+                        if due <= record.tti < span.stop:
+                            self._note_gap(due, record.tti)
+                            due = record.tti + 1
+                            yield record
+        self._note_gap(due, span.stop)
+
+    def check_every_byte(self) -> None:
+        """Look for damage outside the TTIs too."""
+        with open_file(self.path) as file:
+            if not self.problems and not Container(file).is_whole():
+                self.problems.append("it fails its checksum outside the TTIs")
+
+    def _decode(self, container: Container, place: ChunkPlace) -> Iterator[TtiRecord]:
+        for channel, encoded in container.messages(place) or ():
+            try:
+                if channel == messages.TTI:
+                    yield self._reader.read(msgpack.unpackb(encoded))
+            except _MALFORMED:
+                continue  # the gap that it leaves is reported
+
+    def _note_gap(self, first: int, stop: int) -> None:
+        problem = (
+            f"TTI {first} is damaged" if stop == first + 1 else f"TTIs {first} to {stop - 1} are damaged"
+        )
+        if stop > first and problem not in self.problems:
+            self.problems.append(problem)
+
+    def _count_ttis(self, container: Container) -> int:
+        if self.summary is not None:
+            return min(int(self.summary["ttis"]), len(self.world.ttis))
+        for place in reversed(self._chunks):
+            if ttis := [record.tti for record in self._decode(container, place)]:
+                return min(max(ttis) + 1, len(self.world.ttis))
+        return 0
+
+    def _read_run(self, run: Any) -> None:
+        if not isinstance(run, dict):
+            raise InputError(
+                f"{self.path} has no readable description of a run, so no TTI can be read: it is cut or damaged at "
+                "its start, or nomaran did not write it as it is (a recompressed copy will not do); record it again"
+            )
+        if run.get("format") != messages.FORMAT_VERSION:
+            raise InputError(
+                f"{self.path}: format is {shown(run.get('format'))}, not {messages.FORMAT_VERSION}; upgrade nomaran"
+            )
+        try:
+            self.world = messages.read_world(run, str(self.path))
+            self.allocator, self._written_by = str(run["allocator"]), str(run["written_by"])
+        except InputError:
+            raise
+        except _MALFORMED as error:
+            raise InputError(
+                f"{self.path}: its description of the run is malformed ({error}); record it again"
+            ) from None
+        self.scenario = self.world.scenario
+        self._reader = messages.TtiReader(cell_of(self.scenario))
+
+
+def _first_of(container: Container, places: list[ChunkPlace], wanted: int) -> messages.Message | None:
+    for place in places:
+        for channel, encoded in container.messages(place) or ():
+            try:
+                if channel == wanted and isinstance(message := msgpack.unpackb(encoded), dict):
+                    return message
+            except _MALFORMED:
+                return None
+    return None
+
+
+def _is_summary(summary: object) -> bool:
+    return isinstance(summary, dict) and type(summary.get("ttis")) is int and "fingerprint" in summary

@@ -1,0 +1,212 @@
+"""Replay a trace: through the receiver again, or as a what-if with another scheduler or other settings."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.errors import RunError
+from emulator.record import TtiRecord
+from emulator.results.metrics import Metrics
+from emulator.results.result import Result
+from emulator.results.store import save_result
+from emulator.results.summary import summarise
+from emulator.runner import Destinations, Observer, run_world
+from emulator.scheduling.choice import SchedulerChoice
+from emulator.traces.reader import TraceReader
+from emulator.world import Frame
+from nodes.gains import power_gains
+from nodes.receiver import Reception, decode
+from protocols.allocation import NOBODY
+from protocols.log import log
+from scenarios.errors import InputError
+from scenarios.loader import load_scenario, with_shortcuts
+
+_OPEN_KEYS = (
+    *("allocator.", "csi.", "fronthaul.", "link.", "receiver.", "scheduler."),
+    *(
+        "cell.max_power_w",
+        "cell.noise_psd_w_hz",
+        "traffic.delay_budget_s",
+        "traffic.max_retransmissions",
+        "name",
+    ),
+)
+_SINR_TOLERANCE = 1e-9  # another processor may round the last digit otherwise
+
+
+class Replay:
+    """Some TTIs of a trace, ready to be replayed."""
+
+    def __init__(self, path: Path, start: int | None, stop: int | None) -> None:
+        self._path, self._trace = path, TraceReader(path)
+        self.ttis = self._trace.span(start, stop)
+        self._is_all = self.ttis == self._trace.ttis
+        self._difference: str | None = None
+
+    def run(
+        self,
+        choice: SchedulerChoice,
+        settings: Mapping[str, Any],
+        verify: bool,
+        to: Destinations,
+        observers: Sequence[Observer] = (),
+    ) -> Result:
+        """Replay, as `emulator.replay` describes."""
+        if settings or choice != SchedulerChoice():
+            if verify:
+                raise InputError(
+                    "--verify checks the recorded run, so it goes without --allocator, --scheduler and --set"
+                )
+            return self._what_if(choice, settings, to, observers)
+        to.claim()
+        result = self._through_receiver(self._trace.records(self.ttis), observers)
+        if verify:
+            self._verify(result)
+        if to.out is not None:
+            save_result(result, to.out)
+        self._warn()
+        return result
+
+    def _through_receiver(self, records: Iterator[TtiRecord], observers: Sequence[Observer]) -> Result:
+        trace = self._trace
+        metrics, started_s = Metrics(replace(trace.world, ttis=self.ttis)), time.perf_counter()
+        for record in records:
+            reception = decode(power_gains(record.amplitudes)[0], record.on_air, metrics.cell)
+            self._difference = self._difference or _first_difference(record, reception)
+            metrics.add(replace(record, reception=reception))
+            for observe in observers:
+                observe(record)
+            if metrics.ttis == 1:
+                started_s = time.perf_counter()  # loading the compiled code is start-up
+        if not metrics.ttis:
+            raise RunError(
+                f"{self._path} has no intact TTI to replay: {'; '.join(trace.problems) or 'none was run'}"
+            )
+        recorded = trace.summary if self._is_all and trace.summary else {}
+        extra = {
+            "scheduler": recorded.get("scheduler"),
+            "real_time": recorded.get("real_time"),
+            "problems": trace.problems,
+        }
+        result = summarise(metrics, trace.allocator, time.perf_counter() - started_s, None, extra)
+        if self._is_all and (trace.problems or trace.ttis != trace.world.ttis):
+            result.summary["complete"] = False
+        return result
+
+    def _verify(self, result: Result) -> None:
+        trace = self._trace
+        if self._is_all:
+            trace.check_every_byte()
+        faults = [self._difference] if self._difference else []
+        if trace.problems:
+            faults.append(f"it is not whole: {'; '.join(trace.problems)}")
+        if (
+            not faults
+            and self._is_all
+            and trace.summary
+            and trace.summary["fingerprint"] != result.summary["fingerprint"]
+        ):
+            faults.append("its TTIs do not give the fingerprint that the run ended with")
+        result.summary["verified"] = not faults
+        if faults:
+            confirmed = (
+                "" if self._difference else f" ({result.summary['ttis']:,} intact TTIs decode as recorded)"
+            )
+            error = RunError(f"{self._path} is not verified: {'; '.join(faults)}{confirmed}")
+            error.partial = result
+            raise error
+
+    def _what_if(
+        self,
+        choice: SchedulerChoice,
+        settings: Mapping[str, Any],
+        to: Destinations,
+        observers: Sequence[Observer],
+    ) -> Result:
+        scenario = load_scenario(
+            self._trace.scenario, with_shortcuts(settings, allocator=choice.built_in_name)
+        )
+        for key in settings:
+            if not key.strip().lower().startswith(_OPEN_KEYS):
+                raise InputError(
+                    f"{key} is fixed by the channels and traffic that {self._path} holds; record a new trace to change "
+                    f"it. Open to change: {', '.join(k + '*' * k.endswith('.') for k in _OPEN_KEYS)}"
+                )
+        to.claim()
+        due = iter(self.ttis)
+        recorded = self._through_receiver(
+            takewhile(lambda r: r.tti == next(due), self._trace.records(self.ttis)), ()
+        )
+        span = self.ttis[: recorded.summary["ttis"]]
+        notes = (
+            []
+            if span == self.ttis
+            else [f"The replay stops before TTI {span.stop}, where the trace is damaged."]
+        )
+        if scenario.scheduler.clock == "real-time" and not any(
+            "scheduler.clock" in key.lower() for key in settings
+        ):
+            scenario = load_scenario(scenario, {"scheduler.clock": "lock-step"})
+        world = replace(
+            self._trace.world, scenario=scenario, ttis=span, notes=notes, frames=lambda: self._frames(span)
+        )
+        self._warn()
+        extra = {"recorded": recorded.summary, "problems": self._trace.problems}
+        return run_world(world, choice, to, observers, extra)
+
+    def _frames(self, span: range) -> Iterator[Frame]:
+        for record in self._trace.records(span):
+            yield Frame(record.amplitudes, record.positions_m, record.present, record.packets_bits)
+
+    def _warn(self) -> None:
+        for problem in filter(None, [*self._trace.problems, self._difference]):
+            log().warning(f"{self._path}: {problem}.")
+
+
+def _first_difference(record: TtiRecord, again: Reception) -> str | None:
+    """Where a record disagrees with itself, or with a second pass through the receiver."""
+    was, is_sent = record.reception, record.on_air.user != NOBODY
+    checks = [
+        *(
+            (f"on_air.{name}", sent, "was allocated", given, is_sent & (sent != given))
+            for name in ("user", "rrh", "power_w", "rate_bps", "cancels")
+            for sent, given in [(getattr(record.on_air, name), getattr(record.allocation, name))]
+            if name != "power_w" or not record.tally.rrhs_clipped
+        ),
+        *(
+            (f"reception.{name}", old, "is what the receiver gives", new, old != new)
+            for name in ("decoded", "cancelled", "verdict")
+            for old, new in [(getattr(was, name), getattr(again, name))]
+        ),
+        *(
+            (
+                f"reception.{name}",
+                old,
+                "is what the receiver gives",
+                new,
+                ~(abs(old - new) <= _SINR_TOLERANCE * new),
+            )
+            for name in ("sinr", "user_rates_bps")
+            for old, new in [(getattr(was, name), getattr(again, name))]
+        ),
+    ]
+    most_bits = np.ceil(again.user_rates_bps * record.request.cell.tti_s) + record.request.cell.subcarriers
+    checks.append(
+        (
+            "delivered_bits",
+            record.delivered_bits,
+            "at most decoded",
+            most_bits,
+            record.delivered_bits > most_bits,
+        )
+    )
+    for name, recorded, source, expected, differs in checks:
+        if np.count_nonzero(differs):
+            place = tuple(np.argwhere(differs)[0].tolist())
+            return f"at TTI {record.tti}, {name}{list(place)} is {recorded[place]}, but {expected[place]} {source}"
+    return None

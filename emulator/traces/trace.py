@@ -1,0 +1,55 @@
+"""A recorded run, as Python programs see it."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from emulator.record import TtiRecord
+from emulator.traces.reader import TraceReader
+
+
+class Trace:
+    """Iterate over it for its `TtiRecord`s. The file is open only while it is being read.
+
+    Attributes:
+        scenario: The resolved scenario.
+        allocator: The name of whatever scheduled the run.
+        user_ids: The users, in the order of the arrays.
+        ttis: The TTIs from the first to the last one in the file.
+        summary: The run's summary; None if the file is cut.
+        problems: What has been found missing so far, in words. Damage inside shows when it is read.
+    """
+
+    def __init__(self, reader: TraceReader) -> None:
+        self._reader = reader
+        self.scenario, self.allocator, self.user_ids = (
+            reader.scenario,
+            reader.allocator,
+            reader.world.user_ids,
+        )
+        self.ttis, self.summary, self.problems = reader.ttis, reader.summary, reader.problems
+
+    def __repr__(self) -> str:
+        return f"<Trace {str(self._reader.path)!r}: {len(self.ttis)} TTIs of {self.scenario.name!r}>"
+
+    def __iter__(self) -> Iterator[TtiRecord]:
+        return self.records()
+
+    def records(self, start: int | None = None, stop: int | None = None) -> Iterator[TtiRecord]:
+        """The intact TTIs from `start` up to but without `stop`, not reading those before.
+
+        Anything that is missing is named in a warning at the end.
+        """
+        yield from self._reader.records(self._reader.span(start, stop))
+        if self.problems:
+            warnings.warn(f"{self._reader.path}: {'; '.join(self.problems)}", stacklevel=2)
+
+
+def load_trace(path: str | os.PathLike[str]) -> Trace:
+    """Open what `--record` wrote, even if it is cut or damaged.
+
+    Raises:
+        InputError: The file is no trace, is of a newer format, or has lost its description of the run.
+    """
+    return Trace(TraceReader(Path(path)))

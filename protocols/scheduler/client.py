@@ -1,0 +1,227 @@
+"""The emulator's end of the scheduler protocol.
+
+One request is open at a time, so a slow scheduler never falls behind a queue of them, and an answer is
+applied only to the TTI that it names.
+"""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import zmq
+
+from protocols.allocation import Allocation
+from protocols.errors import LinkError, ProtocolError, brief
+from protocols.log import log
+from protocols.request import Cell, Request
+from protocols.scheduler import messages
+from protocols.scheduler.connection import HARD_LIMIT_BYTES, Connection
+from protocols.scheduler.endpoints import Keys
+from protocols.scheduler.messages import Message
+
+MAX_WARM_UP_S = 300.0
+_RETRY_S = 0.1
+_REFUSALS_BELIEVED = 3
+_GOODBYE_S = 0.5
+_MAX_ERROR_LETTERS = 2000
+
+
+class NoAnswerError(Exception):
+    """The scheduler did not answer in time."""
+
+
+class ReportedError(Exception):
+    """The scheduler answered with an error of its own."""
+
+
+class RemoteScheduler:
+    """A scheduler in another process.
+
+    Attributes:
+        name: What it calls itself.
+        late_answers: Answers that came after their TTI had been decided.
+        stray_answers: Answers that nobody was waiting for, such as a second one.
+        greetings: Hellos that were accepted: more than one after a restart.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        keys: Keys | None,
+        cell: Cell,
+        introduction: Mapping[str, Any],
+        patience_s: float,
+        why_gone: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        """`patience_s` is how long a request may stay open. `why_gone` says if waiting is hopeless."""
+        self.endpoint, self._keys, self._cell = endpoint, keys, cell
+        self._patience_s, self._why_gone = patience_s, why_gone
+        hello = {
+            "type": "hello",
+            "version": messages.VERSION,
+            "cell": messages.cell_fields(cell),
+            **introduction,
+        }
+        self._pack = messages.packer()
+        self._hello = self._pack(hello)
+        self._limit_bytes = 2**20 + 128 * cell.subcarriers * cell.layers
+        self.name = "external"
+        self.late_answers = self.stray_answers = self.greetings = self._refusals = 0
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._is_away, self._trouble, self._next_hello_s = False, "", 0.0
+        try:
+            self._connect()
+        except BaseException:
+            self._context.term()
+            raise
+
+    def greet(self, connect_timeout_s: float) -> None:
+        """Wait for the scheduler to appear and to accept the run. Raises LinkError."""
+        started_s = time.perf_counter()
+        while not self._is_greeted:
+            allowed_s = MAX_WARM_UP_S if self._is_warming_up else connect_timeout_s
+            is_over = time.perf_counter() > started_s + allowed_s or self._refusals >= _REFUSALS_BELIEVED
+            if is_over or self._why_gone():
+                raise LinkError(self._why_gone() or self._why_not_greeted(allowed_s))
+            try:
+                self._advance(time.perf_counter() + _RETRY_S, None)
+            except (ProtocolError, ReportedError) as error:
+                raise LinkError(
+                    f"the scheduler at {self.endpoint} did not accept the hello: {error}"
+                ) from None
+
+    def ask(self, request: Request, wait_s: float) -> Allocation:
+        """The answer to a request, yet to be validated.
+
+        After a miss it does not wait again until the scheduler is back, so that a dead one costs one timeout.
+
+        Raises:
+            NoAnswerError, ReportedError, ProtocolError
+        """
+        deadline_s = time.perf_counter() + wait_s
+        while True:
+            allocation = self._advance(0 if self._is_away else deadline_s, request)
+            if allocation is not None:
+                return allocation
+            gone = self._why_gone()
+            if gone or self._is_away or time.perf_counter() >= deadline_s:
+                self._is_away = True
+                raise NoAnswerError(gone or f"no answer within {wait_s:g} s{self._trouble}")
+
+    def close(self) -> None:
+        """Say goodbye, if anyone would hear it, and close the sockets."""
+        try:
+            if self._is_greeted and not self._connection.is_lost:
+                self._connection.send(self._pack({"type": "goodbye"}))
+                with suppress(ProtocolError):
+                    deadline_s = time.perf_counter() + _GOODBYE_S
+                    while not (self._connection.receive(deadline_s) or self._connection.is_lost):
+                        if time.perf_counter() > deadline_s:
+                            break
+        finally:
+            self._context.destroy(0)
+
+    def _connect(self) -> None:
+        self._connection = Connection(self._context, self.endpoint, self._keys)
+        self._is_greeted = self._is_warming_up = False
+        self._open: int | str | None = None  # the TTI that was asked for, or "hello"
+        self._asked_at_s = time.perf_counter()
+
+    def _advance(self, deadline_s: float, request: Request | None) -> Allocation | None:
+        """Take the next step: reconnect, send what is due, and handle one answer."""
+        self._reconnect_if_due(deadline_s)
+        if self._open is None and self._connection.is_up:
+            self._send(request)
+        was_open = self._open
+        try:
+            encoded = self._connection.receive(deadline_s)
+            return None if encoded is None else self._handle(encoded, request)
+        except (ProtocolError, ReportedError) as error:
+            self._open = None
+            if request is None or was_open == request.tti:
+                raise
+            self._trouble = f"; its last answer was refused: {error}"
+            self._is_away = was_open == "hello"
+            self.late_answers += isinstance(was_open, int)
+            return None
+
+    def _reconnect_if_due(self, deadline_s: float) -> None:
+        connection, idle_s = self._connection, time.perf_counter() - self._asked_at_s
+        is_stuck = self._is_away and self._open is not None and idle_s > 2 * self._patience_s
+        if connection.is_lost and idle_s < _RETRY_S:
+            time.sleep(max(min(deadline_s - time.perf_counter(), _RETRY_S), 0))
+        elif connection.is_lost or is_stuck:
+            self._refusals += connection.was_refused
+            if self._is_greeted and connection.is_lost:
+                log().warning("The scheduler hung up; waiting for it to return.", endpoint=self.endpoint)
+                self._trouble = f"; it hung up (it stopped, or sent more than {HARD_LIMIT_BYTES >> 20} MiB)"
+            connection.close()
+            self._connect()
+
+    def _send(self, request: Request | None) -> None:
+        now_s = time.perf_counter()
+        if self._is_greeted and request is not None:
+            self._connection.send(self._pack(messages.request_fields(request)))
+            self._open, self._asked_at_s = request.tti, now_s
+        elif not self._is_greeted and now_s >= self._next_hello_s:
+            self._connection.send(self._hello)
+            self._open, self._asked_at_s, self._next_hello_s = "hello", now_s, now_s + _RETRY_S
+
+    def _handle(self, encoded: bytes, request: Request | None) -> Allocation | None:
+        if len(encoded) > self._limit_bytes:
+            raise ProtocolError(f"the answer has {len(encoded):,} bytes; the limit is {self._limit_bytes:,}")
+        message = messages.unpack(encoded)
+        kind = message["type"]
+        if kind == "error":
+            text = message.get("message")
+            raise ReportedError(text[:_MAX_ERROR_LETTERS] if isinstance(text, str) else brief(text))
+        if kind == "hello" and self._open == "hello":
+            self._accept(message)
+        elif kind not in ("hello", "allocation") or self._open == "hello":
+            expected = "hello" if self._open == "hello" else "allocation"
+            raise ProtocolError(f"type is {brief(kind)}; it must be '{expected}' or 'error'")
+        elif kind == "hello" or not isinstance(self._open, int):
+            self._note_stray("it answered a request twice")
+        elif (tti := messages.whole_number(message, "tti")) < self._open:
+            self._note_stray(f"its last answer had tti {tti}")
+        elif tti > self._open:
+            raise ProtocolError(f"tti is {tti}; it must be the request's, {self._open}")
+        else:
+            self._open, self._is_away, self._trouble = None, False, ""
+            if request is not None and tti == request.tti:
+                return messages.read_allocation(message, self._cell)
+            self.late_answers += 1
+        return None
+
+    def _note_stray(self, what: str) -> None:
+        self.stray_answers += 1
+        self._trouble = f"; {what}"
+
+    def _accept(self, hello: Message) -> None:
+        messages.check_version(hello)
+        self._open, was_warming_up = None, self._is_warming_up
+        self._is_warming_up = hello.get("ready") is False
+        if self._is_warming_up:
+            if not was_warming_up:
+                log().info("The scheduler is getting ready.")
+            return
+        self._is_greeted, self._is_away, self._trouble = True, False, ""
+        self.greetings += 1
+        if isinstance(hello.get("name"), str):
+            self.name = hello["name"][:200]
+        if self.greetings > 1:
+            log().warning("The scheduler is back, and takes over.", endpoint=self.endpoint)
+
+    def _why_not_greeted(self, waited_s: float) -> str:
+        if self._refusals:
+            return (
+                f"the handshake with {self.endpoint} failed: the keys do not match, only one side has keys, or it "
+                "is no scheduler; give each side its own file from one run of `nomaran keys`"
+            )
+        if self._connection.is_up:
+            return f"the scheduler at {self.endpoint} did not accept the hello within {waited_s:g} s"
+        return (
+            f"no scheduler answered at {self.endpoint} within {waited_s:g} s; start one with "
+            f"`nomaran scheduler --bind {self.endpoint}`, or raise scheduler.connect_timeout_s"
+        )

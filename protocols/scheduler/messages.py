@@ -1,0 +1,170 @@
+"""The bytes of the scheduler protocol. Every decoder raises ProtocolError and nothing else."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from protocols.allocation import Allocation
+from protocols.errors import ProtocolError, brief
+from protocols.request import Cell, Request
+
+VERSION = 1
+
+Message = dict[str, Any]
+
+_FLOAT, _INT, _INDEX, _FLAG = np.dtype("<f8"), np.dtype("<i8"), np.dtype("<i4"), np.dtype("u1")
+_REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
+    "gains": (_FLOAT, ("users", "subcarriers", "rrhs")),
+    "rates_bps": (_FLOAT, ("users",)),
+    "margin_db": (_FLOAT, ("users",)),
+    "gain_error": (_FLOAT, ("users", "rrhs")),
+    "csi_age_s": (_FLOAT, ("users",)),
+    "queued_bits": (_INT, ("users",)),
+    "acked_bits": (_INT, ("users",)),
+    "failed_bits": (_INT, ("users",)),
+    "rrh_up": (np.dtype(np.bool_), ("rrhs",)),
+}
+_ANSWER_ARRAYS: dict[str, tuple[np.dtype[Any], type]] = {
+    "user": (_INDEX, np.int64),
+    "rrh": (_INDEX, np.int64),
+    "power_w": (_FLOAT, np.float64),
+    "rate_bps": (_FLOAT, np.float64),
+    "cancels": (_FLAG, np.bool_),
+}
+_MOST = {"users": 2**16, "subcarriers": 2**16, "rrhs": 2**10, "layers": 2**4}
+_MOST_LINKS = 2**25
+
+
+def packer() -> Callable[[Mapping[str, Any]], bytes]:
+    """A function from a message to its bytes, for one thread. It keeps its buffer between messages."""
+    pack: Callable[[Mapping[str, Any]], bytes] = msgpack.Packer().pack
+    return pack
+
+
+def unpack(encoded: bytes | memoryview) -> Message:
+    """A map that has a `type`."""
+    try:
+        message = msgpack.unpackb(encoded, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise ProtocolError(f"the message is not msgpack: it begins {brief(bytes(encoded[:20]))}") from None
+    if not isinstance(message, dict):
+        raise ProtocolError(f"the message is {brief(message)}; it must be a msgpack map")
+    if not isinstance(message.get("type"), str):
+        raise ProtocolError(f"type is {brief(message.get('type'))}; it must be text, such as 'allocation'")
+    return message
+
+
+def whole_number(message: Mapping[str, Any], name: str) -> int:
+    """A field that counts something. Some languages can only send it as a float."""
+    value = message.get(name)
+    if type(value) is int or (type(value) is float and value.is_integer()):
+        return int(value)
+    raise ProtocolError(f"{name} is {brief(value)}; it must be a whole number")
+
+
+def check_version(hello: Message) -> None:
+    """Raises unless a hello speaks this version."""
+    if (version := whole_number(hello, "version")) != VERSION:
+        raise ProtocolError(f"version is {version}, but this nomaran speaks protocol version {VERSION}")
+
+
+def cell_fields(cell: Cell) -> Message:
+    """A cell as it stands in a hello."""
+    return asdict(cell)
+
+
+def read_cell(hello: Message) -> Cell:
+    """The cell of a hello."""
+    given = hello.get("cell")
+    if not isinstance(given, dict):
+        raise ProtocolError(f"cell is {brief(given)}; it must be a map")
+    sizes = {name: whole_number(given, name) for name in _MOST}
+    if (
+        any(not 1 <= sizes[name] <= most for name, most in _MOST.items())
+        or math.prod(sizes.values()) > 2 * _MOST_LINKS
+    ):
+        raise ProtocolError(f"cell has the sizes {sizes}, which no cell can have")
+    caps_w, receiver = given.get("max_power_w"), given.get("receiver")
+    if not isinstance(caps_w, list) or len(caps_w) != sizes["rrhs"]:
+        raise ProtocolError(f"cell.max_power_w is {brief(caps_w)}; it must list one number an RRH")
+    if not isinstance(receiver, str):
+        raise ProtocolError(f"cell.receiver is {brief(receiver)}; it must be text")
+    numbers = {f.name: _number(given.get(f.name), f"cell.{f.name}") for f in fields(Cell) if f.type is float}
+    max_power_w = tuple(_number(cap_w, "cell.max_power_w") for cap_w in caps_w)
+    values: Message = {**sizes, **numbers}
+    return Cell(**values, receiver=receiver, max_power_w=max_power_w)
+
+
+def request_fields(request: Request) -> Message:
+    """A request as a `tti` message."""
+    message: Message = {"type": "tti", "tti": request.tti}
+    for name, (dtype, _) in _REQUEST_ARRAYS.items():
+        message[name] = np.ascontiguousarray(getattr(request, name), dtype).data
+    return message
+
+
+class RequestReader:
+    """Reads the `tti` messages of one cell."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell = cell
+        self._layout = [
+            (name, dtype, shape, math.prod(shape) * dtype.itemsize)
+            for name, (dtype, axes) in _REQUEST_ARRAYS.items()
+            for shape in [tuple(getattr(cell, axis) for axis in axes)]
+        ]
+
+    def read(self, message: Message) -> Request:
+        """The request, with arrays of its own."""
+        arrays: Message = {}
+        for name, dtype, shape, size_bytes in self._layout:
+            encoded = message.get(name)
+            if type(encoded) is not bytes or len(encoded) != size_bytes:
+                raise ProtocolError(f"{name} is {brief(encoded)}; it must be {size_bytes} bytes")
+            arrays[name] = np.ndarray(shape, dtype, bytearray(encoded))
+        return Request(cell=self._cell, tti=whole_number(message, "tti"), **arrays)
+
+
+def allocation_fields(allocation: Allocation, tti: int) -> Message:
+    """An allocation in its standard form, as an `allocation` message."""
+    message: Message = {"type": "allocation", "tti": tti, "lower_bound_w": allocation.lower_bound_w}
+    for name, (dtype, _) in _ANSWER_ARRAYS.items():
+        message[name] = getattr(allocation, name).astype(dtype, copy=False).tobytes()
+    return message
+
+
+def read_allocation(message: Message, cell: Cell) -> Allocation:
+    """The allocation of a message, which is yet to be validated."""
+    arrays: Message = {name: _answer_array(message.get(name), name, cell) for name in _ANSWER_ARRAYS}
+    return Allocation(**arrays, lower_bound_w=message.get("lower_bound_w"))
+
+
+def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[Any]:
+    (dtype, kind), subcarriers = _ANSWER_ARRAYS[name], cell.subcarriers
+    if type(given) is bytes:
+        layers, rest = divmod(len(given), subcarriers * dtype.itemsize)
+        if rest or not 1 <= layers <= cell.layers:
+            raise ProtocolError(
+                f"{name} has {len(given)} bytes; it must have {subcarriers * cell.layers * dtype.itemsize}: "
+                f"{subcarriers} subcarriers x {cell.layers} layers of {dtype.name}"
+            )
+        return np.ndarray((subcarriers, layers), dtype, given).astype(kind, copy=False)
+    if not isinstance(given, list):
+        raise ProtocolError(
+            f"{name} is {brief(given)}; it must be bytes, or a list with one list a subcarrier"
+        )
+    if given and not isinstance(given[0], list) and len(given) % subcarriers == 0:
+        layers = len(given) // subcarriers
+        return [given[start : start + layers] for start in range(0, len(given), layers)]
+    return given
+
+
+def _number(value: object, name: str) -> float:
+    if isinstance(value, int | float) and value >= 0:
+        return float(value)
+    raise ProtocolError(f"{name} is {brief(value)}; it must be a number, 0 or more")

@@ -1,0 +1,159 @@
+"""The scheduler's end of the protocol."""
+
+import os
+import socket
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import zmq
+
+from protocols.errors import EndpointError, LinkError, ProtocolError, brief
+from protocols.log import log
+from protocols.request import Cell, Scheduler
+from protocols.scheduler import messages
+from protocols.scheduler.endpoints import ENDPOINT_VARIABLE, Keys, checked_endpoint, read_keys
+from protocols.scheduler.messages import Message, RequestReader
+from protocols.validation import in_standard_form
+
+_MAX_REQUEST_BYTES = 2**28
+_MAX_RUNS = 256  # a run that is killed says no goodbye, so the longest silent ones are forgotten
+_MORE = int(zmq.SNDMORE)
+
+SchedulerMaker = Callable[[Cell, Message], Scheduler | None]
+"""Makes the scheduler of one run from its hello; None while it is not ready yet."""
+
+
+def serve(
+    schedule: Scheduler,
+    endpoint: str | None = None,
+    *,
+    name: str | None = None,
+    keys: str | os.PathLike[str] | None = None,
+    insecure: bool = False,
+) -> None:
+    """Turn a function into a scheduler process, which serves run after run until Ctrl-C.
+
+    Args:
+        schedule: Takes a `Request` and returns an `Allocation`. What it raises is shown to the run's user.
+        endpoint: Where to listen, such as "tcp://127.0.0.1:5555". By default, where `--scheduler-command` says.
+        name: Shown in the run's summary. By default, the function's name.
+        keys: The `scheduler.key` of `nomaran keys`; needed to listen beyond this machine.
+        insecure: Listen beyond this machine without keys.
+
+    Raises:
+        ValueError: The endpoint or the key file will not do.
+        OSError: The endpoint is taken.
+    """
+    name = name or getattr(schedule, "__name__", "external")
+    with suppress(KeyboardInterrupt):
+        serve_runs(lambda _cell, _hello: schedule, endpoint, str(name), keys, insecure)
+
+
+def serve_runs(
+    make: SchedulerMaker, endpoint: str | None, name: str, keys: str | os.PathLike[str] | None, insecure: bool
+) -> None:
+    """Serve any number of runs, also at once, each with a scheduler of its own."""
+    endpoint = endpoint or os.environ.get(ENDPOINT_VARIABLE)
+    if not endpoint:
+        raise EndpointError("no endpoint to listen on; give one, such as tcp://127.0.0.1:5555")
+    endpoint = checked_endpoint(endpoint, keys is not None or insecure)
+    runs = _Runs(make, name)
+    with ExitStack() as stack:
+        listener = _listen(endpoint, None if keys is None else read_keys(keys), stack)
+        log().info(f"Serving {name} at {endpoint}; stop with Ctrl-C.")
+        while True:
+            *envelope, request = listener.recv_multipart()
+            answer = runs.answer(envelope[0], request)
+            for frame in envelope:
+                listener.send(frame, _MORE)
+            listener.send(answer)
+
+
+class _Runs:
+    def __init__(self, make: SchedulerMaker, name: str) -> None:
+        self._make, self._name = make, name
+        self._pack = messages.packer()
+        self._by_peer: dict[bytes, tuple[RequestReader, Scheduler]] = {}
+        self._last_failure = ""
+
+    def answer(self, peer: bytes, encoded: bytes) -> bytes:
+        try:
+            return self._pack(self._answer(peer, messages.unpack(encoded)))
+        except Exception as error:
+            text = str(error) if isinstance(error, ProtocolError) else f"{type(error).__name__}: {error}"
+            if text != self._last_failure and not isinstance(error, ProtocolError):
+                traceback.print_exc(file=sys.stderr)  # for the author of the function
+            self._last_failure = text
+            return self._pack({"type": "error", "message": text.encode(errors="replace").decode()})
+
+    def _answer(self, peer: bytes, message: Message) -> Message:
+        kind, run = message["type"], self._by_peer.pop(peer, None)
+        if kind == "tti" and run is not None:
+            reader, schedule = self._by_peer[peer] = run
+            request = reader.read(message)
+            return messages.allocation_fields(in_standard_form(schedule(request), request.cell), request.tti)
+        if kind == "hello":
+            return self._greet(peer, message)
+        if kind == "goodbye":
+            return {"type": "goodbye"}
+        raise ProtocolError(f"type is {brief(kind)}; a run is a hello, then tti messages, then a goodbye")
+
+    def _greet(self, peer: bytes, hello: Message) -> Message:
+        messages.check_version(hello)
+        cell = messages.read_cell(hello)
+        schedule = self._make(cell, hello)
+        if schedule is not None:
+            if len(self._by_peer) >= _MAX_RUNS:
+                del self._by_peer[next(iter(self._by_peer))]
+            self._by_peer[peer] = (RequestReader(cell), schedule)
+        return {
+            "type": "hello",
+            "version": messages.VERSION,
+            "name": self._name,
+            "ready": schedule is not None,
+        }
+
+
+def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> "zmq.Socket[bytes]":
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    stack.callback(context.term)
+    if keys is not None:
+        _admit_only(keys.peer_public_key, context, stack)
+    listener = stack.enter_context(context.socket(zmq.ROUTER))
+    listener.linger, listener.maxmsgsize, listener.ipv6 = 0, _MAX_REQUEST_BYTES, "[" in endpoint
+    if keys is not None:
+        listener.curve_server, listener.curve_secretkey = True, keys.secret_key
+    if endpoint.startswith("ipc://") and _is_taken(Path(endpoint.removeprefix("ipc://"))):
+        raise LinkError(f"cannot listen at {endpoint}: that path is taken; choose another")
+    try:
+        listener.bind(endpoint)
+    except zmq.ZMQError as error:
+        cause = zmq.strerror(error.errno or 0).lower()
+        raise LinkError(
+            f"cannot listen at {endpoint}: {cause}; stop what listens there, or choose another"
+        ) from None
+    return listener
+
+
+def _is_taken(path: Path) -> bool:
+    """ZeroMQ would delete whatever is at the path. Only a socket that nobody listens on may go."""
+    if not path.is_socket():
+        return path.exists()
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
+def _admit_only(public_key: bytes, context: "zmq.Context[zmq.Socket[bytes]]", stack: ExitStack) -> None:
+    from zmq.auth.thread import ThreadAuthenticator
+
+    class OneKey:
+        def callback(self, _domain: str, key: bytes) -> bool:
+            return key == public_key
+
+    authenticator = ThreadAuthenticator(context)
+    authenticator.start()
+    stack.callback(authenticator.stop)
+    authenticator.configure_curve_callback(credentials_provider=OneKey())
