@@ -1,23 +1,23 @@
-"""The allocator as a run sees it: whom to serve, where to start, and which answer to give."""
+"""The allocator as a run sees it: whom to serve, and which answer to give."""
 
 import numpy as np
 
 from nodes.allocators import make_allocator
+from nodes.allocators.joint.certificate import proven_bound_w
 from nodes.allocators.joint.finish import write_out
-from nodes.allocators.joint.guess import guess_prices
-from nodes.allocators.joint.prices import earnings_w
-from nodes.allocators.joint.problem import Problem, bps_per_nat, pose, servable_users
-from nodes.allocators.joint.search import Bound, search
-from protocols.allocation import NOBODY, Allocation
+from nodes.allocators.joint.problem import bps_per_nat, pose, servable_users
+from nodes.allocators.joint.search import search
+from nodes.allocators.joint.warm_start import WarmStart
+from protocols.allocation import LAYERS, Allocation
 from protocols.arrays import Floats, Ints
 from protocols.request import Request
 from scenarios.schema import AllocatorSettings
 
 COLD_EFFORT = 3
 WARM_EFFORT = 1
+# A user's demand is shed once its price would exceed either.
 _BUDGET_OVER_CAPS = 100.0
 _BUDGET_OVER_BASELINE = 1e6
-_PROOF_SLACK = 1e-4  # of the bound
 
 
 class JointAllocator:
@@ -27,68 +27,52 @@ class JointAllocator:
         self._settings = settings
         baseline = "srrh-lpo" if "sic-one-rrh" in settings.sharing else "oma-das"
         self._baseline = make_allocator(settings.model_copy(update={"name": baseline}))
-        # The last prices over the guess at them, which follows gains and demands: users, then RRHs.
-        self._markups: Floats = np.empty(0)
+        self._start: WarmStart | None = None
 
     def __call__(self, request: Request) -> Allocation:
-        """The search's allocation, or the baseline's where that sends more bits, or as many for less."""
+        """The search's allocation, or the baseline's in the rare case that it is the better."""
         baseline, cell = self._baseline(request), request.cell
-        if not baseline.total_power_w > 0:
-            return baseline
+        baseline_bps, users = baseline.user_rates_bps(cell.users), servable_users(request)
+        in_turn = users[baseline_bps[users] > 0]
         budget_w = min(
             _BUDGET_OVER_CAPS * sum(cell.max_power_w), _BUDGET_OVER_BASELINE * baseline.total_power_w
         )
-        users = servable_users(request)
-        if len(users) <= cell.subcarriers * min(cell.layers, 2):
-            allocation, all_met = self._serve(request, users, budget_w)
-            if all_met or len(users) <= cell.subcarriers:
-                return _better(allocation, baseline)
-        in_turn = np.intersect1d(users, baseline.user[baseline.user != NOBODY])
-        allocation, _ = self._serve(request, in_turn, budget_w)
-        allocation.lower_bound_w = None
-        return _better(allocation, baseline)
+        if not (len(in_turn) and budget_w > 0):
+            return baseline
+        # Where the baseline makes users take turns, pairs may yet hold them all.
+        if len(in_turn) < len(users) <= cell.subcarriers * cell.layers:
+            found, all_met = self._serve(request, users, budget_w)
+            if all_met:
+                return found
+        found, _ = self._serve(request, in_turn, budget_w)
+        best = found if _is_no_worse(found, baseline, baseline_bps) else baseline
+        bounded = found.lower_bound_w is not None and len(in_turn) == len(users)
+        best.lower_bound_w = min(found.lower_bound_w or 0.0, best.total_power_w) if bounded else None
+        return best
 
     def _serve(self, request: Request, users: Ints, budget_w: float) -> tuple[Allocation, bool]:
-        cell = request.cell
-        allocation = Allocation.empty(cell.subcarriers, cell.layers)
-        if not len(users):
-            return allocation, False
-        problem = pose(request, users, self._settings.sharing if cell.layers > 1 else (), budget_w)
-        cold = len(self._markups) != cell.users + cell.rrhs
-        if cold:
-            self._markups = np.ones(cell.users + cell.rrhs)
-        priced = np.concatenate((users, np.arange(cell.users, cell.users + cell.rrhs)))
-        guess = guess_prices(problem)
-        prices = guess * self._markups[priced]
-        plan, bound = search(
-            problem, prices, cold, self._settings.effort or (COLD_EFFORT if cold else WARM_EFFORT)
-        )
-        self._markups[priced] = prices / guess
+        """An allocation for `users`, and whether it meets all their demands."""
+        cell, settings = request.cell, self._settings
+        problem = pose(request, users, settings.sharing if cell.layers >= LAYERS else (), budget_w)
+        effort = settings.effort or WARM_EFFORT
+        if self._start is None or self._start.cell != cell:
+            self._start, effort = WarmStart(cell), settings.effort or COLD_EFFORT
+        prices = self._start.first_prices(problem, users)
+        plan, bound = search(problem, prices, self._start.reach, effort)
+        self._start.remember(prices)
 
-        out = allocation.user, allocation.rrh, allocation.power_w, allocation.rate_bps, allocation.cancels
-        write_out(plan.layers, users, bps_per_nat(request), out)
-        if bound and plan.loss == 0 and not request.gain_error.any() and not request.margin_db.any():
-            bound_w = _certified_w(problem, bound, plan.power_w) if self._settings.certify else bound.power_w
-            allocation.lower_bound_w = max(bound_w, 0.0)
-        return allocation, plan.loss == 0
+        found = Allocation.empty(cell.subcarriers, cell.layers)
+        arrays = found.user, found.rrh, found.power_w, found.rate_bps, found.cancels
+        write_out(plan.layers, users, bps_per_nat(request), arrays)
+        if bound and plan.loss == 0 and not (request.margin_db.any() or request.gain_error.any()):
+            bound_w = proven_bound_w(problem, bound, plan.power_w) if settings.certify else bound.power_w
+            found.lower_bound_w = max(bound_w, 0.0)
+        return found, plan.loss == 0
 
 
-def _certified_w(problem: Problem, bound: Bound, power_w: float) -> float:
-    from nodes.allocators.joint.certificate import proven_surplus_w
-
-    slack_w = _PROOF_SLACK * power_w / len(bound.surpluses_w)
-    return earnings_w(problem, bound.prices, 1.0) - proven_surplus_w(
-        problem, bound.prices, bound.surpluses_w, slack_w
-    )
-
-
-def _better(found: Allocation, baseline: Allocation) -> Allocation:
-    lead = float(found.rate_bps.sum() / baseline.rate_bps.sum()) - 1
-    better = (
-        found
-        if lead > 1e-10 or (lead > -1e-10 and found.total_power_w <= baseline.total_power_w)
-        else baseline
-    )
-    if found.lower_bound_w is not None:
-        better.lower_bound_w = min(found.lower_bound_w, better.total_power_w)
-    return better
+def _is_no_worse(found: Allocation, baseline: Allocation, baseline_bps: Floats) -> bool:
+    """Rates come first, by proportional fairness, and then power."""
+    served = baseline_bps > 0
+    shares = found.user_rates_bps(len(served))[served] / baseline_bps[served]
+    lead = float(np.log(shares + 1e-300).sum()) / len(shares)
+    return lead > 1e-10 or (lead > -1e-10 and found.total_power_w <= baseline.total_power_w)

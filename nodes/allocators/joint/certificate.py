@@ -9,17 +9,27 @@ import math
 import numpy as np
 
 from nodes.allocators.joint.layers import LAYER, Layer, least_powers_w, need
+from nodes.allocators.joint.prices import earnings_w
 from nodes.allocators.joint.problem import Problem
+from nodes.allocators.joint.search import Bound
 from nodes.allocators.joint.sharing import LINK, WAYS, crossing, is_allowed, rank_links, share
 from nodes.compiled import compiled
 from protocols.arrays import Floats
 
+_SLACK = 1e-4  # of the power: what the proof may give away
 _MAX_DEPTH = 100
 _MAX_BOXES = 100_000  # a pair; past either limit a box counts at its bound
 
 
+def proven_bound_w(problem: Problem, estimate: Bound, power_w: float) -> float:
+    """The dual at the prices of an estimated bound, with each subcarrier's surplus proven."""
+    slack_w = _SLACK * power_w / len(estimate.surpluses_w)
+    surplus_w = _proven_surplus_w(problem, estimate.prices, estimate.surpluses_w, slack_w)
+    return earnings_w(problem, estimate.prices, 1.0) - surplus_w
+
+
 @compiled
-def proven_surplus_w(problem: Problem, prices: Floats, found_w: Floats, slack_w: float) -> float:
+def _proven_surplus_w(problem: Problem, prices: Floats, found_w: Floats, slack_w: float) -> float:
     """No choice of options makes more surplus than this. `found_w[subcarrier]` only speeds the proof."""
     subcarriers, users, rrhs = problem.signal.shape
     links, pair, boxes = np.empty(users * rrhs, LINK), np.empty(2, LAYER), np.empty((_MAX_DEPTH, 4))

@@ -6,12 +6,14 @@ import numpy as np
 
 from nodes.allocators.joint.layers import LAYER, Layer, Options, least_powers_w, vacate
 from nodes.allocators.joint.problem import Problem
+from nodes.allocators.joint.sharing import LINK, WAYS, crossing, is_allowed, share
 from nodes.allocators.joint.shortlist import Shortlist
 from nodes.compiled import compiled
 from protocols.allocation import NOBODY
 from protocols.arrays import Flags, Floats, Ints
 
 _HALVINGS = 24
+_NOTABLE_STRETCH = 1e-2  # nats
 
 
 @compiled
@@ -35,6 +37,11 @@ def finish(problem: Problem, plan: Options, prices: Floats) -> tuple[float, floa
     Returns its power, and the loss from shedding: the sum over users of log(demand / rate).
     """
     _meet_demands(problem, plan, prices)
+    for n in range(len(plan)):
+        one, two = plan[n, 0], plan[n, 1]
+        stretch = abs(one.rate - math.log(1 + one.sinr)) + abs(two.rate - math.log(1 + two.sinr))
+        if one.rate > 0 and two.rate > 0 and stretch > _NOTABLE_STRETCH:
+            _share_anew(problem, prices, n, one, two)
     power_w = _fit_under_caps(problem.cap_w, plan)
     rates, loss = _user_rates(plan, len(problem.demand)), 0.0
     for user in range(len(problem.demand)):
@@ -97,6 +104,29 @@ def _room(layer: Layer, users_rate: float, max_rate: float) -> float:
 
 
 @compiled
+def _share_anew(problem: Problem, prices: Floats, n: int, one: Layer, two: Layer) -> None:
+    """No prices ask for this pair's rates, so try its other RRHs and ways of sharing at just those rates."""
+    signal, expected, rules = problem.signal[n], problem.expected[n], problem.rules
+    users, rrhs = signal.shape
+    links, trial = np.empty(2, LINK), np.empty(2, LAYER)
+    rate1, rate2, least_w = one.rate, two.rate, np.inf
+    for both in range(rrhs * rrhs):
+        for link, user, rrh in ((links[0], one.user, both // rrhs), (links[1], two.user, both % rrhs)):
+            link.user, link.rrh, link.floor_w = user, rrh, rules.snr_gap / signal[user, rrh]
+            link.price_w, link.weight = prices[user], prices[users + rrh]
+        first, second = links[0], links[1]
+        heard = crossing(signal, expected, first, second), crossing(signal, expected, second, first)
+        for way in range(WAYS if first.floor_w + second.floor_w < np.inf else 0):
+            if is_allowed(way, first.rrh == second.rrh, heard, rules):
+                share(trial[0], trial[1], first, second, heard, way, rules)
+                power1_w, power2_w = least_powers_w(trial[0], trial[1], math.expm1(rate1), math.expm1(rate2))
+                if first.weight * power1_w + second.weight * power2_w < least_w:
+                    least_w = first.weight * power1_w + second.weight * power2_w
+                    share(one, two, first, second, heard, way, rules)
+    one.rate, two.rate = rate1, rate2
+
+
+@compiled
 def _fit_under_caps(cap_w: Floats, plan: Options) -> float:
     """Set the powers, after cutting the rates around any RRH that the prices left over its cap."""
     for rrh in range(len(cap_w)):
@@ -131,6 +161,6 @@ def _set_powers(plan: Options, rrh: int, share: float) -> float:
         if sinr1 > 0 and sinr2 > 0:
             one.power_w, two.power_w = least_powers_w(one, two, sinr1, sinr2)
         else:
-            one.power_w, two.power_w = sinr1 * one.floor_w, sinr2 * two.floor_w
+            one.power_w, two.power_w = sinr1 * one.sole_floor_w, sinr2 * two.sole_floor_w
         total_w += (one.power_w if one.rrh == rrh else 0.0) + (two.power_w if two.rrh == rrh else 0.0)
     return total_w

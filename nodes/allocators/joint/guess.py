@@ -12,17 +12,18 @@ from nodes.compiled import compiled
 from protocols.arrays import Floats
 
 _LAYERS_WHEN_SHARING = 1.5  # two, less what interference costs
+_DEMAND_EXPONENT = 0.2  # a user that asks for more than the others must bid a little higher
 
 
 @compiled
 def guess_prices(problem: Problem) -> Floats:
     """A price for each user, and 1 for each RRH."""
     subcarriers, users, rrhs = problem.signal.shape
-    rules = problem.rules
+    rules, demand = problem.rules, problem.demand.sum()
     sharing = rules.reuse or rules.sic_one_rrh or rules.sic_two_rrhs or rules.mutual_sic
     supply = subcarriers * (_LAYERS_WHEN_SHARING if sharing else 1.0)
     # Under an efficiency cap, some layers cannot be done without.
-    supply = min(max(supply, 1.05 * problem.demand.sum() / rules.max_rate), subcarriers * (1.0 + sharing))
+    supply = min(max(supply, 1.05 * demand / rules.max_rate), subcarriers * (1.0 + sharing))
     floor_w, prices = _typical_floors_w(problem), np.ones(users + rrhs)
     low, high = math.log(problem.budget_w) - 100, math.log(problem.budget_w) + 10
     for _ in range(14):
@@ -32,6 +33,8 @@ def guess_prices(problem: Problem) -> Floats:
             prices[user] = (surplus_w + floor_w[user] * math.expm1(rate)) / rate
             layers += min(problem.demand[user], problem.budget_w / prices[user]) / rate
         low, high = ((low + high) / 2, high) if layers > supply else (low, (low + high) / 2)
+    for user in range(users):
+        prices[user] *= max(0.1, users * problem.demand[user] / demand) ** _DEMAND_EXPONENT
     return prices
 
 

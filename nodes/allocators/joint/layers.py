@@ -20,6 +20,7 @@ LAYER = np.dtype(
         ("user", np.int32),
         ("rrh", np.int32),
         ("cancels", np.bool_),
+        ("sole_floor_w", np.float64),  # the floor while the other layer is off
         # The stage that sets the rate, and the one that must then have room to spare.
         ("floor_w", np.float64),
         ("leak", np.float64),
@@ -45,7 +46,8 @@ LAYER = np.dtype(
 @compiled
 def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
     """Make it a layer that hears nothing but noise."""
-    layer.user, layer.rrh, layer.cancels, layer.floor_w = user, rrh, False, floor_w
+    layer.user, layer.rrh, layer.cancels = user, rrh, False
+    layer.floor_w = layer.sole_floor_w = floor_w
     layer.leak = layer.spare_floor_w = layer.spare_leak = layer.order = layer.least_w = 0.0
     layer.power_w = layer.sinr = layer.rate = layer.give = layer.cross_give = 0.0
 

@@ -18,6 +18,8 @@ from protocols.arrays import Floats, Ints
 
 _CAP_SHARE = 1 - 1e-5  # aim just below a cap, since the last Newton step is not exact
 _NEGLIGIBLE = 12.0  # temperatures below the best option
+_MAX_STEPS = 20
+_LONGEST_STEP = 3.0
 _MAX_HALVINGS = 6
 
 
@@ -29,40 +31,60 @@ def ascend(
     temperature_w: float,
     reach: float,
     tolerance_w: float,
-    steps: int,
 ) -> float:
-    """Move `prices` toward the top, by at most `reach` in their logarithms, and return how far they went.
+    """Move `prices` toward the top, each by at most `reach` in its logarithm.
 
-    Stops once a step promises less than `tolerance_w`. The options are left responding to the new prices.
+    Stops once a step promises less than `tolerance_w`, and leaves the options responding to the new prices.
+    Returns the imbalance of the prices that could go no further: the share of supply or demand left over,
+    summed over them.
     """
     size, users = len(prices), len(problem.demand)
     slope, bend, step = np.empty(size), np.empty((size, size)), np.empty(size)
-    moved, before = np.zeros(size), np.empty(size)
+    before, least, most = np.empty(size), np.empty(size), np.empty(size)
+    for k in range(size):
+        least[k], most[k] = (
+            max(prices[k] / math.exp(reach), 0.0 if k < users else 1.0),
+            prices[k] * math.exp(reach),
+        )
     value_w = _soft_dual_w(problem, shortlist, prices, temperature_w, slope, bend)
-    travelled, evals = 0.0, 1
-    for _ in range(steps):
-        promise_w = _newton_step(prices, users, slope, bend, reach, step)
-        if not promise_w > tolerance_w:
+    for steps in range(_MAX_STEPS + 1):
+        imbalance = 0.0
+        for k in range(size):
+            if (prices[k] <= least[k] and slope[k] <= 0) or (prices[k] >= most[k] and slope[k] >= 0):
+                imbalance += _imbalance(problem, prices, k, slope[k])
+                _hold(k, slope, bend)
+        if (
+            steps == _MAX_STEPS
+            or not _newton_step(slope, bend, min(reach, _LONGEST_STEP), step) > tolerance_w
+        ):
             break
         length = 1.0
         for k in range(size):
             before[k] = prices[k]
-            length = min(length, (reach - moved[k] * math.copysign(1.0, step[k])) / abs(step[k]))
         for _ in range(_MAX_HALVINGS):
             for k in range(size):
-                prices[k] = max(before[k] * math.exp(length * step[k]), 0.0 if k < users else 1.0)
+                prices[k] = min(max(before[k] * math.exp(length * step[k]), least[k]), most[k])
             trial_w = _soft_dual_w(problem, shortlist, prices, temperature_w, slope, bend)
-            evals += 1
             if trial_w >= value_w - tolerance_w:
                 break
             length *= 0.35
-        value_w, travelled = trial_w, 0.0
-        for k in range(size):
-            moved[k] += math.log(prices[k] / before[k])
-            travelled = max(travelled, abs(moved[k]))
-        if travelled > 0.99 * reach:
-            break
-    return travelled, evals
+        value_w = trial_w
+    return imbalance
+
+
+@compiled
+def _imbalance(problem: Problem, prices: Floats, k: int, slope_w: float) -> float:
+    users = len(problem.demand)
+    if k < users:
+        return min(1.0, abs(slope_w) / min(prices[k] * problem.demand[k], problem.budget_w))
+    return min(1.0, abs(slope_w) / (prices[k] * problem.cap_w[k - users])) * users if prices[k] > 1 else 0.0
+
+
+@compiled
+def _hold(k: int, slope: Floats, bend: Floats) -> None:
+    for j in range(len(slope)):
+        bend[k, j] = bend[j, k] = 0.0
+    slope[k], bend[k, k] = 0.0, 1.0
 
 
 @compiled
@@ -181,16 +203,10 @@ def _add_option(
 
 
 @compiled
-def _newton_step(
-    prices: Floats, users: int, slope: Floats, bend: Floats, reach: float, step: Floats
-) -> float:
+def _newton_step(slope: Floats, bend: Floats, reach: float, step: Floats) -> float:
     """Fill in a step, damped so that no price wants to go far past `reach`. Returns the rise it promises."""
-    size = len(prices)
+    size = len(slope)
     for k in range(size):
-        if k >= users and prices[k] <= 1 and slope[k] <= 0:  # the cap is slack
-            for j in range(size):
-                bend[k, j] = bend[j, k] = 0.0
-            slope[k], bend[k, k] = 0.0, 1.0
         bend[k, k] = max(bend[k, k], 0.0) * (1 + 1e-9) + abs(slope[k]) / reach
         step[k] = slope[k]
     _solve(bend, step)

@@ -12,7 +12,6 @@ from protocols.request import Request
 
 _MAX_EFFICIENCY_BPS_HZ = 100.0  # keeps powers finite where the cell sets no limit
 _LEAST_GAIN = 1e-30  # over the noise; a weaker link counts as no path
-DOUBT = np.array([0.0, 1.0])
 
 
 class Rules(NamedTuple):
@@ -78,22 +77,20 @@ def pose(request: Request, users: Ints, sharing: Collection[str], budget_w: floa
         request.gains[users] / cell.noise_w,
         10 ** (request.margin_db[users] / 10),
         request.gain_error[users] / cell.noise_w,
-        DOUBT,
     )
     demand = request.rates_bps[users] / bps_per_nat(request)
     return Problem(signal, expected, demand, np.array(cell.max_power_w, np.float64), budget_w, rules)
 
 
 @compiled
-def _planned_gains(gains: Floats, margin: Floats, error: Floats, doubt: Floats) -> tuple[Floats, Floats]:
+def _planned_gains(gains: Floats, margin: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """A wanted link counts for its estimate less the margin; one that interferes, for its mean given the estimate."""
     users, subcarriers, rrhs = gains.shape
     signal, expected = np.empty((subcarriers, users, rrhs)), np.empty((subcarriers, users, rrhs))
     for user in range(users):
         for n in range(subcarriers):
             for rrh in range(rrhs):
                 gain = gains[user, n, rrh]
-                estimate = gain * margin[user]
-                trust = estimate / (estimate + doubt[0] * error[user, rrh])
-                signal[n, user, rrh] = gain * trust if gain > _LEAST_GAIN / 2 else 0.0
-                expected[n, user, rrh] = max(estimate, gain) + doubt[1] * error[user, rrh]
+                signal[n, user, rrh] = gain if gain > _LEAST_GAIN else 0.0
+                expected[n, user, rrh] = gain * max(margin[user], 1.0) + error[user, rrh]
     return signal, expected

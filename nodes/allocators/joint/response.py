@@ -26,7 +26,7 @@ def respond(one: Layer, two: Layer, rules: Rules) -> float:
     made_w = respond_together(one, two, rules)
     if made_w > 0:
         return made_w
-    if sole_surplus_w(two.price_w, two.weight * two.floor_w, rules) > _respond_alone(one, two, rules):
+    if sole_surplus_w(two.price_w, two.weight * two.sole_floor_w, rules) > _respond_alone(one, two, rules):
         return _respond_alone(two, one, rules)
     return surplus_w(one, two)
 
@@ -104,8 +104,8 @@ def _respond_within_stages(one: Layer, two: Layer, rules: Rules) -> float:
 
 @compiled
 def _respond_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
-    sinr = sole_sinr(layer.price_w, layer.weight * layer.floor_w, rules)
-    layer.power_w, layer.sinr, layer.rate = sinr * layer.floor_w, sinr, math.log(1 + sinr)
+    sinr = sole_sinr(layer.price_w, layer.weight * layer.sole_floor_w, rules)
+    layer.power_w, layer.sinr, layer.rate = sinr * layer.sole_floor_w, sinr, math.log(1 + sinr)
     layer.give = (1 + 1 / sinr) ** 2 / layer.price_w if 0 < sinr < rules.max_sinr else 0.0
     silent.power_w = silent.sinr = silent.rate = silent.give = silent.cross_give = layer.cross_give = 0.0
     return surplus_w(layer, silent)
@@ -146,7 +146,7 @@ def _set_rates(one: Layer, two: Layer, rules: Rules) -> float:
 def elasticities(layer: Layer, other: Layer) -> tuple[float, float]:
     """The rate rises by u for each relative rise of the own power, and falls by u v for the other's."""
     interference_w = layer.leak * other.power_w
-    noise_w = layer.floor_w + interference_w
+    noise_w = layer.floor_w + interference_w if other.power_w > 0 else layer.sole_floor_w
     inverse = 1 / (noise_w * (noise_w + layer.power_w))
     return layer.power_w * noise_w * inverse, interference_w * (noise_w + layer.power_w) * inverse
 

@@ -27,7 +27,9 @@ from nodes.compiled import compiled
 from protocols.arrays import Flags, Floats, Ints
 
 _ALONE, _LEADING, _FOLLOWING, ROLES = range(4)
-_MAX_OPTIONS = 48  # a subcarrier, apart from the favourites
+_MAX_OPTIONS = 400_000  # in all, apart from the favourites
+_RRHS, _HASTY_RRHS = 4, 2  # the best of each user's that are tried
+_HASTY_PARTNERS = 6  # a link then meets this many of the best links, and of those just above it
 _FAVOURITES = 2
 
 
@@ -40,16 +42,18 @@ class Shortlist(NamedTuple):
 
 @compiled
 def scan(
-    problem: Problem, prices: Floats, favourite: Flags, window_w: float, choices: int
+    problem: Problem, prices: Floats, favourite: Flags, window_w: float, hasty: bool
 ) -> tuple[Shortlist, Floats]:
-    """The shortlist from each user's best `choices` RRHs, and each subcarrier's best surplus.
+    """The shortlist, and each subcarrier's best surplus. A `hasty` scan tries far fewer pairs.
 
     A user bids three options for a subcarrier: alone, with a weaker bidder, and with a stronger one. That
     covers a rise or fall of any price. They are kept if within `window_w` of the best. On its favourite
     subcarriers a user's bids are kept however poor, so that it can always be served.
     """
     subcarriers, users, _ = problem.signal.shape
-    room = subcarriers * min(_MAX_OPTIONS, ROLES * users) + ROLES * users * _FAVOURITES
+    choices, partners = (_HASTY_RRHS, _HASTY_PARTNERS) if hasty else (_RRHS, users * _RRHS)
+    quota = min(_MAX_OPTIONS // subcarriers, ROLES * users)
+    room = subcarriers * quota + ROLES * users * _FAVOURITES
     options, starts = np.empty((room, 2), LAYER), np.zeros(subcarriers + 1, np.int64)
     bids, bid_w = np.empty((ROLES * users + 1, 2), LAYER), np.empty(ROLES * users)  # one more to work in
     all_links, top_w, rows = (
@@ -61,8 +65,10 @@ def scan(
         signal, expected = problem.signal[n], problem.expected[n]
         links = all_links[: rank_links(signal, prices, choices, problem.rules, all_links)]
         _bid_alone(links, bids, bid_w)
-        top_w[n] = _bid_in_pairs(signal, expected, links, favourite[n], window_w, problem.rules, bids, bid_w)
-        starts[n + 1] = _keep(bids, bid_w, favourite[n], top_w[n] - window_w, rows, options, starts[n])
+        top_w[n] = _bid_in_pairs(
+            signal, expected, links, partners, favourite[n], window_w, problem.rules, bids, bid_w
+        )
+        starts[n + 1] = _keep(bids, bid_w, favourite[n], top_w[n] - window_w, quota, rows, options, starts[n])
     return Shortlist(options, starts), top_w
 
 
@@ -101,6 +107,7 @@ def _bid_in_pairs(
     signal: Floats,
     expected: Floats,
     links: Links,
+    partners: int,
     favourite: Flags,
     window_w: float,
     rules: Rules,
@@ -113,6 +120,8 @@ def _bid_in_pairs(
     for j in range(1, len(links)):
         second = links[j]
         for i in range(j if second.sole_w > 0 else 0):
+            if partners <= i < j - partners:
+                continue
             first = links[i]
             most_w = first.sole_w + second.sole_w  # no pair makes more than its two links would alone
             if most_w <= top_w - window_w and not favourite[second.user]:
@@ -178,7 +187,14 @@ def _may_beat(one: Layer, two: Layer, bar_w: float, rules: Rules) -> bool:
 
 @compiled
 def _keep(
-    bids: Options, bid_w: Floats, favourite: Flags, bar_w: float, rows: Ints, options: Options, start: int
+    bids: Options,
+    bid_w: Floats,
+    favourite: Flags,
+    bar_w: float,
+    quota: int,
+    rows: Ints,
+    options: Options,
+    start: int,
 ) -> int:
     """Append the bids to keep, best first, and return the new end of the list."""
     count = 0
@@ -193,7 +209,7 @@ def _keep(
         one, two = bids[rows[at], 0], bids[rows[at], 1]
         if end > start and _is_same(options[end - 1, 0], one) and _is_same(options[end - 1, 1], two):
             continue  # both users bid it
-        if end - start < _MAX_OPTIONS or favourite[rows[at] // ROLES]:
+        if end - start < quota or favourite[rows[at] // ROLES]:
             options[end, 0], options[end, 1] = one, two
             end += 1
     return end
