@@ -13,7 +13,7 @@ from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.errors import ProtocolError
 from protocols.request import Request, Scheduler
-from protocols.validation import validated
+from nodes.validation import validated
 from scenarios.errors import InputError, shown
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario

@@ -5,6 +5,7 @@ What is the same sum for every UE (measuring, decoding) is done here for all of 
 
 import numpy as np
 
+from nodes.estimation import with_noise
 from nodes.gains import power_gains
 from nodes.grants import bitmaps, join_shares
 from nodes.receiver import Reception, decode
@@ -54,9 +55,9 @@ class Air:
             self._strength[changed] = mean_gains[changed]
         self._strength += self._forgetting * (mean_gains - self._strength)
         self.strength = (self._strength if all(rrh_online) else self._strength * rrh_online).tolist()
-        self._reports = self._format.encode(
-            self._estimate(amplitudes, mean_gains), self._strength, self._noise
-        )
+        if self._noise:
+            amplitudes = with_noise(amplitudes, self._noise * mean_gains, self._noise_stream)
+        self._reports = self._format.encode(amplitudes, self._strength, self._noise)
         self._shares = [b""] * self._cell.rrhs
 
     def measure(self, user: int) -> bytes:
@@ -75,12 +76,3 @@ class Air:
         self.heard = bitmaps(on_air.user, on_air.user != NOBODY, self._cell)
         self.decoded = bitmaps(on_air.user, reception.decoded, self._cell)
         return on_air, reception
-
-    def _estimate(self, amplitudes: Amplitudes, mean_gains: Floats) -> Amplitudes:
-        if not self._noise:
-            return amplitudes
-        parts = self._noise_stream.standard_normal((*amplitudes.shape, 2), np.float32)
-        estimate: Amplitudes = parts.view(np.complex64)[..., 0]
-        estimate *= np.sqrt(mean_gains * (self._noise / 2)).astype(np.float32)[:, None, :]
-        estimate += amplitudes
-        return estimate

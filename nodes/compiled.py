@@ -36,6 +36,16 @@ def compiled_simd(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
+def compiled_phase(function: Function) -> Function:
+    """As `compiled`, for code that allocates no array: its arrays are passed on without reference counts."""
+    return _compile(function, _nrt=False)
+
+
+def compiled_step(function: Function) -> Function:
+    """As `compiled_phase`, for a part that only compiled code may call. LLVM pastes it into its callers."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     users_setting = numba.config.CACHE_DIR

@@ -18,4 +18,5 @@ class OuterLoop:
         if self._target is not None:
             excess = (heard ^ decoded).bit_count() - self._target * heard.bit_count()
             margin_db = self.margins_db[user] + self._step_db * excess
-            self.margins_db[user] = min(max(margin_db, self._lowest_db), self._highest_db)
+            if self._lowest_db <= margin_db <= self._highest_db:
+                self.margins_db[user] = margin_db

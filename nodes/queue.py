@@ -7,9 +7,12 @@ for the books, so that a bit that is sent twice because its acknowledgement was 
 from bisect import insort
 from collections import deque
 from dataclasses import dataclass
+from operator import attrgetter
 
 from nodes.tally import TOO_LATE, TOO_MANY_TRIES, USER_LEFT, Tally
 from protocols.arrays import Ints
+
+_arrival_of = attrgetter("packet.arrival_tti")
 
 
 @dataclass(slots=True)
@@ -37,17 +40,27 @@ class _Block:
     boundaries: Ints
     missed: int  # the granted subcarriers that have not truly decoded
 
+    _asked: tuple[int, list[int]] | None = None  # the books and the BBU mostly ask the same
+
     def bits_on(self, subcarriers: int, user: int) -> list[int]:
         """How many bits of each piece lie on a bitmap of subcarriers."""
-        bits = [0] * len(self.pieces)
+        if self._asked is not None and self._asked[0] == subcarriers:
+            return self._asked[1]
+        bits, boundary = [0] * len(self.pieces), self.boundaries[user].item
+        self._asked = (subcarriers, bits)
         while subcarriers:
             n = subcarriers.bit_length() - 1
             subcarriers ^= 1 << n
-            first, end = self.boundaries.item(user, n), self.boundaries.item(user, n + 1)
+            first, end = boundary(n), boundary(n + 1)
             for index, piece in enumerate(self.pieces):
-                if end > 0 and first < piece.bits:
-                    bits[index] += min(end, piece.bits) - max(first, 0)
-                first, end = first - piece.bits, end - piece.bits
+                size = piece.bits
+                if first < size:
+                    if end <= size:
+                        bits[index] += end - first
+                        break
+                    bits[index] += size - first
+                    first = size
+                first, end = first - size, end - size
         return bits
 
 
@@ -84,8 +97,12 @@ class UserQueue:
     def send(self, tti: int, room_bits: int, granted: int, boundaries: Ints) -> None:
         """Fill the granted subcarriers from the head of the queue."""
         pieces, waiting = [], self._waiting
-        self._waiting_bits -= min(room_bits, self._waiting_bits)
-        while waiting and room_bits:
+        if room_bits >= self._waiting_bits:
+            pieces, room_bits = list(waiting), 0
+            waiting.clear()
+            self._waiting_bits = 0
+        self._waiting_bits -= room_bits
+        while room_bits:
             head = waiting[0]
             if head.bits > room_bits:
                 head.bits -= room_bits
@@ -104,8 +121,9 @@ class UserQueue:
             self._acked_bits += piece.bits
         if failed := block.granted & ~decoded:
             for piece, bits in zip(block.pieces, block.bits_on(failed, self._user), strict=True):
-                self._acked_bits -= bits
-                self._retry(piece, bits, piece.is_duplicate, tally)
+                if bits:
+                    self._acked_bits -= bits
+                    self._retry(piece, bits, piece.is_duplicate, tally)
 
     def deliver(self, tti: int, decoded: int, tally: Tally) -> int:
         """For the books: the user truly decoded these subcarriers. Returns the bits that are new to it."""
@@ -146,7 +164,7 @@ class UserQueue:
         if again.tries > self._max_retransmissions:
             self._drop(again, TOO_MANY_TRIES, tally)
         else:
-            insort(self._waiting, again, key=lambda waiting: waiting.packet.arrival_tti)
+            insort(self._waiting, again, key=_arrival_of)
             self._waiting_bits += bits
 
     def _drop(self, piece: _Piece, cause: int, tally: Tally) -> None:

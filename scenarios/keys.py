@@ -72,7 +72,8 @@ def tidy(values: Mapping[str, Any], origin: str, section: type[Section] = Scenar
         elif inner and isinstance(value, list | tuple) and all(isinstance(v, Mapping) for v in value):
             tidied[key] = [tidy(item, origin, inner, f"{prefix}{key}.") for item in value]
         elif key in _FREE_TEXT and (prefix, key) != ("allocator.", "name"):
-            tidied[key] = None if key == "file" and value in ("", "none") else value
+            text = str(value) if type(value) in (int, float) else value  # such as --set name=2024
+            tidied[key] = None if type(None) in get_args(annotation) and text in ("", "none") else text
         else:
             tidied[key] = _tidy_value(value, list(leaves(annotation)), f"{origin}: {prefix}{key}")
     return tidied

@@ -1,8 +1,11 @@
 """What tests of several packages share."""
 
 import math
+import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 from protocols.request import Cell
@@ -23,3 +26,48 @@ def cell_for(gains, **changes):
     users, subcarriers, rrhs = gains.shape
     paper = {"bandwidth_hz": 10e6, "noise_psd_w_hz": 4e-21, "max_power_w": (math.inf,) * rrhs}
     return Cell(users=users, subcarriers=subcarriers, rrhs=rrhs, **paper | changes)
+
+
+SMALL = {"users.count": 4, "cell.subcarriers": 8, "cell.rrhs": 3, "users.rate_bps": 2e6}
+
+
+def recorded(scenario="ideal", ttis=50, settings=None, **arguments):
+    """A run's result and all its records."""
+    from emulator import run
+
+    records = []
+    return run(scenario, ttis=ttis, settings=settings, on_tti=records.append, **arguments), records
+
+
+def as_flags(settings):
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+
+
+def free_endpoint():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@contextmanager
+def process(*command, **options):
+    """A child that is killed, if need be, when the block ends."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(list(map(str, command)), **pipes | options) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def wait_until(condition, timeout_s=120):
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline_s, "it never happened"
+        time.sleep(0.02)
+
+
+def is_running(pid):
+    """False for a process that has ended, even if nobody has reaped it."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True, check=False)
+    return state.stdout.strip()[:1] not in ("", "Z")

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.radio.profiles import delay_profile
-from nodes.compiled import compiled_simd
+from nodes.compiled import compiled_inline, compiled_simd
 from nodes.streams import stream
 from protocols.arrays import Amplitudes, Floats
 from scenarios.schema import Scenario
 
 LIGHT_M_S = 299_792_458.0
 _WAVES = 48
+_ROWS_A_PASS = 4
 
 # Complex arrays whose axis before the last is (real, imaginary), which vector units prefer.
 Parts = NDArray[np.float32]
@@ -69,8 +70,8 @@ class Fading:
         """[tti, user, subcarrier, rrh] at positions [tti, user, xy], under losses [tti, user, rrh]."""
         turns = positions_m[..., :1] * self._east + positions_m[..., 1:] * self._north
         phases = (turns - np.rint(turns)).astype(np.float32) * np.float32(math.tau)
-        taps = np.zeros((*positions_m.shape[:2], *self._weights.shape[2:]), np.float32)
-        _sum_waves(np.cos(phases), np.sin(phases), self._weights, taps)
+        taps = np.empty((*positions_m.shape[:2], *self._weights.shape[2:]), np.float32)
+        _sum_waves(np.stack([np.cos(phases), np.sin(phases)], axis=2), self._weights, taps)
         return self._band.amplitudes(taps, loss_db)
 
 
@@ -81,34 +82,41 @@ def gaussian_parts(generator: np.random.Generator, shape: tuple[int, ...], varia
 
 
 @compiled_simd
-def _sum_waves(cosines: Parts, sines: Parts, weights: Parts, taps: Parts) -> None:
-    ttis, users, waves = cosines.shape
-    for user in range(users):
-        for tti in range(ttis):
-            for wave in range(waves):
-                real, imaginary = cosines[tti, user, wave], sines[tti, user, wave]
-                for tap in range(taps.shape[3]):
-                    a, b = weights[user, wave, 0, tap], weights[user, wave, 1, tap]
-                    taps[tti, user, 0, tap] += real * a - imaginary * b
-                    taps[tti, user, 1, tap] += real * b + imaginary * a
+def _sum_waves(phasors: Parts, weights: Parts, taps: Parts) -> None:
+    for user in range(taps.shape[1]):
+        for tti in range(taps.shape[0]):
+            _combine(phasors[tti, user], 0, weights[user], taps[tti, user])
 
 
 @compiled_simd
 def _spread_over_band(taps: Parts, response: Parts, scale: Floats, amplitudes: Amplitudes) -> None:
     ttis, users, subcarriers, rrhs = amplitudes.shape
-    reals, imaginaries = np.empty(subcarriers, np.float32), np.empty(subcarriers, np.float32)
+    band = np.empty((2, subcarriers), np.float32)
     for tti in range(ttis):
         for user in range(users):
             for rrh in range(rrhs):
-                for n in range(subcarriers):
-                    reals[n] = imaginaries[n] = 0
-                for tap in range(len(response)):
-                    index = rrh * len(response) + tap
-                    real, imaginary = taps[tti, user, 0, index], taps[tti, user, 1, index]
-                    for n in range(subcarriers):
-                        a, b = response[tap, 0, n], response[tap, 1, n]
-                        reals[n] += real * a - imaginary * b
-                        imaginaries[n] += real * b + imaginary * a
+                _combine(taps[tti, user], rrh * len(response), response, band)
                 size = np.float32(scale[tti, user, rrh])
                 for n in range(subcarriers):
-                    amplitudes[tti, user, n, rrh] = complex(size * reals[n], size * imaginaries[n])
+                    amplitudes[tti, user, n, rrh] = complex(size * band[0, n], size * band[1, n])
+
+
+@compiled_inline
+def _combine(factors: Parts, first: int, rows: Parts, total: Parts) -> None:
+    """The complex sum of `rows[i]` times `factors[first + i]`."""
+    for n in range(total.shape[1]):
+        total[0, n] = total[1, n] = 0
+    whole = len(rows) - len(rows) % _ROWS_A_PASS
+    for start in range(0, whole, _ROWS_A_PASS):  # several rows a pass, as memory is the limit
+        for n in range(total.shape[1]):
+            real, imaginary = total[0, n], total[1, n]
+            for i in range(_ROWS_A_PASS):
+                a, b = factors[0, np.uint64(first + start + i)], factors[1, np.uint64(first + start + i)]
+                c, d = rows[np.uint64(start + i), 0, n], rows[np.uint64(start + i), 1, n]
+                real, imaginary = real + a * c - b * d, imaginary + a * d + b * c
+            total[0, n], total[1, n] = real, imaginary
+    for i in range(whole, len(rows)):
+        a, b = factors[0, first + i], factors[1, first + i]
+        for n in range(total.shape[1]):
+            total[0, n] += a * rows[i, 0, n] - b * rows[i, 1, n]
+            total[1, n] += a * rows[i, 1, n] + b * rows[i, 0, n]

@@ -49,7 +49,7 @@ def _draw_over_time(result: Result, power_axes: Axes, rate_axes: Axes) -> None:
         return np.asarray(np.add.reduceat(values, starts) / np.diff([*starts, len(values)]), np.float64)
 
     time_s, power_w = means(table["time_s"]), table["power_w"]
-    dots = {"marker": "."} if len(starts) < 30 else {}
+    marker = "." if len(starts) < 30 else ""
     if width > 1:
         extremes_w = np.minimum.reduceat(power_w, starts), np.maximum.reduceat(power_w, starts)
         power_axes.fill_between(time_s, *extremes_w, color=COLOURS[0], alpha=0.2, linewidth=0, label="range")
@@ -58,13 +58,13 @@ def _draw_over_time(result: Result, power_axes: Axes, rate_axes: Axes) -> None:
         means(power_w),
         color=COLOURS[0],
         label=f"mean of {width} TTIs" if width > 1 else "each TTI",
-        **dots,
+        marker=marker,
     )
     sent_w = power_w[power_w > 0]
     if len(sent_w) and sent_w.max() > 30 * np.median(sent_w):
         power_axes.set_yscale("log")
     rate_axes.plot(
-        time_s, means(table["delivered_bits"]) / tti_s, color=COLOURS[2], label="delivered", **dots
+        time_s, means(table["delivered_bits"]) / tti_s, color=COLOURS[2], label="delivered", marker=marker
     )
     rate_axes.plot(
         time_s, means(table["offered_bits"]) / tti_s, "--", color=COLOURS[6], linewidth=1, label="offered"

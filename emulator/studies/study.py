@@ -119,7 +119,7 @@ def as_text(value: Any) -> str:
 
 
 def _flattened(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in figures.items():
         if isinstance(value, dict):
             flat |= _flattened(value, f"{prefix}{key}.")

@@ -17,7 +17,7 @@ from nodes.tally import DROP_CAUSES, Tally
 from protocols.allocation import NOBODY, Allocation
 from protocols.errors import ProtocolError
 from protocols.request import Cell, Request
-from protocols.validation import validated
+from nodes.validation import validated
 from scenarios.keys import tidy, validate
 
 FORMAT_VERSION = 1

@@ -16,7 +16,7 @@ from protocols.request import Cell, Scheduler
 from protocols.scheduler import messages
 from protocols.scheduler.endpoints import ENDPOINT_VARIABLE, Keys, checked_endpoint, read_keys
 from protocols.scheduler.messages import Message, RequestReader
-from protocols.validation import in_standard_form
+from protocols.form import in_standard_form
 
 _MAX_REQUEST_BYTES = 2**28
 _MAX_RUNS = 256  # a run that is killed says no goodbye, so the longest silent ones are forgotten

@@ -3,7 +3,7 @@
 import math
 
 from nodes.allocators.paper.pairs import NO_OFFER, Offer, Pair
-from nodes.allocators.paper.steps import compiled_phase, compiled_step
+from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import Water, change_by_relief_w
 
 _MOST_STEPS = 40

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.allocators.paper.plan import Record, Records
-from nodes.allocators.paper.steps import compiled_step
+from nodes.compiled import compiled_step
 from protocols.arrays import Floats
 
 _MOST_STEPS = 150

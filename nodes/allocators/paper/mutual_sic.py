@@ -30,7 +30,7 @@ from nodes.allocators.paper.plan import (
     recall_everyone,
     unpack,
 )
-from nodes.allocators.paper.steps import compiled_phase, compiled_step
+from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import (
     Water,
     add_to_water,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from nodes.allocators.paper.plan import FLOAT_LIMIT_NATS, HIGHEST_FLOOR_W, Plan, Record, floor_of
-from nodes.allocators.paper.steps import compiled_phase, compiled_step
+from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import (
     Water,
     change_by_relief_w,

@@ -1,0 +1,63 @@
+"""Bring whatever a scheduler returned into the standard shape and types."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocols.allocation import NOBODY, Allocation
+from protocols.errors import ProtocolError, brief
+from protocols.request import Cell
+
+MAX_VALUE = 1e290  # leaves room to add up a run without overflow
+
+_INT, _FLOAT, _FLAG = np.dtype(np.int64), np.dtype(np.float64), np.dtype(np.bool_)
+
+
+def in_standard_form(answer: object, cell: Cell) -> Allocation:
+    """A private copy with arrays of the cell's shape and the standard types, whose values are unchecked.
+
+    Raises:
+        ProtocolError: Names the field that is wrong.
+    """
+    if not isinstance(answer, Allocation):
+        raise ProtocolError(f"the answer is {brief(answer)}; it must be an Allocation")
+    shape = (cell.subcarriers, cell.layers)
+    return Allocation(
+        _array(answer.user, "user", shape, _INT),
+        _array(answer.rrh, "rrh", shape, _INT),
+        _array(answer.power_w, "power_w", shape, _FLOAT),
+        _array(answer.rate_bps, "rate_bps", shape, _FLOAT),
+        _array(answer.cancels, "cancels", shape, _FLAG),
+        None if answer.lower_bound_w is None else _bound(answer.lower_bound_w),
+    )
+
+
+def _array(given: object, name: str, shape: tuple[int, int], dtype: np.dtype[Any]) -> NDArray[Any]:
+    if type(given) is np.ndarray and given.dtype == dtype and given.shape == shape:
+        return given.copy()
+    try:
+        values = np.asarray(given)
+    except (ValueError, TypeError, OverflowError):
+        raise ProtocolError(f"{name} is not an array of numbers with rows of one length") from None
+    if values.dtype.kind not in "biuf":
+        raise ProtocolError(f"{name} holds something other than numbers, such as a null or text")
+    if values.ndim != 2 or len(values) != shape[0] or not 1 <= values.shape[1] <= shape[1]:
+        raise ProtocolError(
+            f"{name} has shape {list(values.shape)}; it must be {list(shape)}: [subcarrier, layer]"
+        )
+    with np.errstate(invalid="ignore", over="ignore"):
+        typed: NDArray[Any] = values.astype(dtype)
+    if dtype != _FLOAT and (changed := np.argwhere(typed != values)).size:
+        n, layer = changed[0]
+        rule = "true or false" if dtype == _FLAG else "a whole number"
+        raise ProtocolError(f"{name}[{n}][{layer}] is {values[n, layer]}; it must be {rule}")
+    padded: NDArray[Any] = np.full(shape, NOBODY if dtype == _INT else 0, dtype)
+    padded[:, : values.shape[1]] = typed
+    return padded
+
+
+def _bound(value: object) -> float:
+    if isinstance(value, int | float | np.floating | np.integer) and -MAX_VALUE <= value <= MAX_VALUE:
+        return float(value)
+    raise ProtocolError(f"lower_bound_w is {brief(value)}; it must be a finite number, or absent")

@@ -1,0 +1,125 @@
+import json
+import os
+import pty
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from emulator import run
+from nodes.allocators import ALLOCATORS
+from scenarios import bundled
+from tests.support import NOMARAN, ROOT, nomaran
+
+
+def test_json_is_one_object_and_logs_are_json_on_request():
+    done = nomaran(
+        "run", "city", "--ttis", 10, "--seed", 3, "--set", "users.rate_bps=1e6", "--json", "--log-json", "-v"
+    )
+    summary = json.loads(done.stdout)
+    assert (
+        summary["fingerprint"]
+        == run("city", ttis=10, seed=3, settings={"users.rate_bps": 1e6}).summary["fingerprint"]
+    )
+    assert {
+        "mean_power_w",
+        "offered_bits",
+        "delivered_bits",
+        "sic_attempts",
+        "sic_failures",
+        "ttis_per_second",
+    } < set(summary)
+    events = [json.loads(line) for line in done.stderr.splitlines()]
+    assert (events[-1]["event"], events[-1]["ttis"], events[-1]["level"]) == ("run ended", 10, "debug")
+
+
+def test_the_summary_reads_as_text():
+    done = nomaran("run", "paper", "--ttis", 10, "--set", "name=[red]\x1b[2J")
+    assert done.stdout.startswith("[red]\\x1b[2J: mut-sing-sic, 10 TTIs")
+    for words in (
+        "By RRH",
+        "15 of 15 met their rate",
+        "by the paper's rule",
+        "by Shannon's rule",
+        "CSI age",
+        "Fronthaul",
+    ):
+        assert words in done.stdout
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [*NOMARAN, "run", "--ttis", "50"],
+        stdout=subprocess.DEVNULL,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+    ):
+        os.close(theirs)
+        shown = b""
+        with pytest.raises(OSError):  # the terminal closes
+            while shown := shown + (os.read(ours, 4096) or os.read(-1, 1)):
+                pass
+    os.close(ours)
+    assert b"50/50" in shown
+
+
+def test_list_names_everything():
+    listed = nomaran("list").stdout
+    assert all(f"  {name} " in listed for name in (*bundled.NAMES, *ALLOCATORS))
+
+
+def test_init_writes_a_scenario_that_runs_and_never_overwrites(tmp_path):
+    assert nomaran("init", cwd=tmp_path).returncode == 0
+    assert (
+        run(tmp_path / "scenario.toml", ttis=5).summary["fingerprint"]
+        == run("walk", ttis=5).summary["fingerprint"]
+    )
+    assert nomaran("init", cwd=tmp_path).returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nowhere.toml"], "no such file"),
+        (["run", "--ttis", "0"], "run.ttis is 0; it must be 1 or more"),
+        (["run", "--ttis", "many"], "--ttis"),
+        (["run", "--set", "users.count"], "write KEY=VALUE"),
+        (["run", "--set", "users.cuont=3"], "did you mean users.count?"),
+        (["run", "--set", "users.count=5000", "--set", "cell.subcarriers=8000"], "at most 20,000,000"),
+        (["run", "--mobility", "."], "is a folder"),
+        (["run", "--scheduler", "5555"], "write it as tcp://"),
+        (["run", "--out", "/dev/null/x"], "cannot make the folder"),
+        (["replay", "nowhere.mcap"], "no such file"),
+        (["sweep", "--vary", "users.cuont=1,2"], "did you mean users.count?"),
+        (["paper", "--set", "users.count=3"], "fix or ignore users.count"),
+        (["scheduler"], "no endpoint"),
+    ],
+)
+def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments, message):
+    done = nomaran(*arguments, cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_it_compiles_with_a_word_even_where_nothing_can_be_written(tmp_path):
+    """A file in the place of each cache folder stops even root."""
+    for package in ("nodes", "protocols"):
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "nodes" / "__pycache__").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), os.devnull)
+    code = "import logging, numpy, nodes.gains as g; logging.basicConfig(level='INFO'); "
+    code += "print(g.__file__, g.power_gains(numpy.full((1, 1, 1), 2j, 'c8'))[0].item())"
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=tmp_path,
+        env=os.environ | nowhere,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert done.stdout == f"{tmp_path / 'nodes' / 'gains.py'} 4.0\n"
+    assert "Compiling with Numba" in done.stderr

@@ -1,0 +1,143 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pyarrow.parquet
+import pytest
+from scipy import stats
+
+from emulator import InputError, run
+from emulator.studies.grid import parse_grid
+from tests.support import NOMARAN, SMALL, as_flags, free_endpoint, is_running, nomaran, process, wait_until
+
+SWEEP = ["sweep", "drive", "--ttis", 400, "--seeds", 3, *as_flags(SMALL)]
+SWEEP += ["--vary", "users.speed_kmh=3,60", "--vary", "allocator.name=oma-das,srrh-lpo"]
+
+
+def tables(folder):
+    return [(folder / name).read_text() for name in ("runs.csv", "means.csv")]
+
+
+def points(folder):
+    return {path: path.stat().st_mtime_ns for path in (folder / "points").glob("[!.]*.json")}
+
+
+def workers_of(pid):
+    listing = subprocess.run(
+        ["ps", "-Aww", "-o", "pid=,ppid=,args="], capture_output=True, text=True, check=True
+    ).stdout
+    rows = [line.split(maxsplit=2) for line in listing.splitlines()]
+    return [int(row[0]) for row in rows if int(row[1]) == pid and "spawn_main" in row[2]]
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    assert nomaran(*SWEEP, "--workers", 1, "--out", folder).returncode == 0
+    return folder
+
+
+def test_the_tables_hold_the_runs_and_students_intervals(alone):
+    runs = pyarrow.parquet.read_table(alone / "runs.parquet").to_pylist()
+    last = run("drive", ttis=400, seed=2, settings=SMALL | {"users.speed_kmh": 60}).summary
+    assert (len(runs), runs[-1]["fingerprint"], runs[-1]["users.speed_kmh"]) == (12, last["fingerprint"], 60)
+    mean = list(csv.DictReader((alone / "means.csv").read_text().splitlines()))[-1]
+    rates = [row["error_rate"] for row in runs[-3:]]
+    expected = stats.t.interval(0.95, 2, np.mean(rates), stats.sem(rates))
+    assert (float(mean["error_rate_low"]), float(mean["error_rate_high"])) == pytest.approx(expected)
+    assert (alone / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_two_workers_give_the_same_even_if_one_is_killed(alone, tmp_path):
+    with process(*NOMARAN, *SWEEP, "--workers", 2, "--out", tmp_path) as sweep:
+        wait_until(lambda: points(tmp_path))
+        os.kill(workers_of(sweep.pid)[0], signal.SIGKILL)
+        assert len(points(tmp_path)) < 12
+        assert sweep.wait(200) == 0
+    assert tables(tmp_path) == tables(alone)
+
+
+def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(alone, tmp_path):
+    address, dask = free_endpoint(), [sys.executable, "-m", "dask"]
+    local, quiet = (
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+        {"stderr": subprocess.DEVNULL},
+    )
+    worker = [*dask, "worker", address, *local, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+    with (
+        process(*dask, "scheduler", *local, "--port", address.rpartition(":")[2], **quiet),
+        process(*worker, **quiet) as doomed,
+        process(*NOMARAN, *SWEEP, "--cluster", address, "--out", tmp_path / "out") as sweep,
+    ):
+        wait_until(lambda: points(tmp_path / "out") or sweep.poll() is not None)
+        with process(*worker, **quiet):
+            doomed.kill()
+            assert 0 < len(points(tmp_path / "out")) < 12
+            assert sweep.wait(200) == 0
+    assert tables(tmp_path / "out") == tables(alone)
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_it_resumes_without_redoing_or_losing_a_point(alone, tmp_path, how):
+    with process(*NOMARAN, *SWEEP, "--workers", 2, "--out", tmp_path) as sweep:
+        wait_until(lambda: len(points(tmp_path)) >= 2)
+        workers = workers_of(sweep.pid)
+        sweep.send_signal(how)
+        assert "Traceback" not in sweep.communicate(timeout=60)[1]
+    wait_until(lambda: not any(map(is_running, workers)), 20)
+    done = points(tmp_path)
+    resumed = nomaran(*SWEEP, "--workers", 1, "--out", tmp_path)
+    assert f"{len(done)} of 12 runs are already done" in resumed.stderr
+    assert done.items() <= points(tmp_path).items()
+    assert tables(tmp_path) == tables(alone)
+
+
+def test_another_sweep_does_not_overwrite_a_folder(alone):
+    before = tables(alone)
+    done = nomaran(*SWEEP, "--set", "csi.bits=4", "--out", alone)
+    assert (done.returncode, tables(alone)) == (2, before)
+    assert "holds another sweep" in done.stderr
+
+
+def test_a_failed_point_sinks_no_other(tmp_path):
+    (tmp_path / "bad.py").write_text("import os\ndef raises(request): 1 / 0\ndef dies(request): os._exit(9)")
+    vary = ["--vary", "allocator.name=oma-das,bad.py:raises,bad.py:dies", "--vary", "users.count=2,-1"]
+    done = nomaran("sweep", "--ttis", 5, "--seeds", 1, "--workers", 2, "--json", *vary, cwd=tmp_path)
+    errors = [run.get("error", "") for run in json.loads(done.stdout)["runs"]]
+    assert done.returncode == 1
+    assert errors[0] == ""
+    assert "users.count is -1" in errors[1]
+    assert "ZeroDivisionError" in errors[2]
+    assert "worker process died" in errors[4]
+    assert "5 of 6 runs failed" in done.stderr
+
+
+def test_a_grid_is_typed_as_on_a_command_line():
+    words = ["A.b=1,2.5,1", "c=srrh, joint", "d=[0,1],[1,0]", "e=none,3", "f=[1,2]"]
+    assert parse_grid(words) == {
+        "a.b": [1, 2.5],
+        "c": ["srrh", "joint"],
+        "d": [[0, 1], [1, 0]],
+        "e": ["none", 3],
+        "f": [1, 2],
+    }
+    for bad in (["a"], ["a=1", "a=2"], ["run.seed=1,2"], ["a=nan"]):
+        with pytest.raises(InputError):
+            parse_grid(bad)
+
+
+def test_compare_runs_each_allocator_on_the_same_channels(tmp_path):
+    done = nomaran("compare", "ideal", "--ttis", 20, "--allocators", "oma-das,mutsic-uc", "--out", tmp_path)
+    assert "mutsic-uc (a yardstick, not a schedule)" in done.stdout
+    assert "Decodes, Shannon" in done.stdout
+    for row in pyarrow.parquet.read_table(tmp_path / "runs.parquet").to_pylist():
+        assert (
+            row["fingerprint"]
+            == run("ideal", ttis=20, allocator=row["allocator.name"]).summary["fingerprint"]
+        )
+    assert (tmp_path / "plot.png").exists()
+    assert "did you mean joint" in nomaran("compare", "--allocators", "srrh,jiont").stderr

@@ -1,0 +1,140 @@
+import resource
+import signal
+import subprocess
+import time
+import warnings
+
+import numpy as np
+import pytest
+
+from emulator import InputError, RunError, load_trace, make_allocator, replay, run
+from emulator.traces import messages, recorder
+from emulator.traces.container import Container
+from emulator.traces.reader import TraceReader
+from tests.support import NOMARAN, SMALL, as_flags, nomaran, process, recorded, wait_until
+
+TINY = {"users.count": 1, "cell.subcarriers": 1, "cell.rrhs": 1, "users.rate_bps": 1e6}
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    """A trace of three TTIs with a chunk each: its bytes, its records, and where its chunks end."""
+    path = tmp_path_factory.mktemp("traces") / "whole.mcap"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(recorder, "_CHUNK_BYTES", 500)
+        _, records = recorded(ttis=3, settings=TINY, record=path)
+    with path.open("rb") as file:
+        container = Container(file)
+        ends = [place.offset + 49 + container._chunk_head(place.offset)[1] for place in container.chunks()[0]]
+    assert len(ends) == 5
+    return path.read_bytes(), records, ends
+
+
+def intact_ttis(path, content, records):
+    """What a damaged trace yields, which must be as recorded and must not pass as whole."""
+    path.write_bytes(content)
+    trace = TraceReader(path)
+    found = list(trace.records(trace.ttis))
+    for record in found:
+        assert np.array_equal(record.amplitudes, records[record.tti].amplitudes)
+        assert np.array_equal(record.allocation.power_w, records[record.tti].allocation.power_w)
+    trace.check_every_byte()
+    assert trace.problems
+    return [record.tti for record in found]
+
+
+def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path):
+    content, records, ends = whole
+    for size in range(len(content)):
+        if size < ends[0]:
+            with pytest.raises(InputError, match="cut"):
+                intact_ttis(tmp_path / "t", content[:size], records)
+        else:
+            assert intact_ttis(tmp_path / "t", content[:size], records) == [
+                n for n in range(3) if ends[n + 1] <= size
+            ]
+
+
+def test_a_flip_of_any_byte_costs_at_most_its_chunk(whole, tmp_path):
+    content, records, ends = whole
+    for offset in range(len(content)):
+        flipped = bytearray(content)
+        flipped[offset] ^= 1 << offset % 8
+        spared = {n for n in range(3) if not ends[n] <= offset < ends[n + 1]}
+        assert set(intact_ttis(tmp_path / "t", flipped, records)) >= spared
+
+
+def test_damage_is_said_and_never_verified(whole, tmp_path):
+    content, _, ends = whole
+    path = tmp_path / "t.mcap"
+    path.write_bytes(content[: ends[2] - 9] + b"\xff\xff" + content[ends[2] - 7 :])
+    with pytest.warns(UserWarning, match="TTI 1 is damaged"):
+        assert [record.tti for record in load_trace(path)] == [0, 2]
+    plain, verified = nomaran("replay", path), nomaran("replay", path, "--verify")
+    assert (plain.returncode, verified.returncode) == (0, 1)
+    assert "TTI 1 is damaged" in plain.stderr
+    assert "not whole: TTI 1 is damaged" in verified.stderr
+    assert "stops before TTI 1" in replay(path, allocator="oma-das").summary["notes"][0]
+    path.write_bytes(content[:20] + b"?" + content[21:])
+    with pytest.raises(RunError, match="fails its checksum"):
+        replay(path, verify=True)
+
+
+def test_kill_9_leaves_a_readable_trace(tmp_path):
+    path = tmp_path / "t.mcap"
+    with process(*NOMARAN, "run", "--ttis", 10**6, "--record", path) as child:
+        wait_until(lambda: path.exists() and path.stat().st_size > 3e6)
+        child.send_signal(signal.SIGKILL)
+    summary = replay(path).summary
+    assert "its end is missing" in summary["problems"][0]
+    assert summary["fingerprint"] == run(ttis=summary["ttis"]).summary["fingerprint"]
+    with pytest.raises(RunError, match="not whole"):
+        replay(path, verify=True)
+
+
+def test_what_is_done_reaches_the_file_even_while_the_scheduler_stalls(tmp_path):
+    allocate, seen = make_allocator(), []
+
+    def stalling(request):
+        if request.tti == 4:
+            wait_until(lambda: len(load_trace(tmp_path / "t.mcap").ttis) == 4, 20)
+            seen.append(time.monotonic())
+        return allocate(request)
+
+    run("ideal", ttis=5, settings=SMALL, allocator=stalling, record=tmp_path / "t.mcap")
+    assert seen
+
+
+def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
+    nomaran("run", "--ttis", 3, *as_flags(SMALL))  # the compiled code is cached before writing is limited
+    done = subprocess.run(
+        [*NOMARAN, "run", "--record", tmp_path / "t.mcap"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000)),
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 1
+    assert "t.mcap could not be written" in done.stderr
+    assert "Traceback" not in done.stderr
+    with warnings.catch_warnings(action="ignore"):
+        assert 25 < len(list(load_trace(tmp_path / "t.mcap"))) < 41
+
+
+def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(messages, "FORMAT_VERSION", 2)
+        run("ideal", ttis=1, settings=TINY, record=tmp_path / "t.mcap")
+    with pytest.raises(InputError, match="format is 2, not 1; upgrade nomaran"):
+        load_trace(tmp_path / "t.mcap")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"time,x,y\n", b"\x89MCAP0\r\n\x06" + b"\xff" * 64, b"\x89MCAP0\r\n" + b"\x06" * 10**6],
+    ids=len,
+)
+def test_what_is_no_trace_is_refused(tmp_path, content):
+    (tmp_path / "t").write_bytes(content)
+    with pytest.raises(InputError, match=r"not a trace|no readable description"):
+        load_trace(tmp_path / "t")

@@ -1,0 +1,66 @@
+"""What going external adds to a TTI, against a bare pyzmq and msgpack round trip of the same payload."""
+
+import multiprocessing
+import socket
+import subprocess
+import time
+from functools import partial
+
+import msgpack
+import zmq
+
+from benchmarks.measuring import NOMARAN, check, in_turns, tti_s
+from emulator import run
+from protocols.scheduler import messages
+
+
+def main() -> None:
+    records = []
+    run("ideal", ttis=1, on_tti=records.append)
+    request = messages.request_fields(records[0].request)
+    answer = messages.allocation_fields(records[0].allocation, 0)
+    served, bare = _free_endpoint(), _free_endpoint()
+    echo = multiprocessing.get_context("spawn").Process(
+        target=_answer_for_ever, args=(bare, answer), daemon=True
+    )
+    echo.start()
+    server = subprocess.Popen([*NOMARAN, "scheduler", "--bind", served], stderr=subprocess.DEVNULL)
+    try:
+        with zmq.Context() as context, context.socket(zmq.REQ) as asker:
+            asker.connect(bare)
+            times_s = in_turns(
+                {
+                    "built in": partial(tti_s, "ideal"),
+                    "external": partial(tti_s, "ideal", scheduler=served),
+                    "bare round trip": partial(_round_trip_s, asker, request),
+                }
+            )
+    finally:
+        echo.kill()
+        server.kill()
+        server.wait()
+    print(", ".join(f"{name} {1e6 * time_s:.0f} us" for name, time_s in times_s.items()))
+    added_s = times_s["external"] - times_s["built in"]
+    check("added by going external, over a bare round trip", added_s / times_s["bare round trip"], 1.5)
+
+
+def _free_endpoint() -> str:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def _answer_for_ever(endpoint: str, answer: dict[str, object]) -> None:
+    listener = zmq.Context().socket(zmq.REP)
+    listener.bind(endpoint)
+    while True:
+        msgpack.unpackb(listener.recv())
+        listener.send(msgpack.packb(answer))
+
+
+def _round_trip_s(asker: zmq.Socket, request: dict[str, object], count: int = 1000) -> float:
+    started_s = time.perf_counter()
+    for _ in range(count):
+        asker.send(msgpack.packb(request))
+        msgpack.unpackb(asker.recv())
+    return (time.perf_counter() - started_s) / count

@@ -1,0 +1,77 @@
+"""What the parts share."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from emulator import run
+
+NOMARAN = [sys.executable, "-m", "emulator"]
+MISSED: list[str] = []
+
+
+class Finished(NamedTuple):
+    """A command that has run."""
+
+    wall_s: float
+    peak_mib: float
+    output: str
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` printed."""
+        return json.loads(self.output)
+
+
+def in_turns(measures: Mapping[str, Callable[[], float]], rounds: int = 15) -> dict[str, float]:
+    """The median of each measure. They take turns, so that a busy spell of the machine hits them alike."""
+    for measure in measures.values():
+        measure()
+    taken = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
+    return {name: statistics.median(values[name] for values in taken) for name in measures}
+
+
+def tti_s(scenario: str, ttis: int = 500, **arguments: Any) -> float:
+    """The wall time of a TTI, as a user's run reports it."""
+    return 1 / run(scenario, ttis=ttis, **arguments).summary["ttis_per_second"]
+
+
+def check(name: str, value: float, most: float, unit: str = "") -> None:
+    """Print a figure beside its target."""
+    print(
+        f"{name:<58}{value:>9.3g} {unit:<4} target {most:g}{'' if value <= most else '  MISSED'}", flush=True
+    )
+    if not value <= most:
+        MISSED.append(name)
+
+
+def command(*arguments: object, environment: Mapping[str, str] | None = None) -> Finished:
+    """Run `nomaran` in a process of its own."""
+    started_s = time.perf_counter()
+    words, variables = [*NOMARAN, *map(str, arguments)], os.environ | dict(environment or {})
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=variables, text=True
+    ) as child:
+        output = child.stdout.read()
+        wall_s = time.perf_counter() - started_s
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{words} failed")
+    return Finished(wall_s, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), output)
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Where the system allows it."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    yield
+    if cores:
+        os.sched_setaffinity(0, cores)

@@ -1,0 +1,53 @@
+"""What is measured on the whole command: start-up, a large cell, and real time."""
+
+import math
+import tempfile
+
+from benchmarks.measuring import check, command, in_turns
+
+SIZES = [(15, 64, 4), (45, 192, 8), (150, 640, 16)]  # users, subcarriers, RRHs
+
+
+def start_up() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        first = command("run", "--ttis", 10, environment={"NUMBA_CACHE_DIR": cache})
+    check("the first nomaran run --ttis 10, which compiles", first.wall_s, 30, "s")
+    times_s = in_turns(
+        {"help": lambda: command("--help").wall_s, "run": lambda: command("run", "--ttis", 10).wall_s}, 5
+    )
+    check("a later one", times_s["run"], 2, "s")
+    check("nomaran --help", times_s["help"], 0.3, "s")
+
+
+def scale() -> None:
+    """The band grows with the subcarriers, so that the load on each stays the same."""
+    for scenario, allocator in (("ideal", "mut-sing-sic"), ("walk", "srrh-lpo")):
+        command("run", scenario, "--allocator", allocator, "--ttis", 10)
+        times_s, peaks_mib = [], []
+        for users, subcarriers, rrhs in SIZES:
+            sizes = {"users.count": users, "cell.subcarriers": subcarriers, "cell.rrhs": rrhs}
+            sizes["cell.bandwidth_hz"] = 10e6 * subcarriers / 64
+            settings = [word for key, value in sizes.items() for word in ("--set", f"{key}={value}")]
+            done = command(
+                "run", scenario, "--allocator", allocator, "--ttis", 30_000 // users, "--json", *settings
+            )
+            times_s.append(1 / done.summary["ttis_per_second"])
+            peaks_mib.append(done.peak_mib)
+            print(
+                f"{scenario}, {users} x {subcarriers} x {rrhs}: {1e3 * times_s[-1]:.2f} ms a TTI, {done.peak_mib:.0f} MiB"
+            )
+        growth = math.prod(SIZES[-1]) / math.prod(SIZES[0])
+        check(f"{scenario}: growth of time, against the channel's", times_s[-1] / times_s[0], growth, "x")
+        check(f"{scenario}: peak memory", peaks_mib[-1], 1024, "MiB")
+
+
+def real_time() -> None:
+    for scenario in ("ideal", "walk"):
+        summary = command(
+            "run", scenario, "--ttis", 60_000, "--set", "scheduler.clock=real-time", "--json"
+        ).summary
+        pace = summary["real_time"]
+        print(
+            f"{scenario}: {100 * pace['missed_share']:.2f} % of deadlines missed, worst by {1e3 * pace['worst_lag_s']:.1f} ms"
+        )
+        check(f"{scenario}: wall time of 60,000 TTIs", 60_000 / summary["ttis_per_second"], 60.1, "s")
