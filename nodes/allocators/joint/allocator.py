@@ -55,8 +55,8 @@ class JointAllocator:
         cell, settings = request.cell, self._settings
         problem = pose(request, users, settings.sharing if cell.layers >= LAYERS else (), budget_w)
         effort = settings.effort or WARM_EFFORT
-        if self._start is None or self._start.cell != cell:
-            self._start, effort = WarmStart(cell), settings.effort or COLD_EFFORT
+        if self._start is None or not self._start.carries_on_to(request):
+            self._start, effort = WarmStart(request), settings.effort or COLD_EFFORT
         prices = self._start.first_prices(problem, users)
         plan, bound = search(problem, prices, self._start.reach, effort)
         self._start.remember(prices)
@@ -66,7 +66,7 @@ class JointAllocator:
         write_out(plan.layers, users, bps_per_nat(request), arrays)
         if bound and plan.loss == 0 and not (request.margin_db.any() or request.gain_error.any()):
             bound_w = proven_bound_w(problem, bound, plan.power_w) if settings.certify else bound.power_w
-            found.lower_bound_w = max(bound_w, 0.0)
+            found.lower_bound_w = min(max(bound_w, 0.0), found.total_power_w)
         return found, plan.loss == 0
 
 

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from nodes.allocators.joint.dual import earnings_w
 from nodes.allocators.joint.layers import LAYER, Layer, least_powers_w, need
-from nodes.allocators.joint.prices import earnings_w
 from nodes.allocators.joint.problem import Problem
 from nodes.allocators.joint.search import Bound
 from nodes.allocators.joint.sharing import LINK, WAYS, crossing, is_allowed, rank_links, share
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_phase, compiled_step
 from protocols.arrays import Floats
 
 _SLACK = 1e-4  # of the power: what the proof may give away
@@ -52,7 +52,7 @@ def _proven_surplus_w(problem: Problem, prices: Floats, found_w: Floats, slack_w
     return total_w
 
 
-@compiled
+@compiled_phase
 def _cover_w(one: Layer, two: Layer, max_rate: float, cover_w: float, slack_w: float, boxes: Floats) -> float:
     """Raise `cover_w` until no rates of the pair make more."""
     boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3] = 0.0, max_rate, 0.0, max_rate
@@ -88,7 +88,7 @@ def _cover_w(one: Layer, two: Layer, max_rate: float, cover_w: float, slack_w: f
     return cover_w
 
 
-@compiled
+@compiled_step
 def _binding(layer: Layer, sinr: float, other_w: float) -> tuple[float, float]:
     """How the condition that sets the layer's power answers its SINR, and the other layer's power."""
     highest_w, direct_w, push = -1.0, 0.0, 0.0
@@ -101,7 +101,7 @@ def _binding(layer: Layer, sinr: float, other_w: float) -> tuple[float, float]:
     return direct_w, push
 
 
-@compiled
+@compiled_step
 def _most_w(price_w: float, cost_w: float, low: float, high: float) -> float:
     """The most surplus from raising a rate within [low, high], at `cost_w` for each unit of SINR."""
     rate = min(max(math.log(price_w / cost_w), low), high)

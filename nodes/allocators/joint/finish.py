@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from nodes.allocators.joint.layers import LAYER, Layer, Options, least_powers_w, vacate
-from nodes.allocators.joint.problem import Problem
+from nodes.allocators.joint.problem import Problem, affordable
 from nodes.allocators.joint.sharing import LINK, WAYS, crossing, is_allowed, share
 from nodes.allocators.joint.shortlist import Shortlist
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Flags, Floats, Ints
 
@@ -45,12 +45,12 @@ def finish(problem: Problem, plan: Options, prices: Floats) -> tuple[float, floa
     power_w = _fit_under_caps(problem.cap_w, plan)
     rates, loss = _user_rates(plan, len(problem.demand)), 0.0
     for user in range(len(problem.demand)):
-        if rates[user] < problem.demand[user] * (1 - 1e-11):
+        if not rates[user] >= problem.demand[user] * (1 - 1e-11):
             loss += math.log(problem.demand[user] / (rates[user] + 1e-12 * problem.demand[user]))
     return power_w, loss
 
 
-@compiled
+@compiled_phase
 def write_out(
     plan: Options, users: Ints, bps_per_nat: float, out: tuple[Ints, Ints, Floats, Floats, Flags]
 ) -> None:
@@ -90,14 +90,14 @@ def _meet_demands(problem: Problem, plan: Options, prices: Floats) -> None:
             if layer.user == NOBODY:
                 continue
             rate = rates[layer.user]
-            wanted = min(problem.demand[layer.user], problem.budget_w / prices[layer.user])
+            wanted = affordable(problem.demand[layer.user], prices[layer.user], problem.budget_w)
             if rate >= wanted:
                 layer.rate *= wanted / rate
             elif room[layer.user] > 0:
                 layer.rate += _room(layer, rate, max_rate) * min(1.0, (wanted - rate) / room[layer.user])
 
 
-@compiled
+@compiled_step
 def _room(layer: Layer, users_rate: float, max_rate: float) -> float:
     """How far the rate may rise. A layer that is off stays off, unless all of its user's are."""
     return max(max_rate - layer.rate, 0.0) if layer.rate > 0 or users_rate == 0 else 0.0
@@ -126,38 +126,38 @@ def _share_anew(problem: Problem, prices: Floats, n: int, one: Layer, two: Layer
     one.rate, two.rate = rate1, rate2
 
 
-@compiled
+@compiled_step
 def _fit_under_caps(cap_w: Floats, plan: Options) -> float:
     """Set the powers, after cutting the rates around any RRH that the prices left over its cap."""
     for rrh in range(len(cap_w)):
-        low, high, share = 0.0, 1.0, 1.0
+        low, high, part = 0.0, 1.0, 1.0
         for _ in range(_HALVINGS):
-            power_w = _set_powers(plan, rrh, share)
-            low, high = (share, high) if power_w <= cap_w[rrh] and power_w < np.inf else (low, share)
+            power_w = _set_powers(plan, rrh, part)
+            low, high = (part, high) if power_w <= cap_w[rrh] and power_w < np.inf else (low, part)
             if low == 1:
                 break
-            share = (low + high) / 2
-        for n in range(len(plan) if low < 1 else 0):
-            if plan[n, 0].rrh == rrh or plan[n, 1].rrh == rrh:
-                plan[n, 0].rate *= low
-                plan[n, 1].rate *= low
+            part = (low + high) / 2
         if low < 1:
-            _set_powers(plan, rrh, 1.0)
+            _set_powers(plan, rrh, low)
+            for n in range(len(plan)):
+                if plan[n, 0].rrh == rrh or plan[n, 1].rrh == rrh:
+                    plan[n, 0].rate *= low
+                    plan[n, 1].rate *= low
     total_w = 0.0
     for n in range(len(plan)):
         total_w += plan[n, 0].power_w + plan[n, 1].power_w
     return total_w
 
 
-@compiled
-def _set_powers(plan: Options, rrh: int, share: float) -> float:
-    """Give the subcarriers of one RRH the least powers for a share of their rates, and return its total."""
+@compiled_phase
+def _set_powers(plan: Options, rrh: int, part: float) -> float:
+    """Give the subcarriers of one RRH the least powers for a part of their rates, and return its total."""
     total_w = 0.0
     for n in range(len(plan)):
         one, two = plan[n, 0], plan[n, 1]
         if one.rrh != rrh and two.rrh != rrh:
             continue
-        sinr1, sinr2 = math.expm1(share * one.rate), math.expm1(share * two.rate)
+        sinr1, sinr2 = math.expm1(part * one.rate), math.expm1(part * two.rate)
         if sinr1 > 0 and sinr2 > 0:
             one.power_w, two.power_w = least_powers_w(one, two, sinr1, sinr2)
         else:

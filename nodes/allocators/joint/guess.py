@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from nodes.allocators.joint.problem import Problem
-from nodes.compiled import compiled
+from nodes.allocators.joint.problem import Problem, affordable
+from nodes.compiled import compiled, compiled_step
 from protocols.arrays import Floats
 
 _LAYERS_WHEN_SHARING = 1.5  # two, less what interference costs
@@ -31,7 +31,7 @@ def guess_prices(problem: Problem) -> Floats:
         for user in range(users):
             rate = min(_rate_for(surplus_w / floor_w[user]), rules.max_rate)
             prices[user] = (surplus_w + floor_w[user] * math.expm1(rate)) / rate
-            layers += min(problem.demand[user], problem.budget_w / prices[user]) / rate
+            layers += affordable(problem.demand[user], prices[user], problem.budget_w) / rate
         low, high = ((low + high) / 2, high) if layers > supply else (low, (low + high) / 2)
     for user in range(users):
         prices[user] *= max(0.1, users * problem.demand[user] / demand) ** _DEMAND_EXPONENT
@@ -54,7 +54,7 @@ def _typical_floors_w(problem: Problem) -> Floats:
     return floor_w
 
 
-@compiled
+@compiled_step
 def _rate_for(surplus: float) -> float:
     """Roughly the x of e^x (x - 1) + 1 = surplus: the rate at which a link with floor 1 makes that surplus."""
     rate = math.log1p(math.sqrt(2 * surplus) + surplus / 3)

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.compiled import compiled
+from nodes.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 
 Layer: TypeAlias = Any  # one record of LAYER
@@ -43,7 +43,7 @@ LAYER = np.dtype(
 )
 
 
-@compiled
+@compiled_step
 def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
     """Make it a layer that hears nothing but noise."""
     layer.user, layer.rrh, layer.cancels = user, rrh, False
@@ -52,28 +52,28 @@ def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
     layer.power_w = layer.sinr = layer.rate = layer.give = layer.cross_give = 0.0
 
 
-@compiled
+@compiled_step
 def vacate(layer: Layer) -> None:
     """Make it the empty layer beside a sole user."""
     place(layer, NOBODY, NOBODY, 1.0)
     layer.price_w, layer.weight = 0.0, 1.0
 
 
-@compiled
+@compiled_step
 def swap_stages(layer: Layer) -> None:
     """Let the other stage set the rate."""
     layer.floor_w, layer.spare_floor_w = layer.spare_floor_w, layer.floor_w
     layer.leak, layer.spare_leak = layer.spare_leak, layer.leak
 
 
-@compiled
+@compiled_step
 def spare_stage_binds(layer: Layer, other_w: float) -> bool:
     """Whether the spare stage is at least as hard as the other, beside a layer of power `other_w`."""
     spare_w = layer.spare_floor_w + layer.spare_leak * other_w
     return bool(spare_w >= (layer.floor_w + layer.leak * other_w) * (1 - 1e-9))
 
 
-@compiled
+@compiled_step
 def need(layer: Layer, sinr: float, condition: int) -> tuple[float, float]:
     """One of the four conditions on the layer's power p, as (c, m) of p >= c + m * p'."""
     if condition == 0:
@@ -85,7 +85,7 @@ def need(layer: Layer, sinr: float, condition: int) -> tuple[float, float]:
     return layer.least_w, 0.0
 
 
-@compiled
+@compiled_phase
 def least_powers_w(one: Layer, two: Layer, sinr1: float, sinr2: float) -> tuple[float, float]:
     """The least powers that meet every condition of both layers; infinite if none do.
 

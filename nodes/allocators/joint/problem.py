@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_step
 from protocols.arrays import Floats, Ints
 from protocols.request import Request
 
@@ -50,6 +50,12 @@ class Problem(NamedTuple):
 def bps_per_nat(request: Request) -> float:
     """The bit rate of one nat a symbol on one subcarrier."""
     return request.cell.subcarrier_hz / math.log(2)
+
+
+@compiled_step
+def affordable(demand: float, price_w: float, budget_w: float) -> float:
+    """The rate that a user gets at a price."""
+    return min(demand, budget_w / price_w)
 
 
 def servable_users(request: Request) -> Ints:

@@ -10,15 +10,15 @@ import numpy as np
 
 from nodes.allocators.joint.layers import Layer, need, spare_stage_binds, swap_stages
 from nodes.allocators.joint.problem import Rules
-from nodes.compiled import compiled
+from nodes.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 
-_EDGES = 8
+_EDGES, _NO_EDGE = 8, -1
 _MAX_STEPS = 20
 _SETTLED = 1e-3  # a relative Newton step this small leaves an error of about its square
 
 
-@compiled
+@compiled_phase
 def respond(one: Layer, two: Layer, rules: Rules) -> float:
     """Set the best powers and rates of an option, and return its surplus."""
     if two.user == NOBODY:
@@ -31,20 +31,20 @@ def respond(one: Layer, two: Layer, rules: Rules) -> float:
     return surplus_w(one, two)
 
 
-@compiled
+@compiled_step
 def sole_sinr(price_w: float, unit_cost_w: float, rules: Rules) -> float:
     """Water-filling on a link where a unit of SINR costs `unit_cost_w`."""
     return min(max(price_w / unit_cost_w - 1, 0.0), rules.max_sinr)
 
 
-@compiled
+@compiled_step
 def sole_surplus_w(price_w: float, unit_cost_w: float, rules: Rules) -> float:
     """The surplus of a user that has the subcarrier to itself."""
     sinr = sole_sinr(price_w, unit_cost_w, rules)
     return price_w * math.log(1 + sinr) - unit_cost_w * sinr if sinr > 0 else 0.0
 
 
-@compiled
+@compiled_step
 def relaxed_sinrs(one: Layer, two: Layer, price1_w: float, price2_w: float) -> tuple[float, float, float]:
     """The best SINRs and their cost, if a layer's answer to interference caused none in its turn.
 
@@ -59,17 +59,18 @@ def relaxed_sinrs(one: Layer, two: Layer, price1_w: float, price2_w: float) -> t
     if not discriminant > 0:
         return 0.0, 0.0, 0.0
     root = math.sqrt(discriminant)
-    if linear > 0:
-        level = 2 * price1_w * net2_w / (linear + root)
-    else:
-        level = (root - linear) / (2 * net1_w * coupling_w)
+    # Of the root's two forms, the one that loses no digits.
+    over, under = (
+        (2 * price1_w * net2_w, linear + root) if linear > 0 else (root - linear, 2 * net1_w * coupling_w)
+    )
+    level = over / under
     sinr1, sinr2 = level - 1, price2_w / (net2_w + coupling_w * level) - 1
     if not (sinr1 > 0 and sinr2 > 0):
         return 0.0, 0.0, 0.0
     return sinr1, sinr2, cost1_w * sinr1 + cost2_w * sinr2 + coupling_w * sinr1 * sinr2
 
 
-@compiled
+@compiled_phase
 def respond_together(one: Layer, two: Layer, rules: Rules) -> float:
     """As `respond`, with both layers on; 0 if that is not even a local optimum."""
     made_w = _respond_within_stages(one, two, rules)
@@ -85,24 +86,26 @@ def respond_together(one: Layer, two: Layer, rules: Rules) -> float:
     return made_w
 
 
-@compiled
+@compiled_phase
 def _respond_within_stages(one: Layer, two: Layer, rules: Rules) -> float:
     if not _climb_freely(one, two):
         _give_all_to_one(one, two)
     free1_w, free2_w = one.power_w, two.power_w
-    best_w, best_edge, last_edge = 0.0, -1, -1
+    best_w, best_edge, last_edge = 0.0, _NO_EDGE, _NO_EDGE
     for edge in range(_EDGES):
         normal1, normal2, offset = _edge(one, two, edge, rules)
         if normal1 * free1_w + normal2 * free2_w < offset:
             last_edge, made_w = edge, _climb_edge(one, two, edge, rules)
             if made_w > best_w:
                 best_w, best_edge = made_w, edge
-    if last_edge < 0:
+    if last_edge == _NO_EDGE:
         return _set_rates(one, two, rules) if free1_w > 0 and free2_w > 0 else 0.0
-    return _climb_edge(one, two, best_edge, rules) if 0 <= best_edge < last_edge else best_w
+    if best_edge != _NO_EDGE and best_edge != last_edge:
+        _climb_edge(one, two, int(best_edge), rules)
+    return best_w
 
 
-@compiled
+@compiled_step
 def _respond_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
     sinr = sole_sinr(layer.price_w, layer.weight * layer.sole_floor_w, rules)
     layer.power_w, layer.sinr, layer.rate = sinr * layer.sole_floor_w, sinr, math.log(1 + sinr)
@@ -111,7 +114,7 @@ def _respond_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
     return surplus_w(layer, silent)
 
 
-@compiled
+@compiled_step
 def _give_all_to_one(one: Layer, two: Layer) -> None:
     level1, level2 = one.price_w / (one.weight * one.floor_w), two.price_w / (two.weight * two.floor_w)
     level1, level2 = max(level1, 1.0), max(level2, 1.0)
@@ -122,19 +125,19 @@ def _give_all_to_one(one: Layer, two: Layer) -> None:
     two.power_w = 0.0 if first else (level2 - 1) * two.floor_w
 
 
-@compiled
+@compiled_step
 def cost_w(one: Layer, two: Layer) -> float:
     """An option's priced power."""
     return float(one.weight * one.power_w + two.weight * two.power_w)
 
 
-@compiled
+@compiled_step
 def surplus_w(one: Layer, two: Layer) -> float:
     """An option's priced rate less its priced power."""
     return float(one.price_w * one.rate + two.price_w * two.rate - cost_w(one, two))
 
 
-@compiled
+@compiled_step
 def _set_rates(one: Layer, two: Layer, rules: Rules) -> float:
     one.sinr = min(one.power_w / (one.floor_w + one.leak * two.power_w), rules.max_sinr)
     two.sinr = min(two.power_w / (two.floor_w + two.leak * one.power_w), rules.max_sinr)
@@ -142,7 +145,7 @@ def _set_rates(one: Layer, two: Layer, rules: Rules) -> float:
     return surplus_w(one, two)
 
 
-@compiled
+@compiled_step
 def elasticities(layer: Layer, other: Layer) -> tuple[float, float]:
     """The rate rises by u for each relative rise of the own power, and falls by u v for the other's."""
     interference_w = layer.leak * other.power_w
@@ -151,7 +154,7 @@ def elasticities(layer: Layer, other: Layer) -> tuple[float, float]:
     return layer.power_w * noise_w * inverse, interference_w * (noise_w + layer.power_w) * inverse
 
 
-@compiled
+@compiled_step
 def _climb_freely(one: Layer, two: Layer) -> bool:
     """Newton steps in relative powers from the relaxed optimum. False if they switch a layer off."""
     sinr1, sinr2, _ = relaxed_sinrs(one, two, one.price_w, two.price_w)
@@ -188,7 +191,7 @@ def _climb_freely(one: Layer, two: Layer) -> bool:
     return False
 
 
-@compiled
+@compiled_step
 def _edge(one: Layer, two: Layer, edge: int, rules: Rules) -> tuple[float, float, float]:
     """A condition, as (n1, n2, c) of n1 p1 + n2 p2 >= c."""
     layer, kind = two if edge % 2 else one, edge // 2
@@ -202,7 +205,7 @@ def _edge(one: Layer, two: Layer, edge: int, rules: Rules) -> tuple[float, float
     return (other, own, offset) if edge % 2 else (own, other, offset)
 
 
-@compiled
+@compiled_phase
 def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
     """The best powers on one edge of the allowed region, and their surplus; 0 if a layer is then off."""
     normal1, normal2, offset = _edge(one, two, edge, rules)
@@ -249,7 +252,7 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
     return _set_rates(one, two, rules)
 
 
-@compiled
+@compiled_step
 def _gain_along(layer: Layer, other: Layer, own_step: float, other_step: float) -> tuple[float, float]:
     """The slope of a layer's priced rate along a direction in power, and how fast that slope falls."""
     noise_w, noise_step = layer.floor_w + layer.leak * other.power_w, layer.leak * other_step

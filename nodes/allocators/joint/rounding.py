@@ -13,7 +13,7 @@ from nodes.allocators.joint.layers import Layer
 from nodes.allocators.joint.problem import Problem
 from nodes.allocators.joint.response import cost_w, surplus_w
 from nodes.allocators.joint.shortlist import Shortlist
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 
@@ -45,7 +45,7 @@ def leading_options(shortlist: Shortlist) -> Ints:
     options, starts = shortlist
     chosen = np.zeros(len(starts) - 1, np.int64)
     for n in range(len(chosen)):
-        chosen[n], top_w = NONE, -np.inf
+        chosen[n], top_w = starts[n] if starts[n] < starts[n + 1] else NONE, -np.inf
         for option in range(starts[n], starts[n + 1]):
             if surplus_w(options[option, 0], options[option, 1]) > top_w:
                 chosen[n], top_w = option, surplus_w(options[option, 0], options[option, 1])
@@ -89,7 +89,7 @@ def descend(problem: Problem, shortlist: Shortlist, prices: Floats, chosen: Ints
             _book(accounts[options[best, side].user], options[best, side], 1.0)
 
 
-@compiled
+@compiled_step
 def _part(layer: Layer, max_rate: float) -> tuple[float, float, float]:
     """What a layer adds to an account's `rise`, `fall` and `spent_w`."""
     fall = layer.sinr / (1 + layer.sinr)
@@ -98,7 +98,7 @@ def _part(layer: Layer, max_rate: float) -> tuple[float, float, float]:
     return min(1.0, 0.01 + 4 * layer.rate), fall, layer.price_w * fall
 
 
-@compiled
+@compiled_phase
 def _book(account: Account, layer: Layer, sign: float) -> None:
     """Add a layer to its user's account, or take it out."""
     if layer.user != NOBODY:
@@ -111,7 +111,7 @@ def _book(account: Account, layer: Layer, sign: float) -> None:
         account.repair_w = _repair_w(account, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-@compiled
+@compiled_step
 def _change_w(account: Account, layer: Layer) -> float:
     """How one more layer would change the cost of repair."""
     if layer.user == NOBODY:
@@ -120,7 +120,7 @@ def _change_w(account: Account, layer: Layer) -> float:
     return float(_repair_w(account, 1.0, layer.rate, rise, fall, spent_w) - account.repair_w)
 
 
-@compiled
+@compiled_phase
 def _repair_w(
     account: Account, layers: float, rate: float, rise: float, fall: float, spent_w: float
 ) -> float:
@@ -136,7 +136,7 @@ def _repair_w(
     elif layers * account.max_rate < demand:
         return float(budget_w * (1.1 - layers * account.max_rate / demand))
     if rate >= demand:
-        return spent_w * (math.exp((demand - rate) / fall) - 1)
+        return float(spent_w * (math.exp((demand - rate) / fall) - 1))
     lift = (demand - rate) / rise
     growth = math.exp(min(lift, _STEEPEST)) * (1 + max(lift - _STEEPEST, 0.0))
     return float(min(account.price_w * rise * (growth - 1), 2 * budget_w))

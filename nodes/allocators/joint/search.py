@@ -5,25 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.allocators.joint.dual import earnings_w, turnover_w
 from nodes.allocators.joint.finish import finish, narrow
 from nodes.allocators.joint.layers import Options
-from nodes.allocators.joint.prices import ascend, earnings_w, turnover_w
+from nodes.allocators.joint.prices import ascend
 from nodes.allocators.joint.problem import Problem
-from nodes.allocators.joint.rounding import descend, leading_options
-from nodes.allocators.joint.shortlist import Shortlist, pick_favourites, scan
+from nodes.allocators.joint.rounding import NONE, descend, leading_options
+from nodes.allocators.joint.shortlist import Shortlist, carry_over, pick_favourites, scan
 from protocols.arrays import Floats, Ints
 
 # The reach is how far the logarithm of a price may move on one shortlist.
 COLD_REACH = 1.5
 NEAR_REACH = 0.3  # beyond it, a hasty scan will do
-_LEAST_REACH, _MOST_REACH = 0.1, 2.0
-_HEAT = 0.1  # temperature, over reach times a subcarrier's power
-_WINDOW, _HASTY_WINDOW = 0.25, 0.4  # over reach times a subcarrier's sales
-_SETTLED = 0.02  # the imbalance a user below which the prices have arrived
+_LEAST_REACH, _MOST_REACH = 0.04, 2.0
+_HEAT = 0.1  # over the reach times a subcarrier's power
+_WINDOW, _HASTY_WINDOW = 0.25, 0.4  # over the reach times a subcarrier's sales
+_LEAST_WINDOW = 0.025  # over a subcarrier's sales
+_WINDOW_OVER_HEAT = 6.0
+_FEW_SUBCARRIERS = 32  # with fewer, rounding needs a wider choice
+_ARRIVED = 0.02  # the most imbalance a user
 _MAX_APPROACHES = 24
 _MAX_PRICINGS = 3
 _TRIALS_AN_ITERATION = 8
-LOG = []
+_ANY_REACH = 30.0
 
 
 class Bound(NamedTuple):
@@ -52,28 +56,33 @@ def _set_prices(
     problem: Problem, prices: Floats, reach: float, pricings: int
 ) -> tuple[Shortlist, Bound | None]:
     """Scan and ascend, ever colder. A round counts as one of the `pricings` once the prices have arrived."""
-    favourite, bound = pick_favourites(problem.signal), None
-    approaches, last_dual_w = 0, -math.inf
+    favourite, shortlist, bound = pick_favourites(problem.signal), None, None
+    approaches, last_dual_w, caution = 0, -math.inf, max(1.0, _FEW_SUBCARRIERS / len(favourite))
     while True:
         sales_w, power_w = turnover_w(problem, prices)
         hasty, limit = reach > NEAR_REACH, max(reach, _LEAST_REACH)
-        window_w = (_HASTY_WINDOW if hasty else _WINDOW) * limit * sales_w * max(1.0, 32 / len(favourite))
-        shortlist, surpluses_w = scan(problem, prices, favourite, window_w, hasty)
+        heat_w = _HEAT * min(reach, COLD_REACH) * power_w
+        window = max((_HASTY_WINDOW if hasty else _WINDOW) * limit, _LEAST_WINDOW)
+        window_w = caution * max(window * sales_w, _WINDOW_OVER_HEAT * heat_w)
+        found, surpluses_w = scan(problem, prices, favourite, window_w, hasty)
+        shortlist = carry_over(found, shortlist, surpluses_w - window_w) if shortlist else found
         dual_w = earnings_w(problem, prices, 1.0) - float(surpluses_w.sum())
         if not hasty and (bound is None or dual_w > bound.power_w):
             bound = Bound(dual_w, prices.copy(), surpluses_w)
 
-        temperature_w = _HEAT * min(reach, COLD_REACH) * power_w
-        imbalance = ascend(problem, shortlist, prices, temperature_w, limit, temperature_w)
-        LOG.append((reach, shortlist.starts[-1], dual_w, imbalance, 0))
-        arrived = imbalance <= _SETTLED * len(problem.demand)
+        imbalance = ascend(problem, shortlist, prices, heat_w, limit, heat_w)
+        arrived = imbalance <= _ARRIVED * len(problem.demand)
         if (arrived and not hasty) or approaches == _MAX_APPROACHES:
             pricings -= 1
             if pricings == 0:
                 return shortlist, bound
         else:
             approaches += 1
-        reach = reach / 4 if arrived else min(limit * (1.5 if dual_w > last_dual_w else 0.7), _MOST_REACH)
+        if arrived:
+            reach /= 4
+        else:  # stride on while the dual rises, and see more options either way
+            reach = min(limit * (2.0 if dual_w > last_dual_w else 0.5), _MOST_REACH)
+            caution *= 2
         last_dual_w = dual_w
 
 
@@ -81,7 +90,7 @@ def _choose(problem: Problem, shortlist: Shortlist, prices: Floats, trials: int)
     """Round, then try forcing the closest runners-up in, one at a time."""
     chosen = leading_options(shortlist)
     runners_up = _closest_calls(shortlist, chosen)[:trials] if trials else ()
-    descend(problem, shortlist, prices, chosen, -1)
+    descend(problem, shortlist, prices, chosen, NONE)
     best = _settle(problem, shortlist, prices, chosen)
     for subcarrier, option in runners_up:
         if chosen[subcarrier] != option:
@@ -108,6 +117,6 @@ def _settle(problem: Problem, shortlist: Shortlist, prices: Floats, chosen: Ints
     """Price the chosen options alone, which is water-filling with interference, and make the result exact."""
     fixed, own_prices = narrow(shortlist, chosen), prices.copy()
     _, power_w = turnover_w(problem, prices)
-    ascend(problem, fixed, own_prices, power_w, 30.0, 1e-9 * power_w)
+    ascend(problem, fixed, own_prices, power_w, _ANY_REACH, 1e-9 * power_w)
     total_w, loss = finish(problem, fixed.options, own_prices)
     return Plan(loss, total_w, fixed.options)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from nodes.allocators.joint.layers import Layer, place, swap_stages
 from nodes.allocators.joint.problem import Rules
 from nodes.allocators.joint.response import sole_surplus_w
-from nodes.compiled import compiled
+from nodes.compiled import compiled_phase, compiled_step
 from protocols.arrays import Floats
 
 REUSE, FIRST_CANCELS, SECOND_CANCELS, MUTUAL_SIC, WAYS = range(5)
@@ -36,7 +36,7 @@ class Crossing(NamedTuple):
     other_expected: float
 
 
-@compiled
+@compiled_phase
 def rank_links(signal: Floats, prices: Floats, choices: int, rules: Rules, links: Links) -> int:
     """List each user's best `choices` links of `signal[user, rrh]`, most surplus first, and count them.
 
@@ -63,7 +63,7 @@ def rank_links(signal: Floats, prices: Floats, choices: int, rules: Rules, links
     return count
 
 
-@compiled
+@compiled_phase
 def crossing(signal: Floats, expected: Floats, link: Link, other: Link) -> Crossing:
     """Layers from one RRH fade together, so they are planned with one gain."""
     gain = signal[link.user, other.rrh]
@@ -72,7 +72,7 @@ def crossing(signal: Floats, expected: Floats, link: Link, other: Link) -> Cross
     return Crossing(expected[link.user, link.rrh], gain, expected[link.user, other.rrh])
 
 
-@compiled
+@compiled_step
 def is_allowed(way: int, one_rrh: bool, heard: tuple[Crossing, Crossing], rules: Rules) -> bool:
     """Whether this way of sharing is switched on, and each user hears what it is to cancel."""
     if way == REUSE:
@@ -86,14 +86,14 @@ def is_allowed(way: int, one_rrh: bool, heard: tuple[Crossing, Crossing], rules:
     return audible and (rules.sic_one_rrh if one_rrh else rules.sic_two_rrhs)
 
 
-@compiled
+@compiled_step
 def occupy(layer: Layer, link: Link) -> None:
     """Put a link on a layer, as if it were alone."""
     place(layer, link.user, link.rrh, link.floor_w)
     layer.price_w, layer.weight = link.price_w, link.weight
 
 
-@compiled
+@compiled_phase
 def share(
     one: Layer,
     two: Layer,
@@ -115,7 +115,7 @@ def share(
             swap_stages(layer)
 
 
-@compiled
+@compiled_step
 def _hear(layer: Layer, other: Layer, heard: Crossing, cancels: bool, rules: Rules) -> None:
     """Let the other layer reach this layer's user, who may first decode and remove it."""
     layer.cancels = cancels
@@ -126,7 +126,7 @@ def _hear(layer: Layer, other: Layer, heard: Crossing, cancels: bool, rules: Rul
         other.spare_floor_w, other.spare_leak = rules.snr_gap * inverse_gain, rules.snr_gap * other.order
 
 
-@compiled
+@compiled_step
 def _apply_papers_rule(one: Layer, two: Layer, rules: Rules) -> None:
     """Under the `paper` receiver, equ:RcondUser1 and 2 ask for a least power in place of a second stage."""
     room = rules.snr_gap * (1 - one.order * two.order)

@@ -1,15 +1,18 @@
 """What one TTI's search hands on to the next."""
 
+import math
+
 import numpy as np
 
 from nodes.allocators.joint.guess import guess_prices
 from nodes.allocators.joint.problem import Problem
 from nodes.allocators.joint.search import COLD_REACH, NEAR_REACH
 from protocols.arrays import Floats, Ints
-from protocols.request import Cell
+from protocols.request import Request
 
 _REACH_OVER_DRIFT = 4.0
 _FINEST_REACH = 0.03
+_JUMP = 2.0  # a user whose mean gain changes by this factor has a new channel
 
 
 class WarmStart:
@@ -19,11 +22,22 @@ class WarmStart:
         reach: How far off the next first prices are likely to be, in their logarithms.
     """
 
-    def __init__(self, cell: Cell) -> None:
-        self.cell, self.reach = cell, COLD_REACH
+    def __init__(self, request: Request) -> None:
+        cell = self._cell = request.cell
+        self.reach = COLD_REACH
+        self._strengths = request.gains.sum(axis=(1, 2))
         self._markups = np.ones(cell.users + cell.rrhs)
         self._rrhs = np.arange(cell.users, cell.users + cell.rrhs)
         self._priced, self._guess = self._rrhs, np.ones(cell.rrhs)
+
+    def carries_on_to(self, request: Request) -> bool:
+        """Whether it is still the same cell, with at least half of the users on much the same channel."""
+        if request.cell != self._cell:
+            return False
+        before = self._strengths
+        now = self._strengths = request.gains.sum(axis=(1, 2))
+        jumps = np.count_nonzero(np.maximum(now, before) > _JUMP * np.minimum(now, before))
+        return bool(2 * jumps <= np.count_nonzero(now))
 
     def first_prices(self, problem: Problem, users: Ints) -> Floats:
         """Where to start the search of a problem posed for `users`."""
@@ -33,8 +47,8 @@ class WarmStart:
     def remember(self, prices: Floats) -> None:
         """Take in where that search ended."""
         markups = prices / self._guess
-        drift = np.log(markups / self._markups[self._priced])
-        self._markups[self._priced] = markups
-        self.reach = min(
-            max(_REACH_OVER_DRIFT * float(drift @ drift / len(drift)) ** 0.5, _FINEST_REACH), NEAR_REACH
-        )
+        changes = np.log(markups / self._markups[self._priced])
+        drift = math.sqrt(np.square(changes).sum() / len(changes))
+        if math.isfinite(drift):  # one TTI that overflows must not spoil the next
+            self._markups[self._priced] = markups
+            self.reach = min(max(_REACH_OVER_DRIFT * drift, _FINEST_REACH), NEAR_REACH)
