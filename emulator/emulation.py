@@ -66,6 +66,7 @@ class Emulation:
         return TtiRecord(
             tti=tti,
             amplitudes=frame.amplitudes,
+            gains=air.gains,
             positions_m=frame.positions_m,
             present=frame.present,
             packets_bits=frame.packets_bits,

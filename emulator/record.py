@@ -17,6 +17,7 @@ class TtiRecord:
     Attributes:
         tti: Its number, from 0.
         amplitudes: [user, subcarrier, rrh] The true channel, as complex amplitudes.
+        gains: [user, subcarrier, rrh] The same as linear power gains.
         positions_m: [user, xy] From the cell's centre; NaN where unknown or absent.
         present: [user] Whether the user is in the cell.
         packets_bits: For each user, the sizes of the packets that reached the BBU.
@@ -31,6 +32,7 @@ class TtiRecord:
 
     tti: int
     amplitudes: Amplitudes
+    gains: Floats
     positions_m: Floats
     present: Flags
     packets_bits: Sequence[tuple[int, ...]]

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from emulator.scheduling.supervisor import built_in
 from emulator.world import cell_of
 from nodes.receiver import Reception, decode
+from nodes.validation import validated
 from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.errors import ProtocolError
 from protocols.request import Request, Scheduler
-from nodes.validation import validated
 from scenarios.errors import InputError, shown
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario

@@ -10,7 +10,7 @@ from nodes.gains import power_gains
 from nodes.grants import bitmaps, join_shares
 from nodes.receiver import Reception, decode
 from nodes.streams import stream
-from protocols.allocation import NOBODY, Allocation
+from protocols.allocation import Allocation
 from protocols.arrays import Amplitudes, Flags, Floats
 from protocols.csi import CsiFormat
 from protocols.request import Cell
@@ -73,6 +73,5 @@ class Air:
         """What is on the air, and what the users' receivers make of it."""
         on_air = join_shares(self._shares, self._cell)
         reception = decode(self.gains, on_air, self._cell)
-        self.heard = bitmaps(on_air.user, on_air.user != NOBODY, self._cell)
-        self.decoded = bitmaps(on_air.user, reception.decoded, self._cell)
+        self.heard, self.decoded = bitmaps(on_air.user, reception.decoded, self._cell)
         return on_air, reception

@@ -16,7 +16,7 @@ from nodes.outer_loop import OuterLoop
 from nodes.queue import UserQueue
 from nodes.tally import Tally
 from nodes.timeline import Timeline
-from protocols.allocation import NOBODY, Allocation
+from protocols.allocation import Allocation
 from protocols.arrays import Flags, Floats
 from protocols.csi import CsiFormat
 from protocols.request import Cell, Request, Scheduler
@@ -109,9 +109,8 @@ class Bbu:
         rrh_up = np.array(is_up)
         if not all(is_up):
             gains[:, :, ~rrh_up] = gain_error[:, ~rrh_up] = 0
-        queued_bits, acked_bits, failed_bits = np.array(
-            [queue.take_counts() for queue in self.queues]
-        ).T.copy()
+        counts = zip(*[queue.take_counts() for queue in self.queues], strict=True)
+        queued_bits, acked_bits, failed_bits = np.array(list(counts), np.int64)
         return Request(
             cell=self._cell,
             tti=tti,
@@ -128,7 +127,7 @@ class Bbu:
 
     def _fill_layers(self, tti: int, allocation: Allocation) -> None:
         boundaries = bit_boundaries(allocation, self._cell)
-        grants = bitmaps(allocation.user, allocation.user != NOBODY, self._cell)
+        grants, _ = bitmaps(allocation.user, allocation.cancels, self._cell)
         for queue, room_bits, granted in zip(self.queues, boundaries[:, -1].tolist(), grants, strict=True):
             if room_bits:
                 queue.send(tti, room_bits, granted, boundaries)

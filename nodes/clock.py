@@ -29,7 +29,8 @@ class Clock:
     def __init__(self, ttis: range, tti_ns: int, lead_ns: int) -> None:
         self.ttis, self.tti_ns, self.lead_ns = ttis, tti_ns, lead_ns
         self.env = simpy.Environment((ttis.start * tti_ns - lead_ns) * _TICKS_PER_NS)
-        self._newest: dict[int, tuple[int, simpy.Event]] = {}
+        self._newest_tti = [-1] * _TICKS_PER_NS
+        self._newest_event: dict[int, simpy.Event] = {}
 
     @property
     def now_ns(self) -> int:
@@ -38,12 +39,13 @@ class Clock:
 
     def at(self, tti: int, phase: int) -> simpy.Event:
         """The event of a TTI's phase. All who wait for it share it, and wake in the order that they asked."""
-        newest = self._newest.get(phase)
-        if newest is None or newest[0] != tti:
+        if self._newest_tti[phase] != tti:
             time_ns = tti * self.tti_ns - (self.lead_ns if phase == DECIDE else 0)
-            event = simpy.Timeout(self.env, time_ns * _TICKS_PER_NS + phase - self.env.now)
-            newest = self._newest[phase] = (tti, event)
-        return newest[1]
+            self._newest_event[phase] = simpy.Timeout(
+                self.env, time_ns * _TICKS_PER_NS + phase - self.env.now
+            )
+            self._newest_tti[phase] = tti
+        return self._newest_event[phase]
 
     def run_through(self, tti: int, phase: int) -> None:
         """Let every process run up to and including a TTI's phase."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.compiled import compiled, compiled_simd
+from nodes.compiled import compiled, compiled_phase, compiled_simd
 from nodes.gains import power_gains
 from protocols.arrays import Amplitudes, Flags, Floats, Ints
 from protocols.csi import Csi
@@ -71,8 +71,8 @@ class CsiTracker:
 
     def believe(self, tti: int) -> Belief:
         """The channel to expect in a TTI."""
-        newest_tti = self._measured_tti.max(axis=1)
-        age_s = np.where(newest_tti == _NEVER, np.inf, (tti - newest_tti) * self._cell.tti_s)
+        age_s = np.empty(self._cell.users)
+        _ages(tti, self._cell.tti_s, self._measured_tti, self._newest, age_s)
         if self._always_fresh:
             return Belief(power_gains(self._history[:, 0])[0], np.zeros(self._mean_gains.shape), age_s)
         weights, error = np.zeros(self._measured_tti.shape, np.float32), np.empty(self._mean_gains.shape)
@@ -109,6 +109,13 @@ def _store(
         source, target = amplitudes[report].reshape(-1), history[user, newest[user]].reshape(-1)
         for link in range(len(source)):
             target[link] = source[link]
+
+
+@compiled_phase
+def _ages(tti: int, tti_s: float, measured_tti: Ints, newest: Ints, age_s: Floats) -> None:
+    for user in range(len(age_s)):
+        measured = measured_tti[user, newest[user]]
+        age_s[user] = np.inf if measured == _NEVER else (tti - measured) * tti_s
 
 
 @compiled_simd

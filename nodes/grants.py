@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_phase
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Flags, Floats, Ints
 from protocols.fronthaul import GRANT
@@ -15,6 +15,7 @@ from protocols.request import Cell
 Grants = NDArray[np.void]
 _Layers = tuple[Ints, Ints, Floats, Floats, Flags]
 
+_GRANT_BYTES = GRANT.itemsize
 _MOST_BITS = 2.0**53
 _ROUNDING_BITS = 1e-3
 
@@ -23,14 +24,14 @@ def split_by_rrh(allocation: Allocation, rrhs: int) -> list[bytes]:
     """Each RRH's own grants."""
     grants, ends = np.empty(allocation.user.size, GRANT), np.zeros(rrhs + 1, np.int64)
     _write_grants(_layers(allocation), grants, ends)
-    encoded = grants.view(np.uint8).tobytes()
-    return [encoded[start:end] for start, end in pairwise((ends * GRANT.itemsize).tolist())]
+    encoded = grants.tobytes()
+    return [encoded[start:end] for start, end in pairwise(ends.tolist())]
 
 
 def join_shares(shares: Sequence[bytes], cell: Cell) -> Allocation:
     """The allocation that the RRHs' grants add up to."""
     allocation = Allocation.empty(cell.subcarriers, cell.layers)
-    senders = np.array([len(share) // GRANT.itemsize for share in shares], np.int64)
+    senders = np.array([len(share) // _GRANT_BYTES for share in shares], np.int64)
     _read_grants(np.frombuffer(b"".join(shares), GRANT), senders, _layers(allocation))
     return allocation
 
@@ -42,20 +43,22 @@ def bit_boundaries(allocation: Allocation, cell: Cell) -> Ints:
     return boundaries
 
 
-def bitmaps(user: Ints, marked: Flags, cell: Cell) -> list[int]:
-    """For each user, bit n says whether it has a marked layer on subcarrier n."""
-    words = np.zeros((cell.users, -(-cell.subcarriers // 64)), np.uint64)
+def bitmaps(user: Ints, marked: Flags, cell: Cell) -> tuple[list[int], list[int]]:
+    """For each user, the subcarriers on which it has a layer, and those on which that layer is marked."""
+    words = np.zeros((2, cell.users, -(-cell.subcarriers // 64)), np.uint64)
     _set_bits(user, marked, words)
-    if words.shape[1] == 1:
-        return words.ravel().tolist()  # type: ignore[no-any-return, unused-ignore]
-    return [int.from_bytes(row.astype("<u8").tobytes(), "little") for row in words]
+    if cell.subcarriers <= 64:
+        occupied, chosen = words.reshape(2, -1).tolist()
+    else:
+        occupied, chosen = ([int.from_bytes(row.tobytes(), "little") for row in half] for half in words)
+    return occupied, chosen
 
 
 def _layers(allocation: Allocation) -> _Layers:
     return allocation.user, allocation.rrh, allocation.power_w, allocation.rate_bps, allocation.cancels
 
 
-@compiled
+@compiled_phase
 def _write_grants(layers: _Layers, grants: Grants, ends: Ints) -> None:
     user, rrh, power_w, rate_bps, cancels = layers
     count = 0
@@ -68,10 +71,10 @@ def _write_grants(layers: _Layers, grants: Grants, ends: Ints) -> None:
                     grant["power_w"], grant["rate_bps"] = power_w[n, layer], rate_bps[n, layer]
                     grant["cancels"] = cancels[n, layer]
                     count += 1
-        ends[sender + 1] = count
+        ends[sender + 1] = count * _GRANT_BYTES
 
 
-@compiled
+@compiled_phase
 def _read_grants(grants: Grants, counts: Ints, layers: _Layers) -> None:
     user, rrh, power_w, rate_bps, cancels = layers
     start = 0
@@ -87,18 +90,25 @@ def _read_grants(grants: Grants, counts: Ints, layers: _Layers) -> None:
 @compiled
 def _count_bits(user: Ints, rate_bps: Floats, tti_s: float, boundaries: Ints) -> None:
     carried = np.zeros(len(boundaries))
-    for n in range(len(user) + 1):
+    for k in range(len(boundaries)):
+        boundaries[k, 0] = 0
+    for n in range(len(user)):
         for k in range(len(boundaries)):
-            # A rate that is met to the last digit must not lose a bit to rounding.
-            boundaries[k, n] = int(min(carried[k] * (1 + 1e-9) + _ROUNDING_BITS, _MOST_BITS))
-        for layer in range(user.shape[1] if n < len(user) else 0):
-            if user[n, layer] != NOBODY:
-                carried[user[n, layer]] += rate_bps[n, layer] * tti_s
+            boundaries[k, n + 1] = boundaries[k, n]
+        for layer in range(user.shape[1]):
+            k = user[n, layer]
+            if k != NOBODY:
+                carried[k] += rate_bps[n, layer] * tti_s
+                # A rate that is met to the last digit must not lose a bit to rounding.
+                boundaries[k, n + 1] = int(min(carried[k] * (1 + 1e-9) + _ROUNDING_BITS, _MOST_BITS))
 
 
-@compiled
+@compiled_phase
 def _set_bits(user: Ints, marked: Flags, words: NDArray[np.uint64]) -> None:
     for n in range(user.shape[0]):
         for layer in range(user.shape[1]):
-            if marked[n, layer]:
-                words[user[n, layer], n // 64] |= np.uint64(1) << np.uint64(n % 64)
+            if user[n, layer] != NOBODY:
+                bit = np.uint64(1) << np.uint64(n % 64)
+                words[0, user[n, layer], n // 64] |= bit
+                if marked[n, layer]:
+                    words[1, user[n, layer], n // 64] |= bit

@@ -9,7 +9,8 @@ import numpy as np
 
 from nodes.streams import uniforms
 from nodes.tally import Tally
-from protocols.fronthaul import Codec, Report, Socket
+from protocols.fronthaul import Codec, Report
+from protocols.sockets import Socket, send
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,7 @@ class Line:
         if is_lost:
             tally.messages_lost += 1
         else:
-            self._sender.send(message)
+            send(self._sender, message)
             self._arrivals_ns.append(self._free_at_ns + quality.latency_ns + jitter_ns)
         return len(message)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_phase
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Flags, Floats
 from protocols.request import Cell
@@ -80,7 +80,7 @@ def decode(gains: Floats, on_air: Allocation, cell: Cell) -> Reception:
     return Reception(sinr, cancelled, decoded, verdict, user_rates_bps)
 
 
-@compiled
+@compiled_phase
 def _decode_layers(
     gains: Floats,
     on_air: tuple[NDArray[np.int64], NDArray[np.int64], Floats, Floats, Flags],

@@ -1,6 +1,6 @@
 """The one check that every scheduler's answer passes before anything is sent."""
 
-from nodes.compiled import compiled
+from nodes.compiled import compiled_phase
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Flags, Floats, Ints
 from protocols.errors import ProtocolError
@@ -39,7 +39,7 @@ def validated(answer: object, cell: Cell) -> Allocation:
     raise ProtocolError(f"{name}[{n}][{layer}] is {getattr(given, name)[n, layer]}; it must be {rule}")
 
 
-@compiled
+@compiled_phase
 def _first_fault(
     user: Ints, rrh: Ints, power_w: Floats, rate_bps: Floats, cancels: Flags, users: int, rrhs: int
 ) -> tuple[int, int, int]:

@@ -35,13 +35,9 @@ class Allocation:
     def empty(cls, subcarriers: int, layers: int = LAYERS) -> Self:
         """An allocation that sends nothing, to be filled in place."""
         shape = (subcarriers, layers)
-        return cls(
-            np.full(shape, NOBODY, np.int64),
-            np.full(shape, NOBODY, np.int64),
-            np.zeros(shape),
-            np.zeros(shape),
-            np.zeros(shape, np.bool_),
-        )
+        user, power_w = np.empty(shape, np.int64), np.zeros(shape)
+        user.fill(NOBODY)
+        return cls(user, user.copy(), power_w, power_w.copy(), np.zeros(shape, np.bool_))
 
     @property
     def total_power_w(self) -> float:

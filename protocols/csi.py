@@ -64,8 +64,8 @@ class CsiFormat:
             strength: [user, rrh] Ranks the RRHs, where only the strongest are reported.
             noise: Variance of the estimation noise, over a link's mean gain.
         """
-        reports = np.zeros(len(amplitudes), self._record)
-        reports["noise"] = noise
+        reports = np.empty(len(amplitudes), self._record)
+        reports["noise"], reports["ripple"] = noise, 0
         if self._kept_rrhs < self._rrhs:
             kept = np.sort(np.argsort(-strength, axis=1, kind="stable")[:, : self._kept_rrhs], axis=1)
             reports["rrhs"] = kept

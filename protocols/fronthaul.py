@@ -14,6 +14,7 @@ import numpy as np
 import zmq
 
 from protocols.errors import LinkError, ProtocolError
+from protocols.sockets import Socket
 
 VERSION = 1
 _PATIENCE_MS = 30_000
@@ -37,8 +38,6 @@ GRANT = np.dtype(
     ]
 )
 """Downlink: one layer to send. An RRH's message holds the bytes of its own grants alone."""
-
-Socket = zmq.Socket[bytes]
 
 
 class Cable(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.compiled import compiled
+from nodes.compiled import compiled, compiled_phase
 from protocols.allocation import NOBODY
 from protocols.arrays import Flags, Floats, Ints
 
@@ -54,7 +54,7 @@ USER_COUNTS: Final = (
 _SHED_ROUNDING = 1e-6
 
 
-@compiled
+@compiled_phase
 def way_of_sharing(user: Ints, rrh: Ints, cancels: Flags, n: int) -> int:
     """How subcarrier n is shared, as an index into SHARING."""
     occupants = cancellers = 0
@@ -68,22 +68,22 @@ def way_of_sharing(user: Ints, rrh: Ints, cancels: Flags, n: int) -> int:
     return MUTUAL_SIC if cancellers else REUSE
 
 
-@compiled
+@compiled_phase
 def count_layers(
-    on_air: tuple[Ints, Ints, Floats, Flags],
+    on_air: tuple[Ints, Ints, Floats, Floats, Flags],
     reception: tuple[Flags, Flags, NDArray[np.uint8]],
     counts: Floats,
     rrh_power_w: Floats,
     ways: Ints,
     verdicts: Ints,
-) -> tuple[int, int]:
+) -> tuple[float, int, int]:
     """Add what was on the air to `counts[user, USER_COUNTS]` and the totals.
 
-    Returns the mutual cancellations that were tried, and those that worked.
+    Returns the rate that was sent, the mutual cancellations that were tried, and those that worked.
     """
-    user, rrh, power_w, cancels = on_air
+    user, rrh, power_w, rate_bps, cancels = on_air
     cancelled, decoded, verdict = reception
-    mutual_tried = mutual_worked = 0
+    sent_bps, mutual_tried, mutual_worked = 0.0, 0, 0
     for n in range(len(user)):
         way = way_of_sharing(user, rrh, cancels, n)
         ways[way] += 1
@@ -92,6 +92,7 @@ def count_layers(
             if k == NOBODY:
                 continue
             rrh_power_w[rrh[n, layer]] += power_w[n, layer]
+            sent_bps += rate_bps[n, layer]
             verdicts[verdict[n, layer]] += 1
             counts[k, POWER_W] += power_w[n, layer]
             counts[k, LAYERS_SENT] += 1
@@ -101,7 +102,7 @@ def count_layers(
                 counts[k, SIC_FAILURES] += not cancelled[n, layer]
                 mutual_tried += way == MUTUAL_SIC
                 mutual_worked += way == MUTUAL_SIC and cancelled[n, layer]
-    return mutual_tried, mutual_worked
+    return sent_bps, mutual_tried, mutual_worked
 
 
 @compiled
@@ -138,7 +139,7 @@ def count_users(
                 counts[k, SHED_BITS] += (demands_bps[k] - given_bps[k]) * tti_s
 
 
-@compiled
+@compiled_phase
 def fold(counts: Floats, by_user: Floats, over_users: Floats) -> None:
     """Add one TTI's counts to each user's totals, sum them over the users, and clear them."""
     for count in range(counts.shape[1]):

@@ -1,8 +1,16 @@
 """A hash of every TTI's allocation and outcome."""
 
 import hashlib
+from operator import attrgetter
+
+import numpy as np
 
 from emulator.record import TtiRecord
+
+_hashed_of = attrgetter(
+    *(f"allocation.{name}" for name in ("user", "rrh", "power_w", "rate_bps", "cancels")),
+    *("reception.verdict", "reception.cancelled", "delivered_bits"),
+)
 
 
 class Fingerprint:
@@ -13,17 +21,7 @@ class Fingerprint:
 
     def add(self, record: TtiRecord) -> None:
         """Take in the next TTI."""
-        allocation, reception, update = record.allocation, record.reception, self._hash.update
-        for array in (
-            allocation.user,
-            allocation.rrh,
-            allocation.power_w,
-            allocation.rate_bps,
-            allocation.cancels,
-        ):
-            update(array.tobytes())
-        for outcome in (reception.verdict, reception.cancelled, record.delivered_bits):
-            update(outcome.tobytes())
+        self._hash.update(b"".join(map(np.ndarray.tobytes, _hashed_of(record))))
 
     def __str__(self) -> str:
         return self._hash.hexdigest()[:32]

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, fields, replace
-from operator import attrgetter
+from operator import add, attrgetter
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from emulator.results.counting import SHARING, USER_COUNTS
 from emulator.results.fingerprint import Fingerprint
 from emulator.results.samples import Samples
 from emulator.world import World, cell_of
-from nodes.gains import power_gains
 from nodes.receiver import Verdict, decode
 from nodes.tally import DROP_CAUSES, Tally
 
@@ -87,18 +86,18 @@ class Metrics:
 
     def _count_layers(self, record: TtiRecord) -> None:
         on_air, reception = record.on_air, record.reception
-        tried, worked = counting.count_layers(
-            (on_air.user, on_air.rrh, on_air.power_w, on_air.cancels),
+        sent_bps, tried, worked = counting.count_layers(
+            (on_air.user, on_air.rrh, on_air.power_w, on_air.rate_bps, on_air.cancels),
             (reception.cancelled, reception.decoded, reception.verdict),
             *(self._counts, self.rrh_power_w, self.ways, self.verdicts),
         )
         self.mutual_attempts += tried
-        self.sent_bps += float(on_air.rate_bps.sum())
+        self.sent_bps += sent_bps
         chosen, other = self.models[self.cell.receiver], self.models[self._other_cell.receiver]
         chosen.decoded_bps += sum(reception.user_rates_bps.tolist())
         chosen.mutual_cancelled += worked
         if tried:  # the two models differ in nothing else
-            second_opinion = decode(power_gains(record.amplitudes)[0], on_air, self._other_cell)
+            second_opinion = decode(record.gains, on_air, self._other_cell)
             worked += int(np.count_nonzero(second_opinion.cancelled) - np.count_nonzero(reception.cancelled))
             reception = second_opinion
         other.decoded_bps += sum(reception.user_rates_bps.tolist())
@@ -117,7 +116,7 @@ class Metrics:
 
     def _count_events(self, tally: Tally) -> int:
         """Returns the bits dropped."""
-        self.events = [total + new for total, new in zip(self.events, _events_of(tally), strict=True)]
+        self.events = list(map(add, self.events, _events_of(tally)))
         self.packet_delays.update(tally.packets_done)
         dropped_bits = 0
         for user, cause, bits in tally.drops:

@@ -7,12 +7,12 @@ from typing import Any
 
 from emulator.errors import RunError
 from nodes.allocators import make_allocator
+from nodes.validation import validated
 from protocols.allocation import Allocation
 from protocols.errors import ProtocolError
 from protocols.log import log
 from protocols.request import Request, Scheduler
 from protocols.scheduler.client import NoAnswerError, ReportedError
-from nodes.validation import validated
 from scenarios.schema import Scenario
 
 _BINS_PER_E = 100  # round trips are kept to 1 %, in memory that does not grow

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from emulator.record import TtiRecord
 from emulator.world import World, cell_of
+from nodes.gains import power_gains
 from nodes.receiver import Reception, Verdict
 from nodes.tally import DROP_CAUSES, Tally
+from nodes.validation import validated
 from protocols.allocation import NOBODY, Allocation
 from protocols.errors import ProtocolError
 from protocols.request import Cell, Request
-from nodes.validation import validated
 from scenarios.keys import tidy, validate
 
 FORMAT_VERSION = 1
@@ -55,6 +56,8 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "reception.verdict": ("|u1", _LAYER),
     "reception.user_rates_bps": ("<f8", _USER),
 }
+# An array is left out where it equals its source. That of "request.gains" is the true power gains.
+_SAME_AS = {f"on_air.{name}": f"allocation.{name}" for name in _ALLOCATION}
 arrays_of = attrgetter(*ARRAYS)
 _TALLY_FIELDS = tuple(field.name for field in fields(Tally))
 _tally_of = attrgetter(*_TALLY_FIELDS)
@@ -100,10 +103,13 @@ def read_world(run: Message, origin: str) -> World:
 
 
 def tti_message(record: TtiRecord) -> Message:
-    """One TTI. It shares the record's memory until it is packed."""
-    message: Message = {
-        name: np.ascontiguousarray(a).data for name, a in zip(ARRAYS, arrays_of(record), strict=True)
-    }
+    """One TTI."""
+    message: Message = dict(zip(ARRAYS, map(np.ndarray.tobytes, arrays_of(record)), strict=True))
+    if message["request.gains"] == record.gains.tobytes():
+        del message["request.gains"]
+    for name, source in _SAME_AS.items():
+        if message[name] == message[source]:
+            del message[name]
     message["tti"] = record.tti
     message["lower_bound_w"] = record.allocation.lower_bound_w
     message["packets_bits"] = record.packets_bits
@@ -126,7 +132,11 @@ class TtiReader:
         cell = self._cell
         parts: dict[str, Message] = {"": {}, "request": {}, "allocation": {}, "on_air": {}, "reception": {}}
         for name, part, field, dtype, shape in self._layout:
-            parts[part][field] = _array(message[name], name, dtype, shape)
+            if name in message or name != "request.gains":
+                encoded = message[name if name in message else _SAME_AS[name]]
+                parts[part][field] = _array(encoded, name, dtype, shape)
+        gains = parts[""]["gains"] = power_gains(parts[""]["amplitudes"])[0]
+        parts["request"].setdefault("gains", gains)
         record = TtiRecord(
             tti=_count(message["tti"]),
             packets_bits=list(map(tuple, message["packets_bits"])),

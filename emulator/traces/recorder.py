@@ -36,6 +36,8 @@ class Recorder:
             self._file = self._path.open("wb")
         except OSError as error:
             raise self._fail(error) from None
+        # Once it has freed a block this large, glibc recycles the chunks' buffers instead of faulting new pages in.
+        bytes(16 * _CHUNK_BYTES)
         # Channel samples are like noise: zstd would save a tenth of the bytes for a third of a TTI's time.
         self._writer = Writer(
             self._file,

@@ -19,7 +19,6 @@ from emulator.runner import Destinations, Observer, run_world
 from emulator.scheduling.choice import SchedulerChoice
 from emulator.traces.reader import TraceReader
 from emulator.world import Frame
-from nodes.gains import power_gains
 from nodes.receiver import Reception, decode
 from protocols.allocation import NOBODY
 from protocols.log import log
@@ -76,7 +75,7 @@ class Replay:
         trace = self._trace
         metrics, started_s = Metrics(replace(trace.world, ttis=self.ttis)), time.perf_counter()
         for record in records:
-            reception = decode(power_gains(record.amplitudes)[0], record.on_air, metrics.cell)
+            reception = decode(record.gains, record.on_air, metrics.cell)
             self._difference = self._difference or _first_difference(record, reception)
             metrics.add(replace(record, reception=reception))
             for observe in observers:

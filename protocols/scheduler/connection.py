@@ -7,6 +7,7 @@ from zmq.utils.monitor import parse_monitor_message
 
 from protocols.errors import EndpointError, ProtocolError
 from protocols.scheduler.endpoints import Keys
+from protocols.sockets import MORE, NO_WAIT, receive_frames, send
 
 # ZeroMQ hangs up on a larger message without holding it in memory.
 HARD_LIMIT_BYTES = 64 * 2**20
@@ -14,10 +15,10 @@ _REFUSALS = (
     zmq.Event.HANDSHAKE_FAILED_NO_DETAIL
     | zmq.Event.HANDSHAKE_FAILED_PROTOCOL
     | zmq.Event.HANDSHAKE_FAILED_AUTH
+    | zmq.Event.DISCONNECTED
 )
-_LONGEST_POLL_S = 0.1
+_LONGEST_WAIT_S = 0.1
 _NAP_S = 2e-5
-_MORE, _NO_WAIT = int(zmq.SNDMORE | zmq.NOBLOCK), int(zmq.NOBLOCK)
 
 
 class Connection:
@@ -25,7 +26,7 @@ class Connection:
 
     Attributes:
         is_up: A ZeroMQ peer has shaken hands.
-        is_lost: It hung up, or the handshake failed.
+        is_lost: Nobody listens, it hung up, or the handshake failed.
         was_refused: Something listens there, but the handshake failed.
     """
 
@@ -33,11 +34,12 @@ class Connection:
         self.is_up = self.is_lost = self.was_refused = False
         self._socket = socket = context.socket(zmq.DEALER)
         socket.linger, socket.rcvhwm, socket.maxmsgsize = 0, 4, HARD_LIMIT_BYTES
+        socket.reconnect_ivl, socket.rcvtimeo = -1, round(1000 * _LONGEST_WAIT_S)
         socket.ipv6 = "[" in endpoint
         if keys is not None:
             socket.curve_secretkey, socket.curve_publickey, socket.curve_serverkey = keys
         self._monitor = socket.get_monitor_socket(
-            zmq.Event.HANDSHAKE_SUCCEEDED | zmq.Event.DISCONNECTED | _REFUSALS,
+            zmq.Event.HANDSHAKE_SUCCEEDED | zmq.Event.CLOSED | _REFUSALS,
             f"inproc://monitor-{time.monotonic_ns()}",
         )
         self._watched = [(socket, int(zmq.POLLIN)), (self._monitor, int(zmq.POLLIN))]
@@ -52,29 +54,40 @@ class Connection:
     def send(self, message: bytes) -> None:
         """Send one request, framed as a REQ socket would."""
         try:
-            self._socket.send(b"", _MORE)
-            self._socket.send(message, _NO_WAIT)
+            send(self._socket, b"", MORE | NO_WAIT)
+            send(self._socket, message, NO_WAIT)
         except zmq.Again:
             self.is_lost = True
 
     def receive(self, deadline_s: float) -> bytes | None:
         """The next answer; None at the deadline, after a tenth of a second, or when the state changes."""
-        wait_s = min(deadline_s - time.perf_counter(), _LONGEST_POLL_S)
-        ready = zmq.zmq_poll(self._watched, max(int(wait_s * 1000), 0))
-        if not ready:
-            if 0 < wait_s < 1e-3:  # ZeroMQ waits in whole milliseconds
-                time.sleep(_NAP_S)
-            return None
-        if ready[0][0] is self._socket:
-            frames = self._socket.recv_multipart()
-            if len(frames) != 2 or frames[0]:
-                raise ProtocolError("the answer must be one frame, sent as a REP socket sends it")
-            return frames[1]
-        if parse_monitor_message(self._monitor.recv_multipart())["event"] == zmq.Event.HANDSHAKE_SUCCEEDED:
+        wait_s = deadline_s - time.perf_counter()
+        if self.is_up and not self.is_lost and wait_s >= _LONGEST_WAIT_S:
+            try:
+                return self._read()  # quicker than polling first
+            except zmq.Again:
+                wait_s = 0
+        ready = zmq.zmq_poll(self._watched, max(int(1000 * min(wait_s, _LONGEST_WAIT_S)), 0))
+        if ready and ready[0][0] is self._socket:
+            return self._read()
+        if ready:
+            self._note(parse_monitor_message(self._monitor.recv_multipart())["event"])
+        elif 0 < wait_s < 1e-3:  # ZeroMQ waits in whole milliseconds
+            time.sleep(_NAP_S)
+        return None
+
+    def _read(self) -> bytes:
+        frames = receive_frames(self._socket)
+        if len(frames) != 2 or frames[0]:
+            raise ProtocolError("the answer must be one frame, sent as a REP socket sends it")
+        return frames[1]
+
+    def _note(self, event: int) -> None:
+        if event == zmq.Event.HANDSHAKE_SUCCEEDED:
             self.is_up = True
         else:
-            self.is_lost, self.was_refused = True, not self.is_up
-        return None
+            self.is_lost = True
+            self.was_refused |= not self.is_up and event != zmq.Event.CLOSED
 
     def close(self) -> None:
         """Close the sockets."""

@@ -104,7 +104,7 @@ def request_fields(request: Request) -> Message:
     """A request as a `tti` message."""
     message: Message = {"type": "tti", "tti": request.tti}
     for name, (dtype, _) in _REQUEST_ARRAYS.items():
-        message[name] = np.ascontiguousarray(getattr(request, name), dtype).data
+        message[name] = getattr(request, name).astype(dtype, copy=False).tobytes()
     return message
 
 

@@ -11,16 +11,16 @@ from pathlib import Path
 import zmq
 
 from protocols.errors import EndpointError, LinkError, ProtocolError, brief
+from protocols.form import in_standard_form
 from protocols.log import log
 from protocols.request import Cell, Scheduler
 from protocols.scheduler import messages
 from protocols.scheduler.endpoints import ENDPOINT_VARIABLE, Keys, checked_endpoint, read_keys
 from protocols.scheduler.messages import Message, RequestReader
-from protocols.form import in_standard_form
+from protocols.sockets import MORE, Socket, receive_frames, send
 
 _MAX_REQUEST_BYTES = 2**28
 _MAX_RUNS = 256  # a run that is killed says no goodbye, so the longest silent ones are forgotten
-_MORE = int(zmq.SNDMORE)
 
 SchedulerMaker = Callable[[Cell, Message], Scheduler | None]
 """Makes the scheduler of one run from its hello; None while it is not ready yet."""
@@ -65,11 +65,11 @@ def serve_runs(
         listener = _listen(endpoint, None if keys is None else read_keys(keys), stack)
         log().info(f"Serving {name} at {endpoint}; stop with Ctrl-C.")
         while True:
-            *envelope, request = listener.recv_multipart()
+            *envelope, request = receive_frames(listener)
             answer = runs.answer(envelope[0], request)
             for frame in envelope:
-                listener.send(frame, _MORE)
-            listener.send(answer)
+                send(listener, frame, MORE)
+            send(listener, answer)
 
 
 class _Runs:
@@ -117,8 +117,8 @@ class _Runs:
         }
 
 
-def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> "zmq.Socket[bytes]":
-    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> Socket:
+    context: zmq.Context[Socket] = zmq.Context()
     stack.callback(context.term)
     if keys is not None:
         _admit_only(keys.peer_public_key, context, stack)
@@ -146,7 +146,7 @@ def _is_taken(path: Path) -> bool:
         return probe.connect_ex(str(path)) == 0
 
 
-def _admit_only(public_key: bytes, context: "zmq.Context[zmq.Socket[bytes]]", stack: ExitStack) -> None:
+def _admit_only(public_key: bytes, context: "zmq.Context[Socket]", stack: ExitStack) -> None:
     from zmq.auth.thread import ThreadAuthenticator
 
     class OneKey:

@@ -33,9 +33,8 @@ def scale() -> None:
             )
             times_s.append(1 / done.summary["ttis_per_second"])
             peaks_mib.append(done.peak_mib)
-            print(
-                f"{scenario}, {users} x {subcarriers} x {rrhs}: {1e3 * times_s[-1]:.2f} ms a TTI, {done.peak_mib:.0f} MiB"
-            )
+            size = f"{users} x {subcarriers} x {rrhs}"
+            print(f"{scenario}, {size}: {1e3 * times_s[-1]:.2f} ms a TTI, {done.peak_mib:.0f} MiB")
         growth = math.prod(SIZES[-1]) / math.prod(SIZES[0])
         check(f"{scenario}: growth of time, against the channel's", times_s[-1] / times_s[0], growth, "x")
         check(f"{scenario}: peak memory", peaks_mib[-1], 1024, "MiB")
@@ -46,8 +45,6 @@ def real_time() -> None:
         summary = command(
             "run", scenario, "--ttis", 60_000, "--set", "scheduler.clock=real-time", "--json"
         ).summary
-        pace = summary["real_time"]
-        print(
-            f"{scenario}: {100 * pace['missed_share']:.2f} % of deadlines missed, worst by {1e3 * pace['worst_lag_s']:.1f} ms"
-        )
+        missed_share, worst_s = (summary["real_time"][key] for key in ("missed_share", "worst_lag_s"))
+        print(f"{scenario}: {100 * missed_share:.2f} % of deadlines missed, worst by {1e3 * worst_s:.1f} ms")
         check(f"{scenario}: wall time of 60,000 TTIs", 60_000 / summary["ttis_per_second"], 60.1, "s")

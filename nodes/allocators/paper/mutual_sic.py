@@ -30,7 +30,6 @@ from nodes.allocators.paper.plan import (
     recall_everyone,
     unpack,
 )
-from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import (
     Water,
     add_to_water,
@@ -39,6 +38,7 @@ from nodes.allocators.paper.waterfilling import (
     level_with,
     water_of,
 )
+from nodes.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 
 DIRECT, SEMI_OPTIMAL, OPTIMAL = range(3)

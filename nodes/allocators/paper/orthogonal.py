@@ -13,8 +13,8 @@ from nodes.allocators.paper.plan import (
     neediest,
     unpack,
 )
-from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import add_to_water, change_by_joining_w, water_of
+from nodes.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 

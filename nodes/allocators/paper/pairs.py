@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from nodes.allocators.paper.plan import FLOAT_LIMIT_NATS, HIGHEST_FLOOR_W, Plan, Record, floor_of
-from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import (
     Water,
     change_by_relief_w,
@@ -12,6 +11,7 @@ from nodes.allocators.paper.waterfilling import (
     refill,
     take_from_water,
 )
+from nodes.compiled import compiled_phase, compiled_step
 
 
 class Pair(NamedTuple):

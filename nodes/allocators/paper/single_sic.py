@@ -28,8 +28,8 @@ from nodes.allocators.paper.plan import (
     recall_everyone,
     unpack,
 )
-from nodes.compiled import compiled_phase, compiled_step
 from nodes.allocators.paper.waterfilling import could_save, water_of
+from nodes.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 
 FRACTIONAL, LOCALLY_OPTIMAL = range(2)

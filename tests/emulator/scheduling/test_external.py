@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -176,6 +176,21 @@ def test_a_restarted_scheduler_is_greeted_again_and_takes_over():
             result, records = running.result()
     assert answered_ttis(records) == list(range(20))
     assert result.summary["scheduler"]["restarts"] == 1
+
+
+def test_a_restart_between_two_requests_is_noticed_too():
+    endpoint = free_endpoint()
+
+    def restart(record):
+        if record.tti == 2:
+            first.kill()
+            first.wait()
+            stack.enter_context(peer("none", endpoint=endpoint))
+            time.sleep(0.5)  # long enough for ZeroMQ to reconnect unnoticed, if it were allowed to
+
+    with process(*PEER, endpoint, "none") as first, ExitStack() as stack:
+        conduct = run("ideal", ttis=6, settings=SMALL, scheduler=endpoint, on_tti=restart).summary["scheduler"]
+    assert (conduct["answered"], conduct["restarts"]) == (6, 1)
 
 
 @pytest.mark.parametrize(("fault", "count"), [("slow", "late"), ("skip", "restarts")])
