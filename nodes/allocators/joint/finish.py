@@ -14,6 +14,7 @@ from protocols.arrays import Flags, Floats, Ints
 
 _HALVINGS = 24
 _NOTABLE_STRETCH = 1e-2  # nats
+_TINY_BAND = 8  # subcarriers; so few that prices are a poor guide to any of them
 
 
 @compiled
@@ -40,7 +41,7 @@ def finish(problem: Problem, plan: Options, prices: Floats) -> tuple[float, floa
     for n in range(len(plan)):
         one, two = plan[n, 0], plan[n, 1]
         stretch = abs(one.rate - math.log(1 + one.sinr)) + abs(two.rate - math.log(1 + two.sinr))
-        if one.rate > 0 and two.rate > 0 and stretch > _NOTABLE_STRETCH:
+        if one.rate > 0 and two.rate > 0 and (stretch > _NOTABLE_STRETCH or len(plan) <= _TINY_BAND):
             _share_anew(problem, prices, n, one, two)
     power_w = _fit_under_caps(problem.cap_w, plan)
     rates, loss = _user_rates(plan, len(problem.demand)), 0.0
@@ -105,7 +106,7 @@ def _room(layer: Layer, users_rate: float, max_rate: float) -> float:
 
 @compiled
 def _share_anew(problem: Problem, prices: Floats, n: int, one: Layer, two: Layer) -> None:
-    """No prices ask for this pair's rates, so try its other RRHs and ways of sharing at just those rates."""
+    """Try a pair's other RRHs and ways of sharing at its final rates, which the prices did not foresee."""
     signal, expected, rules = problem.signal[n], problem.expected[n], problem.rules
     users, rrhs = signal.shape
     links, trial = np.empty(2, LINK), np.empty(2, LAYER)

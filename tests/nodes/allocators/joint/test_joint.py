@@ -1,0 +1,198 @@
+"""The allocator as a whole. `checks.allocate` checks form and decoding on each call."""
+
+from dataclasses import astuple, replace
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from emulator import run
+from nodes.allocators.joint import JointAllocator
+from nodes.receiver import decode
+from scenarios.schema import AllocatorSettings, Sharing
+from tests.nodes.allocators.checks import allocate, check_decodes, check_form, random_gains, request_for
+from tests.nodes.allocators.joint.brute_force import least_power_w, small_cell
+
+
+def shannon(gains, rates_bps=12e6, **cell):
+    return request_for(gains.astype(float), rates_bps, receiver="shannon", **cell)
+
+
+def meet(request, name="joint", **settings):
+    allocation, rates_bps = allocate(name, request, **settings)
+    assert rates_bps == pytest.approx(request.rates_bps, rel=1e-9, abs=0)
+    return allocation
+
+
+def ways_used(allocation):
+    shared = allocation.user[:, 1] >= 0
+    names = {
+        (0, False): "reuse",
+        (1, True): "sic-one-rrh",
+        (1, False): "sic-two-rrhs",
+        (2, False): "mutual-sic",
+    }
+    one_rrh = allocation.rrh[shared, 0] == allocation.rrh[shared, 1]
+    return {names[way] for way in zip(allocation.cancels[shared].sum(1), one_rrh, strict=True)}
+
+
+def test_the_reference_drops(data):
+    expected = np.genfromtxt(data / "channels/drops_expected.csv", delimiter=",", names=True)
+    allocations = [meet(shannon(gains)) for gains in np.load(data / "channels/drops.npz")["gains"]]
+    power_w, bound_w = np.array([(each.total_power_w, each.lower_bound_w) for each in allocations]).T
+    assert power_w[:12].mean() <= 0.72
+    assert power_w.mean() <= expected["mutsicopad"].mean() / 10
+    assert (power_w <= 1.1 * bound_w).all()
+    assert bound_w[:12] == pytest.approx(expected["bound"][:12], rel=0.03)
+    assert (bound_w[:12] < expected["joint"][:12]).all()
+
+
+@pytest.mark.parametrize(("file", "served"), [("munich.npz", 15), ("munich_blocked.npz", 13)])
+def test_ray_traced_channels_with_dead_links(data, file, served):
+    allocator = JointAllocator(AllocatorSettings())
+    for amplitudes in np.load(data / "channels" / file)["h"][:20]:
+        request = shannon(np.abs(amplitudes) ** 2)
+        allocation = allocator(request)
+        check_form(allocation, request.cell)
+        rates_bps = decode(request.gains, allocation, request.cell).user_rates_bps
+        assert rates_bps == pytest.approx([12e6] * served + [0] * (15 - served), rel=1e-9)
+        assert allocation.total_power_w < allocate("srrh-lpo", request)[0].total_power_w / 2
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [{}, {"receiver": "paper"}, {"snr_gap_db": 2.0, "sic_residue": 0.01}, {"max_efficiency_bps_hz": 4.0}],
+    ids=str,
+)
+def test_against_brute_force(rules):
+    ratios = []
+    for seed in range(10):
+        request = small_cell(seed, **rules)
+        least_w, plain, proven = least_power_w(request, steps=16), meet(request), meet(request, certify=True)
+        assert max(plain.lower_bound_w, proven.lower_bound_w) <= least_w
+        # A bound is cut off at the allocation's own power. A proof must never need that.
+        assert proven.lower_bound_w < proven.total_power_w
+        ratios.append((proven.lower_bound_w / least_w, plain.total_power_w / least_w))
+    assert np.median(ratios, axis=0) == pytest.approx([0.96, 1], abs=0.04)
+
+
+def test_one_user_is_water_filled():
+    request = shannon(random_gains(1, users=1), 2e7)
+    floors_w, allocation = request.cell.noise_w / request.gains[0].max(1), meet(request)
+    level_w = (allocation.power_w[:, 0] + floors_w).min()
+    assert allocation.power_w[:, 0] == pytest.approx(np.maximum(level_w - floors_w, 0), abs=1e-4 * level_w)
+
+
+def test_the_certificate_confirms_the_estimate_in_a_full_cell():
+    request = shannon(random_gains(2, 12, 32, 4), 8e6)
+    estimate_w = meet(request).lower_bound_w
+    assert 0.999 * estimate_w < meet(request, certify=True).lower_bound_w < estimate_w
+
+
+@pytest.mark.parametrize("way", get_args(Sharing))
+def test_each_way_of_sharing_works_alone_and_can_be_switched_off(way):
+    request = request_for(random_gains(3, 8, 32, 3), 1e7, receiver="paper")
+    alone, none = meet(request, sharing=(way,)), meet(request, sharing=())
+    assert (ways_used(alone), ways_used(none)) == ({way}, set())
+    assert meet(request).total_power_w < alone.total_power_w < none.total_power_w
+    assert way not in ways_used(meet(request, sharing=tuple(set(get_args(Sharing)) - {way})))
+
+
+def test_mutual_sic_that_truly_decodes_pays_under_an_efficiency_cap():
+    request = shannon(1e-11 * np.array([[[1.0, 0.9]], [[0.9, 1.0]]]), 5e6, max_efficiency_bps_hz=0.5)
+    assert ways_used(meet(request, sharing=("mutual-sic",))) == {"mutual-sic"}
+
+
+def test_it_is_never_worse_than_srrh_lpo():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        subcarriers = rng.choice([2, 4, 16])
+        users = rng.integers(1, subcarriers + 1)
+        rules = {"snr_gap_db": rng.choice([0.0, 3.0]), "sic_residue": rng.choice([0.0, 0.05])}
+        gains = random_gains(seed, users, subcarriers, rng.integers(1, 5))
+        request = shannon(gains, 10 ** rng.uniform(5.5, 7.7, users) / users, **rules)
+        allocation = meet(request)
+        assert allocation.total_power_w <= meet(request, "srrh-lpo").total_power_w
+        assert 0 <= allocation.lower_bound_w <= allocation.total_power_w
+
+
+def test_pairs_hold_more_users_than_there_are_subcarriers():
+    assert (meet(shannon(random_gains(4, 12, 8, 3), 1e6)).user[:, 1] >= 0).sum() >= 4
+
+
+def test_a_cell_of_one_layer():
+    allocation = JointAllocator(AllocatorSettings())(shannon(random_gains(5), 1e7, layers=1))
+    assert allocation.user.shape == (16, 1)
+    assert allocation.user_rates_bps(6) == pytest.approx(1e7)
+
+
+def test_a_cap_that_binds_is_priced_into_the_bound():
+    gains = random_gains(8, 8, 32, 3)
+    free = meet(shannon(gains, 8e6))
+    cap_w = 0.85 * free.rrh_powers_w(3).max()
+    capped = meet(shannon(gains, 8e6, max_power_w=(cap_w,) * 3), certify=True)
+    assert capped.rrh_powers_w(3).max() == pytest.approx(cap_w, rel=1e-3)
+    assert free.lower_bound_w < capped.lower_bound_w < capped.total_power_w < 1.1 * capped.lower_bound_w
+
+
+def test_under_caps_it_sheds_less_than_srrh_lpo_and_gives_no_bound():
+    request = shannon(random_gains(6), 2e7, max_power_w=(1e-3,) * 3)
+    allocation, rates_bps = allocate("joint", request)
+    assert 1.1 * allocate("srrh-lpo", request)[1].sum() < rates_bps.sum() < request.rates_bps.sum()
+    assert allocation.lower_bound_w is None
+
+
+def test_more_effort_past_the_default_never_costs_power():
+    requests = [shannon(random_gains(seed), 1e7) for seed in range(10)]
+    power_w = np.array(
+        [[meet(each, effort=effort).total_power_w for each in requests] for effort in (1, 3, 20)]
+    )
+    assert (power_w[2] <= power_w[1]).all() and power_w[1].sum() < power_w[0].sum()
+
+
+def test_it_does_not_count_on_a_deep_fade_that_it_is_unsure_of():
+    gains = np.full((2, 4, 2), 1e-11)
+    gains[0, :, 1] = gains[1, :, 0] = 1e-16
+    sure = shannon(gains, 2e7)
+    unsure = replace(sure, gain_error=np.array([[0, 1e-12], [1e-12, 0]]))
+    to_expect = gains + unsure.gain_error[:, None]
+    hopeful, careful = meet(sure, sharing=("reuse",)), meet(unsure, sharing=("reuse",))
+    assert ways_used(careful) == {"reuse"} and careful.lower_bound_w is None
+    assert decode(to_expect, hopeful, sure.cell).user_rates_bps == pytest.approx(0)
+    assert decode(to_expect, careful, sure.cell).user_rates_bps == pytest.approx(2e7)
+
+
+def test_a_margin_lowers_the_signal_but_not_the_interference():
+    estimate = 1e-11 * np.array([[[1, 0.01]], [[0.01, 1]]])
+    request = replace(shannon(estimate / 2, 2e7), margin_db=np.full(2, 10 * np.log10(2)))
+    sinr = decode(estimate, meet(request, sharing=("reuse",)), request.cell).sinr
+    assert sinr == pytest.approx(np.full((1, 2), 2 * 3))
+
+
+def eventful_requests():
+    """Demands that come and go, a user that appears, an RRH that fails, and then wholly new channels."""
+    rng = np.random.default_rng(0)
+    for tti in range(40):
+        gains = random_gains(max(tti, 30), 8, 32, 3) * rng.uniform(0.9, 1.1, (8, 32, 3))
+        gains[0] *= tti >= 10
+        gains[:, :, 1] *= not 20 <= tti < 25
+        demands_bps = rng.uniform(2e6, 6e6, 8) * (rng.random(8) < 0.9) * (tti != 15) * gains.any(axis=(1, 2))
+        yield shannon(gains, demands_bps, tti=tti)
+
+
+def test_a_warm_start_follows_every_change_and_repeats_exactly():
+    allocator, twin = JointAllocator(AllocatorSettings()), JointAllocator(AllocatorSettings())
+    for request in eventful_requests():
+        allocation = allocator(request)
+        check_form(allocation, request.cell)
+        check_decodes(allocation, request)
+        assert allocation.user_rates_bps(8) == pytest.approx(request.rates_bps, rel=1e-9)
+        assert allocation.total_power_w <= 1.06 * meet(request).total_power_w
+        np.testing.assert_equal(astuple(twin(request)), astuple(allocation))
+
+
+@pytest.mark.parametrize(("scenario", "most"), [("walk", 0.5), ("drive", 0.8)])
+def test_with_noisy_aged_csi_it_saves_power_and_delivers(scenario, most):
+    joint, lpo = (run(scenario, allocator=name, ttis=500).summary for name in ("joint", "srrh-lpo"))
+    assert min(joint["delivered_share"], lpo["delivered_share"]) >= 0.99
+    assert joint["mean_power_w"] <= most * lpo["mean_power_w"]
