@@ -38,10 +38,13 @@ def finish(problem: Problem, plan: Options, prices: Floats) -> tuple[float, floa
     Returns its power, and the loss from shedding: the sum over users of log(demand / rate).
     """
     _meet_demands(problem, plan, prices)
+    try_all = len(plan) <= _TINY_BAND
+    for weight in prices[len(problem.demand) :]:
+        try_all &= weight == 1  # where a cap binds, a pair that moves would upset it
     for n in range(len(plan)):
         one, two = plan[n, 0], plan[n, 1]
         stretch = abs(one.rate - math.log(1 + one.sinr)) + abs(two.rate - math.log(1 + two.sinr))
-        if one.rate > 0 and two.rate > 0 and (stretch > _NOTABLE_STRETCH or len(plan) <= _TINY_BAND):
+        if one.rate > 0 and two.rate > 0 and (stretch > _NOTABLE_STRETCH or try_all):
             _share_anew(problem, prices, n, one, two)
     power_w = _fit_under_caps(problem.cap_w, plan)
     rates, loss = _user_rates(plan, len(problem.demand)), 0.0
