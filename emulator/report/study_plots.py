@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
 from emulator.report.plots import COLOURS, draw_series, literal, new_figure
 from emulator.report.study_wording import point_label
@@ -13,6 +13,7 @@ from emulator.report.units import percent, si
 from emulator.studies.study import Study, as_text, interval
 
 _MEASURES = {"mean_power_w": "Mean power", "delivered_share": "Share of offered bits delivered"}
+_UNITS = {"s": "s", "bps": "bit/s", "hz": "Hz", "w": "W"}
 _MOST_IN_LEGEND = 24
 
 
@@ -27,7 +28,7 @@ def study_figure(study: Study) -> Figure:
         means = [mean for _, summaries in points if (mean := interval(summaries, measure).mean)]
         axis = axes.xaxis if is_bars else axes.yaxis
         is_power = measure == "mean_power_w"
-        if is_power and means and max(means) > 20 * min(means):
+        if is_power and means and max(means) > 100 * min(means):
             (axes.set_xscale if is_bars else axes.set_yscale)("log")
             axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(EngFormatter("W") if is_power else PercentFormatter(1))
@@ -60,8 +61,13 @@ def _draw_lines(axes: Axes, study: Study, measure: str) -> None:
     for values, summaries in study.by_point():
         x = values[x_key] if x_key in numeric else literal(as_text(values[x_key]))
         label = point_label({key: value for key, value in values.items() if key != x_key})
-        series.setdefault(label, []).append((x, interval(summaries, measure)))
+        # Student's interval knows no limits, but a power or a share does.
+        most = 1 if measure == "delivered_share" else np.inf
+        series.setdefault(label, []).append((x, np.clip(np.array(interval(summaries, measure), float), 0, most)))
     for index, (label, points) in enumerate(series.items()):
         ordered = sorted(points, key=lambda point: point[0]) if x_key in numeric else points
         draw_series(axes, index, label, [x for x, _ in ordered], [value for _, value in ordered])
     axes.set_xlabel(literal(x_key))
+    if x_key in numeric and (unit := _UNITS.get(x_key.rpartition("_")[2])):
+        axes.xaxis.set_major_formatter(EngFormatter(unit))
+        axes.xaxis.set_major_locator(MaxNLocator(5))

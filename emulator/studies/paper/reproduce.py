@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from emulator.errors import RunError
 from emulator.outputs import claim, write_csv
@@ -94,8 +95,7 @@ def _draw_table(quotes: list[Quote]) -> Figure:
     axes.set_axis_off()
     axes.set_title("Table II: subcarriers by way of sharing (15 users, 64 subcarriers, 4 RRHs)")
     rows = list(map(quote_row, quotes))
-    table = axes.table(
-        rows, colLabels=QUOTE_HEADER, colWidths=[0.56, 0.11, 0.11, 0.22], cellLoc="left", loc="center"
+    axes.table(
+        rows, colLabels=QUOTE_HEADER, colWidths=[0.56, 0.11, 0.11, 0.22], cellLoc="left", bbox=Bbox.unit()
     )
-    table.scale(1, 1.3)
     return drawn

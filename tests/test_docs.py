@@ -1,0 +1,77 @@
+"""The manual's commands run, its links lead somewhere, and its references are complete."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import emulator
+from emulator import make_allocator, run
+from protocols.scheduler import messages
+from scenarios import bundled
+from tests.support import ROOT, recorded
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORTENED = """
+nomaran() {
+    case $1 in
+        sweep) command nomaran "$@" --ttis 10 --seeds 1 --workers 1 ;;
+        paper) command nomaran "$@" --drops 2 --workers 1 ;;
+        *) command nomaran "$@" ;;
+    esac
+}
+"""
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```$", text_of(page))
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_the_commands_and_the_code_run(page, tmp_path):
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, code in blocks(page):
+        command = ["bash", "-euc", SHORTENED + code] if language == "sh" else [sys.executable, "-c", code]
+        done = subprocess.run(command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", text_of(target))
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
+
+
+def test_the_scenario_reference_is_true_to_the_schema():
+    assert text_of("scenarios.md") == runpy.run_path(str(ROOT / "tools" / "scenario_reference.py"))["page"]()
+    assert all(f"| `{name}` |" in text_of("scenarios.md") for name in bundled.NAMES)
+
+
+def test_every_key_column_and_name_is_documented():
+    result = run("paper", ttis=3, allocator=make_allocator("mut-sing-sic"), settings={"scheduler.clock": "real-time"})
+    inner = [key for value in result.summary.values() if isinstance(value, dict) for key in value]
+    names = [*result.summary, *inner, *result.per_tti, *result.per_user, *emulator.__all__]
+    assert [name for name in names if f"{name.removeprefix('round_trip')}`" not in text_of("results.md")] == []
+
+
+def test_every_field_of_the_protocol_is_documented():
+    record = recorded(ttis=1)[1][0]
+    fields = [*messages.request_fields(record.request), *messages.allocation_fields(record.allocation, 0)]
+    fields += messages.cell_fields(record.request.cell)
+    assert [name for name in fields if f"{name}`" not in text_of("scheduler-protocol.md")] == []

@@ -1,0 +1,41 @@
+"""Rewrite the tables of docs/scenarios.md from the schema: python tools/scenario_reference.py"""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from scenarios.keys import section_in
+from scenarios.schema import Scenario, Section
+from scenarios.writer import describe, toml_value
+
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenarios.md"
+MARK = "<!-- From here on, tools/scenario_reference.py writes this page. -->\n"
+
+
+def page() -> str:
+    """The page as it should be."""
+    return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(_tables(Scenario, "", "Top level")) + "\n"
+
+
+def _tables(section: type[Section], prefix: str, title: str) -> Iterator[str]:
+    fields = section.model_fields
+    yield from ("", f"### {title}", "", str(section.__doc__), "")
+    yield from ("| Key | Default | Range | Meaning |", "| --- | --- | --- | --- |")
+    for name, field in fields.items():
+        if not section_in(field.annotation):
+            default = "unset" if field.default is None else f"`{toml_value(field.default)}`"
+            yield f"| `{prefix}{name}` | {default} | {_range(section, name)} | {describe(field)} |"
+    for name, field in fields.items():
+        if inner := section_in(field.annotation):
+            header = f"[{name}]" if field.annotation is inner else f"[[{prefix}{name}]]"
+            yield from _tables(inner, f"{prefix}{name}.", f"`{header}`")
+
+
+def _range(section: type[Section], name: str) -> str:
+    schema = section.model_json_schema()["properties"][name]
+    number = schema.get("anyOf", [schema])[0]
+    words = {"minimum": "{:g}", "exclusiveMinimum": "above {:g}", "maximum": "to {:g}", "exclusiveMaximum": "to below {:g}"}
+    return " ".join(text.format(number[key]) for key, text in words.items() if key in number)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
