@@ -19,6 +19,7 @@ from nodes.streams import stream
 from nodes.tally import Tally
 from nodes.timeline import Timeline, csi_format_of
 from nodes.ue import Ue
+from protocols.arrays import Floats
 from protocols.fronthaul import Cable, open_cables
 from protocols.request import Scheduler
 
@@ -61,7 +62,8 @@ class Emulation:
         on_air, reception = air.propagate()
         run_through(tti, DECODE)  # UEs note what they decoded
 
-        tally, (request, allocation) = self._tallies.pop(tti), self._bbu.decisions.pop(tti)
+        request, allocation, dropped_bits = self._bbu.decisions.pop(tti)
+        delivered_bits, packets_done = self._bbu.queues.book_deliveries(tti, air.feedback)
         del self._frames_ahead[tti]
         return TtiRecord(
             tti=tti,
@@ -75,21 +77,19 @@ class Emulation:
             allocation=allocation,
             on_air=on_air,
             reception=reception,
-            delivered_bits=np.array(self._book_deliveries(tti, tally), np.int64),
-            tally=tally,
+            delivered_bits=delivered_bits,
+            dropped_bits=dropped_bits,
+            packets_done=packets_done,
+            tally=self._tallies.pop(tti),
         )
 
-    def set_margins_db(self, margins_db: list[float]) -> None:
+    def set_margins_db(self, margins_db: Floats) -> None:
         """Set each user's margin, from the BBU's next decision on."""
-        self._bbu.outer_loop.margins_db = margins_db
+        self._bbu.outer_loop.margins_db[:] = margins_db
 
     def pending_bits(self) -> int:
         """Count the bits that are still queued or in flight."""
-        return sum(queue.pending_bits() for queue in self._bbu.queues)
-
-    def _book_deliveries(self, tti: int, tally: Tally) -> list[int]:
-        outcomes = zip(self._bbu.queues, self._air.decoded, strict=True)
-        return [queue.deliver(tti, decoded, tally) if decoded else 0 for queue, decoded in outcomes]
+        return self._bbu.queues.pending_bits()
 
     def _frame(self, tti: int) -> Frame:
         if tti not in self._frames_ahead:

@@ -60,7 +60,7 @@ class CellEnv(gymnasium.Env[Values, Values]):
             raise InputError(
                 f"the action is {shown(action)}; it must be one number from -1 to 1 for each user"
             )
-        self._emulation.set_margins_db(np.interp(action, (-1, 1), MARGINS_DB).tolist())
+        self._emulation.set_margins_db(np.interp(action, (-1, 1), MARGINS_DB))
         records = [self._emulation.step() for _ in range(min(self._ttis_per_step, self._ttis_left))]
         self._ttis_left -= len(records)
         demanded_bps = sum(float(record.request.rates_bps.sum()) for record in records)

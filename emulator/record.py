@@ -27,7 +27,10 @@ class TtiRecord:
         on_air: The part of it that the RRHs received in time, and sent.
         reception: What the users decoded of that.
         delivered_bits: [user] Bits that reached the user for the first time.
-        tally: Drops, finished packets, handovers and fronthaul traffic.
+        dropped_bits: [user, cause] What the BBU gave up on as it decided this TTI: past the delay budget, out
+            of retries, or for a user who left.
+        packets_done: [packet, (user, TTIs from its arrival to this TTI's end)] The packets that are now whole.
+        tally: Counts of handovers, fronthaul messages and bytes, named as in the summary.
     """
 
     tti: int
@@ -42,4 +45,6 @@ class TtiRecord:
     on_air: Allocation
     reception: Reception
     delivered_bits: Ints
+    dropped_bits: Ints
+    packets_done: Ints
     tally: Tally

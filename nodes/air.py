@@ -6,8 +6,9 @@ What is the same sum for every UE (measuring, decoding) is done here for all of 
 import numpy as np
 
 from nodes.estimation import with_noise
+from nodes.feedback import blank_feedback, write_feedback
 from nodes.gains import power_gains
-from nodes.grants import bitmaps, join_shares
+from nodes.grants import join_shares
 from nodes.receiver import Reception, decode
 from nodes.streams import stream
 from protocols.allocation import Allocation
@@ -20,13 +21,13 @@ _STRENGTH_MEMORY_S = 0.1  # UEs rank RRHs by a running mean, so that fast fading
 
 
 class Air:
-    """Attributes are lists by user, which a UE reads its own entry of.
+    """Attributes go by user, and a UE reads its own entry alone.
 
     Attributes:
         present: Whether the user is in the cell.
         strength: For each RRH, the running mean of its gain; 0 if it is cut off and so bars access.
-        heard: Bitmap of the subcarriers on which the user was sent a layer.
-        decoded: Bitmap of those on which it decoded it.
+        has_heard: Whether the user was sent any layer.
+        feedback: Each user's row of feedback on that (see `nodes.feedback`).
         gains: The true power gains, [user, subcarrier, rrh].
     """
 
@@ -43,8 +44,8 @@ class Air:
         self.gains: Floats
         self.present: list[bool] = []
         self.strength: list[list[float]] = []
-        self.heard: list[int] = []
-        self.decoded: list[int] = []
+        self.has_heard: list[bool] = []
+        self.feedback = self._blank_feedback = blank_feedback(cell)
 
     def begin(self, amplitudes: Amplitudes, present: Flags, rrh_online: list[bool]) -> None:
         """Start a TTI: the RRHs' pilots cross the true channel, and nothing else is on the air yet."""
@@ -73,5 +74,7 @@ class Air:
         """What is on the air, and what the users' receivers make of it."""
         on_air = join_shares(self._shares, self._cell)
         reception = decode(self.gains, on_air, self._cell)
-        self.heard, self.decoded = bitmaps(on_air.user, reception.decoded, self._cell)
+        self.feedback, has_heard = self._blank_feedback.copy(), np.zeros(self._cell.users, np.bool_)
+        write_feedback(on_air.user, reception.decoded, self.feedback, has_heard)
+        self.has_heard = has_heard.tolist()
         return on_air, reception

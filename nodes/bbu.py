@@ -10,15 +10,17 @@ import numpy as np
 
 from nodes.clock import DECIDE, Clock, Process, to_ns
 from nodes.csi_tracker import CsiTracker
-from nodes.grants import bit_boundaries, bitmaps, split_by_rrh
+from nodes.feedback import row_bytes
+from nodes.grants import split_by_rrh
 from nodes.line import Line
 from nodes.outer_loop import OuterLoop
-from nodes.queue import UserQueue
-from nodes.tally import Tally
+from nodes.queues import Queues
+from nodes.tally import DROP_CAUSES, Tally
 from nodes.timeline import Timeline
 from protocols.allocation import Allocation
-from protocols.arrays import Flags, Floats
+from protocols.arrays import Flags, Floats, Ints
 from protocols.csi import CsiFormat
+from protocols.fronthaul import Reports
 from protocols.request import Cell, Request, Scheduler
 from scenarios.schema import Scenario
 
@@ -30,8 +32,16 @@ class Arrivals(NamedTuple):
     present: Flags
 
 
+class Decision(NamedTuple):
+    """What the BBU asked and was answered for one TTI, and what it gave up on meanwhile [user, cause]."""
+
+    request: Request
+    allocation: Allocation
+    dropped_bits: Ints
+
+
 class Bbu:
-    """The BBU. `decisions` holds the request and the answer of each TTI until someone takes them."""
+    """The BBU. `decisions` holds each TTI's until someone takes it."""
 
     def __init__(
         self,
@@ -51,12 +61,9 @@ class Bbu:
         self._last_heard_ns: list[int] = []
         self._was_present = [False] * cell.users
         self.outer_loop = OuterLoop(scenario.link, cell.users)
-        self.tracker = CsiTracker(cell, scenario.csi.predict, timeline.csi_is_always_fresh)
-        self.queues = [
-            UserQueue(user, timeline.max_wait_ttis, scenario.traffic.max_retransmissions)
-            for user in range(cell.users)
-        ]
-        self.decisions: dict[int, tuple[Request, Allocation]] = {}
+        self._tracker = CsiTracker(cell, scenario.csi.predict, timeline.csi_is_always_fresh)
+        self.queues = Queues(cell, timeline.max_wait_ttis, scenario.traffic.max_retransmissions)
+        self.decisions: dict[int, Decision] = {}
 
     def run(self, clock: Clock, arrivals: Callable[[int], Arrivals]) -> Process:
         """The BBU's life."""
@@ -64,53 +71,52 @@ class Bbu:
         self._last_heard_ns = [start_ns + line.longest_ns(0) for line in self._timeline.lines]
         for tti in clock.ttis:
             yield clock.at(tti, DECIDE)
-            now_ns, tally = clock.now_ns, self._tallies[tti]
-            self._hear_rrhs(now_ns, tally)
-            self._admit(tti, arrivals(tti), tally)
+            now_ns, dropped_bits = clock.now_ns, np.zeros((self._cell.users, len(DROP_CAUSES)), np.int64)
+            self._hear_rrhs(now_ns, dropped_bits)
+            self._admit(tti, arrivals(tti), dropped_bits)
             request = self._request(tti, now_ns)
             allocation = self._scheduler(request)
-            self._fill_layers(tti, allocation)
-            self._send_shares(now_ns, tti, allocation, tally)
-            self.decisions[tti] = (request, allocation)
+            self.queues.send(tti, allocation)
+            self._send_shares(now_ns, tti, allocation)
+            self.decisions[tti] = Decision(request, allocation, dropped_bits)
 
-    def _hear_rrhs(self, now_ns: int, tally: Tally) -> None:
-        subcarriers = self._cell.subcarriers
-        users, ttis, reports = [], [], []
+    def _hear_rrhs(self, now_ns: int, dropped_bits: Ints) -> None:
+        by_tti: dict[int, list[Reports]] = {}
         for rrh, (uplink, _) in enumerate(self._lines):
-            for tti, gathered in uplink.collect(now_ns):
+            for tti, reports in uplink.collect(now_ns):
                 self._last_heard_ns[rrh] = now_ns
-                for user, csi, feedback in gathered:
-                    if csi:
-                        users.append(user)
-                        ttis.append(tti)
-                        reports.append(csi)
-                    if feedback:
-                        decoded, heard = divmod(int.from_bytes(feedback, "little"), 1 << subcarriers)
-                        self.queues[user].acknowledge(tti - 1, decoded, tally)
-                        self.outer_loop.learn(user, heard, decoded)
-        if reports:
-            self.tracker.store(users, ttis, self._format.decode(b"".join(reports)))
+                by_tti.setdefault(tti, []).append(reports)
+        for tti in sorted(by_tti):
+            csi, feedback = map(b"".join, zip(*by_tti[tti], strict=True))
+            if csi:
+                self._tracker.store(tti, self._format.decode(csi))
+            if feedback:
+                rows = np.frombuffer(bytearray(feedback), np.uint8).reshape(-1, row_bytes(self._cell))
+                self.queues.acknowledge(tti - 1, rows, dropped_bits)
+                self.outer_loop.learn(rows)
 
-    def _admit(self, tti: int, arrivals: Arrivals, tally: Tally) -> None:
-        present, overdue_tti = arrivals.present.tolist(), tti - self._timeline.feedback_ttis
-        for queue, packets_bits, is_present in zip(self.queues, arrivals.packets_bits, present, strict=True):
-            queue.prepare(tti, packets_bits, is_present, overdue_tti, tally)
-        if present != self._was_present:
+    def _admit(self, tti: int, arrivals: Arrivals, dropped_bits: Ints) -> None:
+        self.queues.time_out(tti - self._timeline.feedback_ttis, dropped_bits)
+        self.queues.admit(tti, arrivals.packets_bits, arrivals.present, dropped_bits)
+        if (present := arrivals.present.tolist()) != self._was_present:
             for user in np.flatnonzero(~arrivals.present & self._was_present):
-                self.tracker.forget(int(user))
+                self._tracker.forget(int(user))
             self._was_present = present
 
     def _request(self, tti: int, now_ns: int) -> Request:
-        gains, gain_error, age_s = self.tracker.believe(tti)
-        margin_db = np.array(self.outer_loop.margins_db)
-        if any(self.outer_loop.margins_db):
+        gains, gain_error, age_s = self._tracker.believe(tti)
+        margin_db = self.outer_loop.margins_db.copy()
+        if np.count_nonzero(margin_db):
             gains *= (10 ** (margin_db / -10))[:, None, None]
+        if (
+            not self._timeline.csi_is_always_fresh
+        ):  # an estimate needs no more digits, which halves it in a trace
+            gains[:] = gains.astype(np.float32)
         is_up = [now_ns - heard_ns < self._silence_ns for heard_ns in self._last_heard_ns]
         rrh_up = np.array(is_up)
         if not all(is_up):
             gains[:, :, ~rrh_up] = gain_error[:, ~rrh_up] = 0
-        counts = zip(*[queue.take_counts() for queue in self.queues], strict=True)
-        queued_bits, acked_bits, failed_bits = np.array(list(counts), np.int64)
+        queued_bits, acked_bits, failed_bits = self.queues.take_counts()
         return Request(
             cell=self._cell,
             tti=tti,
@@ -125,13 +131,7 @@ class Bbu:
             rrh_up=rrh_up,
         )
 
-    def _fill_layers(self, tti: int, allocation: Allocation) -> None:
-        boundaries = bit_boundaries(allocation, self._cell)
-        grants, _ = bitmaps(allocation.user, allocation.cancels, self._cell)
-        for queue, room_bits, granted in zip(self.queues, boundaries[:, -1].tolist(), grants, strict=True):
-            if room_bits:
-                queue.send(tti, room_bits, granted, boundaries)
-
-    def _send_shares(self, now_ns: int, tti: int, allocation: Allocation, tally: Tally) -> None:
+    def _send_shares(self, now_ns: int, tti: int, allocation: Allocation) -> None:
+        tally = self._tallies[tti]
         for (_, downlink), share in zip(self._lines, split_by_rrh(allocation, self._cell.rrhs), strict=True):
             tally.downlink_bytes += downlink.send(now_ns, tti, share, tally)

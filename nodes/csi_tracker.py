@@ -48,17 +48,12 @@ class CsiTracker:
         self._turn_squared = np.zeros(cell.users)  # (2 pi f_D TTI)^2
         self._reports = np.zeros(cell.users, np.int64)
 
-    @property
-    def doppler_hz(self) -> Floats:
-        """[user] The estimated largest Doppler shift."""
-        return np.sqrt(np.maximum(self._turn_squared, 0)) / (math.tau * self._cell.tti_s)
-
-    def store(self, users: list[int], ttis: list[int], csi: Csi) -> None:
-        """Take in reports, each with its user and the TTI in which it was measured."""
-        who, when = np.array(users, np.int64), np.array(ttis, np.int64)
+    def store(self, tti: int, csi: Csi) -> None:
+        """Take in reports that were measured in a TTI."""
+        who = csi.users
         ring = (self._history, self._measured_tti, self._newest, self._reported)
         is_kept = np.empty(len(who), np.bool_)
-        _store(who, when, csi.amplitudes, csi.reported, ring, is_kept)
+        _store(who, tti, csi.amplitudes, csi.reported, ring, is_kept)
         if not self._always_fresh:
             self._noise[who], self._ripple[who] = csi.noise, csi.ripple
             learned = (self._mean_gains, self._turn_squared, self._reports)
@@ -91,12 +86,12 @@ _Ring = tuple[Amplitudes, Ints, Ints, Flags]
 
 @compiled
 def _store(
-    users: Ints, ttis: Ints, amplitudes: Amplitudes, reported: Flags, ring: _Ring, is_kept: Flags
+    users: Ints, tti: int, amplitudes: Amplitudes, reported: Flags, ring: _Ring, is_kept: Flags
 ) -> None:
     history, measured_tti, newest, was_reported = ring
     for report in range(len(users)):
         user = users[report]
-        is_kept[report] = ttis[report] > measured_tti[user, newest[user]]  # it may have been overtaken
+        is_kept[report] = tti > measured_tti[user, newest[user]]  # it may have been overtaken
         if not is_kept[report]:
             continue
         for rrh in range(reported.shape[1]):
@@ -105,7 +100,7 @@ def _store(
                 for slot in range(history.shape[1]):
                     measured_tti[user, slot] = _NEVER
         newest[user] = (newest[user] + 1) % history.shape[1]
-        measured_tti[user, newest[user]] = ttis[report]
+        measured_tti[user, newest[user]] = tti
         source, target = amplitudes[report].reshape(-1), history[user, newest[user]].reshape(-1)
         for link in range(len(source)):
             target[link] = source[link]

@@ -9,7 +9,7 @@ import numpy as np
 
 from nodes.streams import uniforms
 from nodes.tally import Tally
-from protocols.fronthaul import Codec, Report
+from protocols.fronthaul import Codec, Reports
 from protocols.sockets import Socket, send
 
 
@@ -45,7 +45,7 @@ class Line:
         self._free_at_ns = -(2**63)
         self._arrivals_ns: deque[int] = deque()
 
-    def send(self, now_ns: int, tti: int, body: list[Report] | bytes, tally: Tally) -> int:
+    def send(self, now_ns: int, tti: int, body: Reports | bytes, tally: Tally) -> int:
         """Send a message, and return its size in bytes."""
         quality, message = self._quality, self._codec.pack(tti, body)
         is_lost, jitter_ns = False, 0

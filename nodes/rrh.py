@@ -9,14 +9,14 @@ from nodes.air import Air
 from nodes.clock import FORWARD, TRANSMIT, Clock, Process
 from nodes.line import Line
 from nodes.tally import Tally
-from protocols.fronthaul import GRANT, Report
+from protocols.fronthaul import GRANT
 from scenarios.schema import Scenario
 
 _ROUNDING = 1 + 1e-9
 
 
 class Rrh:
-    """One RRH. UEs put their reports in its `inbox`."""
+    """One RRH. UEs put their reports in its `csi` and `feedback`."""
 
     def __init__(
         self,
@@ -36,7 +36,8 @@ class Rrh:
             if outage.rrh == index
         ]
         self._shares_by_tti: dict[int, bytes] = {}
-        self.inbox: list[Report] = []
+        self.csi: list[bytes] = []
+        self.feedback: list[bytes] = []
 
     def is_online(self, tti: int) -> bool:
         """False during an outage, when the RRH still sends pilots but carries nothing."""
@@ -48,8 +49,9 @@ class Rrh:
             yield clock.at(tti, FORWARD)
             now_ns, tally, is_online = tti * clock.tti_ns, self._tallies[tti], self.is_online(tti)
             if is_online:
-                tally.uplink_bytes += self._uplink.send(now_ns, tti, self.inbox, tally)
-            self.inbox.clear()
+                reports = (b"".join(self.csi), b"".join(self.feedback))
+                tally.uplink_bytes += self._uplink.send(now_ns, tti, reports, tally)
+            self.csi, self.feedback = [], []
             yield clock.at(tti, TRANSMIT)
             grants = self._receive_share(now_ns, tti, tally)
             if grants and is_online:

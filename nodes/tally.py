@@ -1,6 +1,6 @@
 """What the nodes note down for the run's statistics. No node ever reads it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 DROP_CAUSES = ("delay_budget", "retry_limit", "user_left")
 TOO_LATE, TOO_MANY_TRIES, USER_LEFT = range(len(DROP_CAUSES))
@@ -8,18 +8,14 @@ TOO_LATE, TOO_MANY_TRIES, USER_LEFT = range(len(DROP_CAUSES))
 
 @dataclass(slots=True)
 class Tally:
-    """The events of one TTI. What the BBU does counts toward the TTI that it is deciding.
+    """The events of one TTI. What the BBU sends counts toward the TTI that it is deciding.
 
     Attributes:
-        drops: (user, index into DROP_CAUSES, bits) for what the BBU gave up on.
-        packets_done: (user, TTIs from its arrival to the end of this TTI) for each packet now whole.
         messages_lost: Fronthaul messages lost on the line or dropped from its queue.
         allocations_late: Shares that reached their RRH after their TTI, and were not sent.
         rrhs_clipped: RRHs that scaled their share down to their power cap.
     """
 
-    drops: list[tuple[int, int, int]] = field(default_factory=list)
-    packets_done: list[tuple[int, int]] = field(default_factory=list)
     handovers: int = 0
     uplink_bytes: int = 0
     downlink_bytes: int = 0

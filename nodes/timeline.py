@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from nodes.clock import to_ns
+from nodes.feedback import row_bytes
 from nodes.line import LineQuality
 from protocols.csi import CsiFormat
 from protocols.fronthaul import GRANT
@@ -13,7 +14,7 @@ from scenarios.errors import InputError
 from scenarios.schema import MAX_DELAY_TTIS, Scenario
 from scenarios.values import one_each
 
-_ENVELOPE_BYTES = 16  # the most that msgpack adds to a message, or to a report
+_ENVELOPE_BYTES = 20  # the most that msgpack adds to a message
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,9 +49,7 @@ class Timeline:
                 f"fronthaul.capacity_bps is {fronthaul.capacity_bps}, so one allocation takes {lead_ns / 1e9:.3g} s "
                 "to send; it is in bit/s, such as 100e6"
             )
-        all_reports_bytes = (
-            cell.users * (report_bytes + cell.subcarriers // 4 + _ENVELOPE_BYTES) + _ENVELOPE_BYTES
-        )
+        all_reports_bytes = cell.users * (report_bytes + row_bytes(cell)) + _ENVELOPE_BYTES
         uplink_ns = max(
             line.longest_ns(all_reports_bytes)
             + (line.queue_ns if line.sending_ns(all_reports_bytes) > tti_ns else 0)

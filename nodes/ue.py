@@ -22,12 +22,12 @@ class Ue:
         self._index, self._air, self._rrhs, self._tallies = index, air, rrhs, tallies
         self._period_ttis, self._report_loss = scenario.csi.period_ttis, scenario.csi.loss
         self._chance = uniforms(stream(scenario.run.seed, "report loss", index))
-        self._subcarriers = scenario.cell.subcarriers
-        self._feedback: bytes | None = None
+        self._feedback = b""
         self.serving_rrh = NOBODY
 
     def run(self, clock: Clock) -> Process:
         """The UE's life."""
+        air, index = self._air, self._index
         for tti in clock.ttis:
             yield clock.at(tti, MEASURE)
             is_new = self.serving_rrh == NOBODY
@@ -35,7 +35,7 @@ class Ue:
             if self.serving_rrh != NOBODY:
                 self._report(tti, is_new)
             yield clock.at(tti, DECODE)
-            self._note_what_decoded()
+            self._feedback = air.feedback[index].tobytes() if air.has_heard[index] else b""
 
     def _attach(self, tti: int) -> None:
         strength = self._air.strength[self._index]
@@ -52,11 +52,7 @@ class Ue:
         # Users take turns within the period, which spreads the load on the fronthaul.
         is_due = is_new or (tti + self._index) % self._period_ttis == 0
         is_lost = self._report_loss and next(self._chance) < self._report_loss
-        csi = self._air.measure(self._index) if is_due and not is_lost else None
-        if csi or self._feedback:
-            self._rrhs[self.serving_rrh].inbox.append((self._index, csi, self._feedback))
-
-    def _note_what_decoded(self) -> None:
-        heard, subcarriers = self._air.heard[self._index], self._subcarriers
-        both = heard | self._air.decoded[self._index] << subcarriers
-        self._feedback = both.to_bytes((2 * subcarriers + 7) // 8, "little") if heard else None
+        rrh = self._rrhs[self.serving_rrh]
+        if is_due and not is_lost:
+            rrh.csi.append(self._air.measure(self._index))
+        rrh.feedback.append(self._feedback)

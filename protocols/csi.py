@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.arrays import Amplitudes, Flags, Floats
+from protocols.arrays import Amplitudes, Flags, Floats, Ints
 
 _TINY = 1e-37
 
@@ -14,12 +14,14 @@ class Csi(NamedTuple):
     """Several users' reports, decoded.
 
     Attributes:
+        users: [report] Who sent it.
         amplitudes: [report, subcarrier, rrh]; 0 for an RRH that is left out.
         reported: [report, rrh] False for an RRH that is left out.
         noise: [report] Variance of the estimation and quantisation noise, over a link's mean gain.
         ripple: [report] Mean square error of one value for a whole sub-band, over a link's mean gain.
     """
 
+    users: Ints
     amplitudes: Amplitudes
     reported: Flags
     noise: Floats
@@ -45,7 +47,11 @@ class CsiFormat:
         self._has_subbands = len(starts) < subcarriers
         self._shape = (len(starts), self._kept_rrhs)
 
-        fields: list[tuple[str, str, tuple[int, ...]]] = [("noise", "<f4", ()), ("ripple", "<f4", ())]
+        fields: list[tuple[str, str, tuple[int, ...]]] = [
+            ("user", "<u4", ()),
+            ("noise", "<f4", ()),
+            ("ripple", "<f4", ()),
+        ]
         if bits is None:
             fields.append(("values", "<c8", self._shape))
         else:
@@ -65,7 +71,7 @@ class CsiFormat:
             noise: Variance of the estimation noise, over a link's mean gain.
         """
         reports = np.empty(len(amplitudes), self._record)
-        reports["noise"], reports["ripple"] = noise, 0
+        reports["user"], reports["noise"], reports["ripple"] = np.arange(len(reports)), noise, 0
         if self._kept_rrhs < self._rrhs:
             kept = np.sort(np.argsort(-strength, axis=1, kind="stable")[:, : self._kept_rrhs], axis=1)
             reports["rrhs"] = kept
@@ -100,9 +106,8 @@ class CsiFormat:
             every_rrh = np.zeros((count, len(self._subband_of), self._rrhs), np.complex64)
             every_rrh[rows, :, kept] = amplitudes.transpose(0, 2, 1)
             amplitudes = every_rrh
-        return Csi(
-            amplitudes.copy(), reported, reports["noise"].astype(float), reports["ripple"].astype(float)
-        )
+        noise, ripple = reports["noise"].astype(float), reports["ripple"].astype(float)
+        return Csi(reports["user"].astype(np.int64), amplitudes.copy(), reported, noise, ripple)
 
 
 def _quantise(amplitudes: Amplitudes, bits: int) -> tuple[NDArray[np.float32], NDArray[np.uint16]]:

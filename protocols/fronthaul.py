@@ -19,12 +19,10 @@ from protocols.sockets import Socket
 VERSION = 1
 _PATIENCE_MS = 30_000
 
-Report = tuple[int, bytes | None, bytes | None]
-"""Uplink: a user, its CSI (see `protocols.csi`), and its feedback on the TTI before.
+Reports = tuple[bytes, bytes]
+"""Uplink: the CSI reports that an RRH gathered, end to end, and likewise the feedback on the TTI before.
 
-Feedback is two little-endian bitmaps over the subcarriers, end to end: where the user was sent a layer, and
-where it decoded one. An RRH's message lists the reports that it gathered;
-an empty list shows that it is alive.
+An empty message still shows that the RRH is alive.
 """
 
 GRANT = np.dtype(
@@ -53,7 +51,7 @@ class Codec:
     def __init__(self) -> None:
         self._pack = msgpack.Packer(buf_size=2**14).pack
 
-    def pack(self, tti: int, body: list[Report] | bytes) -> bytes:
+    def pack(self, tti: int, body: Reports | bytes) -> bytes:
         """The bytes of a message."""
         message: bytes = self._pack((VERSION, tti, body))
         return message

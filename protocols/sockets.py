@@ -1,5 +1,7 @@
 """Sending and receiving without pyzmq's conveniences, which cost several microseconds a frame."""
 
+import os
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +11,19 @@ import zmq.backend
 Socket = zmq.Socket[bytes]
 
 MORE, NO_WAIT = int(zmq.SNDMORE), int(zmq.NOBLOCK)
+_READABLE = int(zmq.POLLIN)
+_SPIN_S = 1e-3
+_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 send: Callable[..., Any] = zmq.backend.Socket.send
 """send(socket, frame, flags=0)"""
+
+
+def spin_for_message(socket: Socket) -> None:
+    """Stay awake for a moment if a message may be near: waking a sleeping core costs more than a round trip."""
+    until_s, watched = time.perf_counter() + _SPIN_S, [(socket, _READABLE)]
+    while not zmq.zmq_poll(watched, 0) and time.perf_counter() < until_s:
+        _give_way()
 
 
 def receive_frames(socket: Socket) -> list[bytes]:

@@ -13,7 +13,12 @@ MARK = "<!-- From here on, tools/scenario_reference.py writes this page. -->\n"
 
 def page() -> str:
     """The page as it should be."""
-    return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(_tables(Scenario, "", "Top level")) + "\n"
+    return (
+        PAGE.read_text(encoding="utf-8").partition(MARK)[0]
+        + MARK
+        + "\n".join(_tables(Scenario, "", "Top level"))
+        + "\n"
+    )
 
 
 def _tables(section: type[Section], prefix: str, title: str) -> Iterator[str]:
@@ -33,7 +38,12 @@ def _tables(section: type[Section], prefix: str, title: str) -> Iterator[str]:
 def _range(section: type[Section], name: str) -> str:
     schema = section.model_json_schema()["properties"][name]
     number = schema.get("anyOf", [schema])[0]
-    words = {"minimum": "{:g}", "exclusiveMinimum": "above {:g}", "maximum": "to {:g}", "exclusiveMaximum": "to below {:g}"}
+    words = {
+        "minimum": "{:g}",
+        "exclusiveMinimum": "above {:g}",
+        "maximum": "to {:g}",
+        "exclusiveMaximum": "to below {:g}",
+    }
     return " ".join(text.format(number[key]) for key, text in words.items() if key in number)
 
 

@@ -18,7 +18,10 @@ USER_COUNTS: Final = (
     "present_ttis",
     "offered_bits",
     "delivered_bits",
+    "dropped_bits",
     "queued_bits",
+    "packets",
+    "delay_ttis",
     "demanded_bits",
     "shed_bits",
     "served_ttis",
@@ -36,7 +39,10 @@ USER_COUNTS: Final = (
     PRESENT_TTIS,
     OFFERED_BITS,
     DELIVERED_BITS,
+    DROPPED_BITS,
     QUEUED_BITS,
+    PACKETS,
+    DELAY_TTIS,
     DEMANDED_BITS,
     SHED_BITS,
     SERVED_TTIS,
@@ -137,6 +143,22 @@ def count_users(
             counts[k, CSI_AGE_S] += csi_age_s[k]
             if given_bps[k] < demands_bps[k] * (1 - _SHED_ROUNDING):
                 counts[k, SHED_BITS] += (demands_bps[k] - given_bps[k]) * tti_s
+
+
+@compiled_phase
+def count_fates(
+    dropped_bits: Ints, packets_done: Ints, counts: Floats, by_cause: Ints, by_delay: Ints
+) -> None:
+    """Add the drops and the finished packets to `counts[user, USER_COUNTS]` and the totals."""
+    for k in range(dropped_bits.shape[0]):
+        for cause in range(dropped_bits.shape[1]):
+            counts[k, DROPPED_BITS] += dropped_bits[k, cause]
+            by_cause[cause] += dropped_bits[k, cause]
+    for packet in range(len(packets_done)):
+        k, ttis = packets_done[packet, 0], packets_done[packet, 1]
+        counts[k, PACKETS] += 1
+        counts[k, DELAY_TTIS] += ttis
+        by_delay[min(ttis, len(by_delay) - 1)] += 1
 
 
 @compiled_phase

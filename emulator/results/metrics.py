@@ -1,7 +1,6 @@
 """Running totals of a run. They need the records alone, so a trace gives the same as the run that made it."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, fields, replace
 from operator import add, attrgetter
 
@@ -15,8 +14,9 @@ from emulator.results.samples import Samples
 from emulator.world import World, cell_of
 from nodes.receiver import Verdict, decode
 from nodes.tally import DROP_CAUSES, Tally
+from nodes.timeline import Timeline
 
-EVENTS = tuple(field.name for field in fields(Tally) if field.type is int)
+EVENTS = tuple(field.name for field in fields(Tally))
 _events_of = attrgetter(*EVENTS)
 
 # Narrow types: this table is the one thing that grows with a run.
@@ -62,8 +62,11 @@ class Metrics:
         self.by_user = np.zeros_like(self._counts)
         self.rrh_power_w = np.zeros(cell.rrhs)
         self.ways, self.verdicts = np.zeros(len(SHARING), np.int64), np.zeros(len(Verdict), np.int64)
-        self.dropped_bits = [[0] * len(DROP_CAUSES) for _ in range(cell.users)]
-        self.packet_delays = Counter[tuple[int, int]]()  # by (user, TTIs)
+        self.dropped_bits = np.zeros(len(DROP_CAUSES), np.int64)
+        self.timeline = Timeline.of(world.scenario, cell)
+        self.packets_by_delay = np.zeros(
+            min(self.timeline.max_wait_ttis, world.ttis.stop) + 2, np.int64
+        )  # in TTIs
         self.events = [0] * len(EVENTS)
         self.models = {"shannon": ModelTotals(), "paper": ModelTotals()}
         self.sent_bps = 0.0
@@ -76,7 +79,8 @@ class Metrics:
         """Take in the next TTI."""
         self._count_layers(record)
         self._count_users(record)
-        self._fill_row(record, self._count_events(record.tally))
+        self._fill_row(record)
+        self.events = list(map(add, self.events, _events_of(record.tally)))
         if record.allocation.lower_bound_w is not None:
             self.bounded_ttis += 1
             self.lower_bound_w += record.allocation.lower_bound_w
@@ -112,19 +116,11 @@ class Metrics:
             self.cell.tti_s,
             self._counts,
         )
+        totals = (self._counts, self.dropped_bits, self.packets_by_delay)
+        counting.count_fates(record.dropped_bits, record.packets_done, *totals)
         counting.fold(self._counts, self.by_user, self._over_users)
 
-    def _count_events(self, tally: Tally) -> int:
-        """Returns the bits dropped."""
-        self.events = list(map(add, self.events, _events_of(tally)))
-        self.packet_delays.update(tally.packets_done)
-        dropped_bits = 0
-        for user, cause, bits in tally.drops:
-            self.dropped_bits[user][cause] += bits
-            dropped_bits += bits
-        return dropped_bits
-
-    def _fill_row(self, record: TtiRecord, dropped_bits: int) -> None:
+    def _fill_row(self, record: TtiRecord) -> None:
         total = self._over_users.tolist()
         present, with_csi = total[counting.PRESENT_TTIS], total[counting.CSI_TTIS]
         self.rows[self.ttis] = (
@@ -132,7 +128,7 @@ class Metrics:
             total[counting.POWER_W],
             total[counting.OFFERED_BITS],
             total[counting.DELIVERED_BITS],
-            dropped_bits,
+            total[counting.DROPPED_BITS],
             total[counting.QUEUED_BITS],
             total[counting.SHED_BITS],
             total[counting.CSI_AGE_S] / with_csi if with_csi else math.nan,

@@ -1,6 +1,5 @@
 """From running totals to a result: the summary, and the tables by TTI and by user."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,6 @@ from emulator.results.metrics import EVENTS, Metrics
 from emulator.results.result import FORMAT_VERSION, Columns, Result
 from nodes.receiver import Verdict
 from nodes.tally import DROP_CAUSES
-from nodes.timeline import Timeline
 from protocols.arrays import Floats
 
 MET_SHARE = 0.99  # of its offered bits, for a user to have met its rate
@@ -69,7 +67,7 @@ def summarise(
 def _bits(metrics: Metrics, total: Mapping[str, float], pending_bits: int | None) -> dict[str, Any]:
     duration_s = metrics.ttis * metrics.cell.tti_s
     offered, delivered = (int(metrics.rows[name].sum()) for name in ("offered_bits", "delivered_bits"))
-    dropped = dict(zip(DROP_CAUSES, map(sum, zip(*metrics.dropped_bits, strict=True)), strict=True))
+    dropped = dict(zip(DROP_CAUSES, metrics.dropped_bits.tolist(), strict=True))
     return {
         "offered_bits": offered,
         "delivered_bits": delivered,
@@ -97,23 +95,21 @@ def _service(per_user: Columns, total: Mapping[str, float]) -> dict[str, Any]:
 
 
 def _delays(metrics: Metrics) -> dict[str, Any]:
-    by_ttis = Counter[int]()
-    for (_, ttis), packets in metrics.packet_delays.items():
-        by_ttis[ttis] += packets
+    waits_ttis = np.flatnonzero(metrics.packets_by_delay)
+    packets_each = metrics.packets_by_delay[waits_ttis]
     names = ("mean", "p50", "p95", "p99", "max")
     figures: list[float | None] = [None] * len(names)
-    if by_ttis:
-        waits_ttis, packets_each = np.array(sorted(by_ttis.items())).T
+    if len(waits_ttis):
         delays_s = _delays_s(metrics, waits_ttis)
         ranks = np.searchsorted(packets_each.cumsum(), np.array([0.5, 0.95, 0.99, 1]) * packets_each.sum())
         figures = [float(np.average(delays_s, weights=packets_each)), *delays_s[ranks].tolist()]
     delays = {f"delay_{name}_s": figure for name, figure in zip(names, figures, strict=True)}
-    return {"packets_delivered": by_ttis.total(), **delays}
+    return {"packets_delivered": int(packets_each.sum()), **delays}
 
 
 def _delays_s(metrics: Metrics, waits_ttis: NDArray[Any]) -> Floats:
     """From a packet's arrival at the BBU, as that decides a TTI, to the end of the TTI that completes it."""
-    timeline = Timeline.of(metrics.world.scenario, metrics.cell)
+    timeline = metrics.timeline
     return np.asarray((waits_ttis * timeline.tti_ns + timeline.lead_ns) / 1e9, np.float64)
 
 
@@ -161,22 +157,17 @@ def _per_user(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
     def mean(name: str, over: str) -> Floats:
         return by_user[name] / by_user[over]
 
-    packets, waited_ttis = np.zeros((2, metrics.cell.users))
-    for (user, ttis), count in metrics.packet_delays.items():
-        packets[user] += count
-        waited_ttis[user] += count * ttis
     with np.errstate(invalid="ignore", divide="ignore"):  # a mean over nothing is NaN
         return {
             "user": np.arange(metrics.cell.users),
             "id": np.array(metrics.world.user_ids, np.str_),
             "group": np.array(metrics.world.user_groups, np.str_),
-            **counted("offered_bits", "delivered_bits", "shed_bits"),
-            "dropped_bits": np.array(metrics.dropped_bits).sum(axis=1),
+            **counted("offered_bits", "delivered_bits", "shed_bits", "dropped_bits"),
             "delivered_share": mean("delivered_bits", "offered_bits"),
             "delivered_rate_bps": mean("delivered_bits", "present_ttis") / metrics.cell.tti_s,
             "met_rate": mean("delivered_bits", "offered_bits") >= MET_SHARE,
             "mean_power_w": mean("power_w", "present_ttis"),
-            "delay_mean_s": _delays_s(metrics, waited_ttis / packets),
+            "delay_mean_s": _delays_s(metrics, mean("delay_ttis", "packets")),
             "mean_margin_db": mean("margin_db", "present_ttis"),
             "mean_csi_age_s": mean("csi_age_s", "csi_ttis"),
             "error_rate": mean("layers_failed", "layers_sent"),

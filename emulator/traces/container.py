@@ -11,26 +11,21 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 MAGIC = b"\x89MCAP0\r\n"
+LIBRARY = "nomaran"
 MAX_CHUNK_BYTES = 2**29
 _MAX_SUMMARY_BYTES = 2**28
-_FOOTER_OPCODE, _MESSAGE_OPCODE, _CHUNK_OPCODE, _CHUNK_INDEX_OPCODE, _DATA_END_OPCODE = (
-    0x02,
-    0x05,
-    0x06,
-    0x08,
-    0x0F,
-)
+_FOOTER_OPCODE, _MESSAGE_OPCODE, _CHUNK_OPCODE, _CHUNK_INDEX_OPCODE = 0x02, 0x05, 0x06, 0x08
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _CHUNK = struct.Struct("<BQQQQIIQ")  # as a record, then first and last time, size, CRC, no compression, size
 _CHUNK_INDEX = struct.Struct("<QQQ")  # first and last time, offset
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, two times
-_DATA_END = struct.Struct("<BQI")  # as a record, then the CRC of all before it
 _FOOTER = struct.Struct("<BQQQI8s")  # as a record, then two offsets, the CRC of the summary, the magic
 _CHUNK_START = re.compile(
     rb"\x06(?=....\0{4}.{20}\0{4}....\0{4}....\0{4})", re.DOTALL
 )  # its lengths are short
 _WINDOW_BYTES = 2**12
-_BLOCK_BYTES = 2**20
+_START = MAGIC + _RECORD.pack(0x01, 8 + len(LIBRARY)) + struct.pack("<II", 0, len(LIBRARY)) + LIBRARY.encode()
+_DATA_END = _RECORD.pack(0x0F, 4) + bytes(4)
 
 
 class ChunkPlace(NamedTuple):
@@ -80,15 +75,18 @@ class Container:
         )
         return [(_MESSAGE.unpack_from(body)[0], body[_MESSAGE.size :]) for body in bodies]
 
-    def is_whole(self) -> bool:
-        """Whether every byte of the file matches its checksums. It reads them all."""
-        found = self._summary()
-        if found is None or (end := found[0] - _DATA_END.size) < 0:
+    def is_framed_soundly(self) -> bool:
+        """Whether the bytes that no checksum covers are as written: all but the chunks' contents and the summary."""
+        found, (places, _) = self._summary(), self.chunks()
+        if found is None or self._read(0, len(_START)) != _START:
             return False
-        checksum = 0
-        for offset in range(0, end, _BLOCK_BYTES):
-            checksum = zlib.crc32(self._read(offset, min(_BLOCK_BYTES, end - offset)), checksum)
-        return self._read(end, _DATA_END.size) == _DATA_END.pack(_DATA_END_OPCODE, 4, checksum)
+        offset = len(_START)
+        for place in places:
+            head = self._chunk_head(offset)
+            if head is None or head[0] != place:
+                return False
+            offset += _CHUNK.size + head[1]
+        return offset + len(_DATA_END) == found[0] and self._read(offset, len(_DATA_END)) == _DATA_END
 
     def _read(self, offset: int, size_bytes: int) -> bytes:
         self._file.seek(min(offset, self.size_bytes))

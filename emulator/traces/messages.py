@@ -36,6 +36,7 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "present": ("|b1", _USER),
     "serving_rrh": ("<i8", _USER),
     "delivered_bits": ("<i8", _USER),
+    "dropped_bits": ("<i8", ("users", "causes")),
     "request.gains": ("<f8", _LINK),
     "request.rates_bps": ("<f8", _USER),
     "request.margin_db": ("<f8", _USER),
@@ -56,12 +57,13 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "reception.verdict": ("|u1", _LAYER),
     "reception.user_rates_bps": ("<f8", _USER),
 }
-# An array is left out where it equals its source. That of "request.gains" is the true power gains.
+# An array is left out where it equals its source. That of "request.gains" is the true power gains,
+# and it is narrowed to 32 bits where that loses nothing.
 _SAME_AS = {f"on_air.{name}": f"allocation.{name}" for name in _ALLOCATION}
 arrays_of = attrgetter(*ARRAYS)
 _TALLY_FIELDS = tuple(field.name for field in fields(Tally))
 _tally_of = attrgetter(*_TALLY_FIELDS)
-_MAX_COUNT = 2**31 - 1
+_MAX_COUNT = 2**30
 
 
 def run_message(world: World, allocator: str) -> Message:
@@ -104,15 +106,19 @@ def read_world(run: Message, origin: str) -> World:
 
 def tti_message(record: TtiRecord) -> Message:
     """One TTI."""
-    message: Message = dict(zip(ARRAYS, map(np.ndarray.tobytes, arrays_of(record)), strict=True))
-    if message["request.gains"] == record.gains.tobytes():
+    message: Message = dict(zip(ARRAYS, map(_as_bytes, arrays_of(record)), strict=True))
+    gains = record.request.gains
+    if gains.item(0) == record.gains.item(0) and np.array_equal(gains, record.gains):
         del message["request.gains"]
+    elif np.array_equal(narrow := gains.astype(np.float32), gains):
+        message["request.gains"] = _as_bytes(narrow)
     for name, source in _SAME_AS.items():
         if message[name] == message[source]:
             del message[name]
     message["tti"] = record.tti
     message["lower_bound_w"] = record.allocation.lower_bound_w
     message["packets_bits"] = record.packets_bits
+    message["packets_done"] = record.packets_done.tolist()
     message["tally"] = dict(zip(_TALLY_FIELDS, _tally_of(record.tally), strict=True))
     return message
 
@@ -146,12 +152,15 @@ class TtiReader:
             ),
             on_air=validated(Allocation(**parts["on_air"]), cell),
             reception=Reception(**parts["reception"]),
-            tally=_tally(message["tally"], cell.users),
+            packets_done=np.array(message["packets_done"], np.int64).reshape(-1, 2),
+            tally=Tally(*(_count(message["tally"][name]) for name in _TALLY_FIELDS)),
             **parts[""],
         )
         sizes_are_sound = all(type(bits) is int and 0 < bits < 2**50 for bits in chain(*record.packets_bits))
         if len(record.packets_bits) != cell.users or not sizes_are_sound:
             raise ProtocolError("packets_bits is not a list of sizes for each user")
+        if not ((record.packets_done >= 0) & (record.packets_done < (cell.users, record.tti + 2))).all():
+            raise ProtocolError("packets_done is out of range")
         if record.reception.verdict.max() >= len(Verdict):
             raise ProtocolError("reception.verdict is out of range")
         if not NOBODY <= record.serving_rrh.min() <= record.serving_rrh.max() < cell.rrhs:
@@ -166,25 +175,24 @@ def _sizes(cell: Cell) -> dict[str, int]:
         "rrhs": cell.rrhs,
         "layers": cell.layers,
         "xy": 2,
+        "causes": len(DROP_CAUSES),
     }
 
 
+def _as_bytes(array: NDArray[Any]) -> bytes | memoryview:
+    """A small array is quicker to copy than to lend."""
+    return array.data if array.size > 1024 and array.flags.c_contiguous else array.tobytes()
+
+
 def _array(encoded: object, name: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    if name == "request.gains" and type(encoded) is bytes and len(encoded) == 4 * math.prod(shape):
+        return np.frombuffer(encoded, "<f4").astype(dtype).reshape(shape)
     if type(encoded) is not bytes or len(encoded) != math.prod(shape) * dtype.itemsize:
         raise ProtocolError(f"{name} has the wrong size")
     return np.ndarray(shape, dtype, bytearray(encoded))
 
 
-def _tally(given: Mapping[str, Any], users: int) -> Tally:
-    drops = [
-        (_count(k, users - 1), _count(cause, len(DROP_CAUSES) - 1), _count(n, 2**50))
-        for k, cause, n in given["drops"]
-    ]
-    packets_done = [(_count(user, users - 1), _count(ttis)) for user, ttis in given["packets_done"]]
-    return Tally(drops, packets_done, *(_count(given[name]) for name in _TALLY_FIELDS[2:]))
-
-
-def _count(value: object, most: int = _MAX_COUNT) -> int:
-    if type(value) is not int or not 0 <= value <= most:
+def _count(value: object) -> int:
+    if type(value) is not int or not 0 <= value <= _MAX_COUNT:
         raise ProtocolError("a count is out of range")
     return value

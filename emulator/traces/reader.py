@@ -95,11 +95,15 @@ class TraceReader:
                             yield record
         self._note_gap(due, span.stop)
 
-    def check_every_byte(self) -> None:
+    def check_the_rest(self) -> None:
         """Look for damage outside the TTIs too."""
         with open_file(self.path) as file:
-            if not self.problems and not Container(file).is_whole():
-                self.problems.append("it fails its checksum outside the TTIs")
+            container = Container(file)
+            ends_are_intact = all(
+                container.messages(place) for place in (*self._chunks[:1], *self._chunks[-1:])
+            )
+            if not self.problems and not (ends_are_intact and container.is_framed_soundly()):
+                self.problems.append("it is damaged outside its TTIs")
 
     def _decode(self, container: Container, place: ChunkPlace) -> Iterator[TtiRecord]:
         for channel, encoded in container.messages(place) or ():

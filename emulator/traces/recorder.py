@@ -12,6 +12,7 @@ from mcap.writer import CompressionType, IndexType, Writer
 from emulator.errors import RunError
 from emulator.record import TtiRecord
 from emulator.traces import messages
+from emulator.traces.container import LIBRARY
 from emulator.world import World
 from nodes.clock import to_ns
 
@@ -39,14 +40,8 @@ class Recorder:
         # Once it has freed a block this large, glibc recycles the chunks' buffers instead of faulting new pages in.
         bytes(16 * _CHUNK_BYTES)
         # Channel samples are like noise: zstd would save a tenth of the bytes for a third of a TTI's time.
-        self._writer = Writer(
-            self._file,
-            _CHUNK_BYTES,
-            CompressionType.NONE,
-            IndexType.CHUNK | IndexType.MESSAGE,
-            enable_data_crcs=True,
-        )
-        self._writer.start(library="nomaran")
+        self._writer = Writer(self._file, _CHUNK_BYTES, CompressionType.NONE, IndexType.CHUNK)
+        self._writer.start(library=LIBRARY)
         for topic in messages.TOPICS:
             self._writer.register_channel(topic, "msgpack", schema_id=0)
         self._write(messages.RUN, self._run, flush=True)

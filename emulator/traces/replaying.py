@@ -100,7 +100,7 @@ class Replay:
     def _verify(self, result: Result) -> None:
         trace = self._trace
         if self._is_all:
-            trace.check_every_byte()
+            trace.check_the_rest()
         faults = [self._difference] if self._difference else []
         if trace.problems:
             faults.append(f"it is not whole: {'; '.join(trace.problems)}")

@@ -7,7 +7,7 @@ from zmq.utils.monitor import parse_monitor_message
 
 from protocols.errors import EndpointError, ProtocolError
 from protocols.scheduler.endpoints import Keys
-from protocols.sockets import MORE, NO_WAIT, receive_frames, send
+from protocols.sockets import MORE, NO_WAIT, receive_frames, send, spin_for_message
 
 # ZeroMQ hangs up on a larger message without holding it in memory.
 HARD_LIMIT_BYTES = 64 * 2**20
@@ -64,7 +64,8 @@ class Connection:
         wait_s = deadline_s - time.perf_counter()
         if self.is_up and not self.is_lost and wait_s >= _LONGEST_WAIT_S:
             try:
-                return self._read()  # quicker than polling first
+                spin_for_message(self._socket)
+                return self._read()
             except zmq.Again:
                 wait_s = 0
         ready = zmq.zmq_poll(self._watched, max(int(1000 * min(wait_s, _LONGEST_WAIT_S)), 0))

@@ -17,7 +17,7 @@ from protocols.request import Cell, Scheduler
 from protocols.scheduler import messages
 from protocols.scheduler.endpoints import ENDPOINT_VARIABLE, Keys, checked_endpoint, read_keys
 from protocols.scheduler.messages import Message, RequestReader
-from protocols.sockets import MORE, Socket, receive_frames, send
+from protocols.sockets import MORE, Socket, receive_frames, send, spin_for_message
 
 _MAX_REQUEST_BYTES = 2**28
 _MAX_RUNS = 256  # a run that is killed says no goodbye, so the longest silent ones are forgotten
@@ -65,6 +65,7 @@ def serve_runs(
         listener = _listen(endpoint, None if keys is None else read_keys(keys), stack)
         log().info(f"Serving {name} at {endpoint}; stop with Ctrl-C.")
         while True:
+            spin_for_message(listener)
             *envelope, request = receive_frames(listener)
             answer = runs.answer(envelope[0], request)
             for frame in envelope:

@@ -93,7 +93,7 @@ def test_the_summary_is_what_the_records_add_up_to():
         ((r.on_air.user >= 0) & ~r.reception.decoded).sum() for r in records
     )
     assert summary["layers_failed"] == sum(summary["layers_failed_by_cause"].values())
-    waits = [ttis for record in records for _, ttis in record.tally.packets_done]
+    waits = [ttis for record in records for _, ttis in record.packets_done]
     spread_ttis = np.percentile(waits, 99, method="inverted_cdf") - np.percentile(
         waits, 50, method="inverted_cdf"
     )

@@ -18,6 +18,7 @@ from emulator.results.metrics import Metrics
 from nodes.air import Air
 from nodes.bbu import Bbu
 from nodes.line import Line
+from nodes.queues import Queues
 from nodes.rrh import Rrh
 from protocols.fronthaul import open_cables
 
@@ -29,10 +30,11 @@ STAGES = {
     "channel and traffic": [(Emulation, "_frame")],
     REST: [(Air, "begin")],
     "wire and RRHs": [(Line, "send"), (Line, "collect"), (Rrh, "_receive_share"), (Bbu, "_send_shares")],
-    "BBU: CSI and queues": [(Bbu, name) for name in ("_hear_rrhs", "_admit", "_request", "_fill_layers")],
+    "BBU: CSI and queues": [(Bbu, name) for name in ("_hear_rrhs", "_admit", "_request")]
+    + [(Queues, "send")],
     "allocator": [],
     "receiver": [(Air, "propagate")],
-    "metrics": [(Metrics, "add"), (Emulation, "_book_deliveries")],
+    "metrics": [(Metrics, "add"), (Queues, "book_deliveries")],
 }
 
 

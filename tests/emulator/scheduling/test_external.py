@@ -189,7 +189,9 @@ def test_a_restart_between_two_requests_is_noticed_too():
             time.sleep(0.5)  # long enough for ZeroMQ to reconnect unnoticed, if it were allowed to
 
     with process(*PEER, endpoint, "none") as first, ExitStack() as stack:
-        conduct = run("ideal", ttis=6, settings=SMALL, scheduler=endpoint, on_tti=restart).summary["scheduler"]
+        conduct = run("ideal", ttis=6, settings=SMALL, scheduler=endpoint, on_tti=restart).summary[
+            "scheduler"
+        ]
     assert (conduct["answered"], conduct["restarts"]) == (6, 1)
 
 

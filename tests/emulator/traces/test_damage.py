@@ -38,7 +38,7 @@ def intact_ttis(path, content, records):
     for record in found:
         assert np.array_equal(record.amplitudes, records[record.tti].amplitudes)
         assert np.array_equal(record.allocation.power_w, records[record.tti].allocation.power_w)
-    trace.check_every_byte()
+    trace.check_the_rest()
     assert trace.problems
     return [record.tti for record in found]
 
@@ -76,7 +76,7 @@ def test_damage_is_said_and_never_verified(whole, tmp_path):
     assert "not whole: TTI 1 is damaged" in verified.stderr
     assert "stops before TTI 1" in replay(path, allocator="oma-das").summary["notes"][0]
     path.write_bytes(content[:20] + b"?" + content[21:])
-    with pytest.raises(RunError, match="fails its checksum"):
+    with pytest.raises(RunError, match="damaged outside its TTIs"):
         replay(path, verify=True)
 
 
