@@ -40,9 +40,9 @@ class Emulation:
             )
             for rrh, (cable, quality) in enumerate(zip(cables, timeline.lines, strict=True))
         ]
-        self._air = air = Air(cell, scenario, csi_format)
+        self._air = air = Air(cell, scenario, csi_format, world.user_streams)
         self._rrhs = [Rrh(n, scenario, cell.max_power_w[n], air, lines[n], tallies) for n in range(cell.rrhs)]
-        self._ues = [Ue(user, scenario, air, self._rrhs, tallies) for user in range(cell.users)]
+        self._ues = [Ue(*user, scenario, air, self._rrhs, tallies) for user in enumerate(world.user_streams)]
         self._bbu = Bbu(cell, scenario, timeline, csi_format, world.peak_rates_bps, scheduler, lines, tallies)
         self._clock = clock = Clock(world.ttis, timeline.tti_ns, timeline.lead_ns)
         for life in (*(ue.run(clock) for ue in self._ues), *(rrh.run(clock) for rrh in self._rrhs)):

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from nodes.receiver import Reception
 from nodes.tally import Tally
 from protocols.allocation import Allocation
@@ -48,3 +50,8 @@ class TtiRecord:
     dropped_bits: Ints
     packets_done: Ints
     tally: Tally
+
+    @property
+    def offered_bits(self) -> Ints:
+        """[user] The packets' bits together."""
+        return np.fromiter(map(sum, self.packets_bits), np.int64)

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from emulator.emulation import open_emulation, rehearse
 from emulator.errors import RunError
+from emulator.files.words import counted
 from emulator.interrupts import deferred_interrupts
 from emulator.outputs import claim
 from emulator.pacing import Pacer
@@ -62,60 +63,76 @@ def run_world(
     for note in () if is_quiet else world.notes:
         log().info(note)
     try:
-        with open_scheduling(world, choice) as scheduling:
+        with open_scheduling(world, choice) as scheduling, ExitStack() as stack:
             Metrics(world).add(rehearse(world, scheduling.understudy))
-            result, stopped_by = _run(world, scheduling, to, list(observers))
+            return _Run(world, scheduling, to, stack).carry_out(observers, extra or {})
     except LinkError as error:
         raise RunError(str(error)) from None
-    result.summary.update(extra or {})
-    if to.out is not None and result.summary["ttis"]:
-        save_result(result, to.out)
-    if stopped_by is None:
-        return result
-    if result.summary["ttis"]:
-        kept = " and ".join(str(path) for path in (to.out, to.record) if path is not None)
-        log().warning(
-            f"The run stopped after {result.summary['ttis']:,} TTIs" + (f"; see {kept}." if kept else ".")
-        )
-        if isinstance(stopped_by, RunError):
-            stopped_by.partial = result
-    raise stopped_by
 
 
-def _run(
-    world: World, scheduling: Scheduling, to: Destinations, observers: list[Observer]
-) -> tuple[Result, BaseException | None]:
-    metrics, pacer, recorder, stopped_by = Metrics(world), None, None, None
-    with ExitStack() as stack:
-        emulation = stack.enter_context(open_emulation(world, scheduling.schedule))
+class _Run:
+    """An emulation with its books, from its start until they are written."""
+
+    def __init__(self, world: World, scheduling: Scheduling, to: Destinations, stack: ExitStack) -> None:
+        self._world, self._scheduling, self._to = world, scheduling, to
+        self._metrics = Metrics(world)
+        self._emulation = stack.enter_context(open_emulation(world, scheduling.schedule))
+        self._recorder = None
         if to.record is not None:
             from emulator.traces.recorder import Recorder
 
-            recorder = stack.enter_context(Recorder(to.record, world, scheduling.name))
-        if world.scenario.scheduler.clock == "real-time":
-            pacer = Pacer(world.scenario.run.tti_s)
-            observers.append(pacer.wait)
-        log().debug(
-            "run started", scenario=world.scenario.name, allocator=scheduling.name, ttis=len(world.ttis)
-        )
+            self._recorder = stack.enter_context(Recorder(to.record, world, scheduling.name))
+        self._uninterrupted = stack.enter_context(deferred_interrupts())
+
+    def carry_out(self, observers: Sequence[Observer], extra: Mapping[str, Any]) -> Result:
+        scenario, stopped_by = self._world.scenario, None
+        log().debug("run started", scenario=scenario.name, allocator=self._scheduling.name)
+        pacer = Pacer(scenario.run.tti_s) if scenario.scheduler.clock == "real-time" else None
         started_s = time.perf_counter()
         try:
-            with deferred_interrupts() as uninterrupted:
-                for _ in world.ttis:
-                    record = emulation.step()
-                    with uninterrupted:  # the books and the trace end on the same whole TTI
-                        metrics.add(record)
-                        if recorder is not None:
-                            recorder.add(record)
-                    for observe in observers:
-                        observe(record)
+            self._step_to_the_end([*observers, pacer.wait] if pacer else observers)
         except (Exception, KeyboardInterrupt) as error:
-            stopped_by = error
-        elapsed_s = time.perf_counter() - started_s
-        conduct = {"scheduler": scheduling.summary(), "real_time": pacer.summary() if pacer else None}
-        pending_bits = None if stopped_by else emulation.pending_bits()
-        result = summarise(metrics, scheduling.name, elapsed_s, pending_bits, conduct)
-        if recorder is not None:
-            stopped_by = recorder.finish(result.summary) or stopped_by
-    log().debug("run ended", ttis=metrics.ttis, fingerprint=result.summary["fingerprint"])
-    return result, stopped_by
+            stopped_by = RunError(str(error)) if isinstance(error, LinkError) else error
+        with self._uninterrupted:  # an impatient second Ctrl-C must not cost the result
+            elapsed_s = time.perf_counter() - started_s
+            conduct = {
+                "scheduler": self._scheduling.summary(),
+                "real_time": pacer and pacer.summary(),
+                **extra,
+            }
+            pending_bits = None if stopped_by else self._emulation.pending_bits()
+            result = summarise(self._metrics, self._scheduling.name, elapsed_s, pending_bits, conduct)
+            stopped_by = self._write(result) or stopped_by
+        log().debug("run ended", ttis=self._metrics.ttis, fingerprint=result.summary["fingerprint"])
+        if stopped_by is not None:
+            self._stop(result, stopped_by)
+        return result
+
+    def _step_to_the_end(self, observers: Sequence[Observer]) -> None:
+        for _ in self._world.ttis:
+            record = self._emulation.step()
+            with self._uninterrupted:  # the books and the trace end on the same whole TTI
+                self._metrics.add(record)
+                if self._recorder is not None:
+                    self._recorder.add(record)
+            for observe in observers:
+                observe(record)
+
+    def _write(self, result: Result) -> RunError | None:
+        failure = self._recorder.finish(result.summary) if self._recorder else None
+        try:
+            if self._to.out is not None and self._metrics.ttis:
+                save_result(result, self._to.out)
+        except OSError as error:
+            return RunError(f"{error.filename} could not be written ({error.strerror}); free some space")
+        return failure
+
+    def _stop(self, result: Result, cause: BaseException) -> NoReturn:
+        if self._metrics.ttis:
+            kept = " and ".join(str(path) for path in (self._to.out, self._to.record) if path is not None)
+            log().warning(
+                f"The run stopped after {counted(self._metrics.ttis, 'TTI')}{kept and f'; see {kept}'}."
+            )
+            if isinstance(cause, RunError):
+                cause.partial = result
+        raise cause

@@ -14,7 +14,8 @@ from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.errors import ProtocolError
 from protocols.request import Request, Scheduler
-from scenarios.errors import InputError, shown
+from scenarios.errors import InputError
+from scenarios.keys import allow_only
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
 
@@ -66,7 +67,7 @@ def make_allocator(name: str = "srrh-lpo", settings: Mapping[str, Any] | None = 
     Raises:
         InputError: The name or a setting will not do.
     """
-    _refuse_others(settings or {}, ("allocator.",))
+    allow_only(settings or {}, ("allocator.",), "has no effect on an allocator")
     return built_in(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}))
 
 
@@ -95,7 +96,7 @@ def receive(
 def _scenario(
     gains: Floats, bandwidth_hz: float, noise_psd_w_hz: float, receiver: str, settings: Mapping[str, Any]
 ) -> Scenario:
-    _refuse_others(settings, ("allocator.", "receiver.", "cell.max_power_w"))
+    allow_only(settings, ("allocator.", "receiver.", "cell.max_power_w"), "has no effect on one TTI")
     sizes = dict(zip(("users.count", "cell.subcarriers", "cell.rrhs"), gains.shape, strict=True))
     band = {
         "cell.bandwidth_hz": bandwidth_hz,
@@ -103,14 +104,6 @@ def _scenario(
         "receiver.model": receiver,
     }
     return load_scenario(Scenario(), {**sizes, **band, **settings})
-
-
-def _refuse_others(settings: Mapping[str, Any], prefixes: tuple[str, ...]) -> None:
-    for key in settings:
-        if not key.lower().startswith(prefixes):
-            raise InputError(
-                f"{shown(key)} has no effect here; a key must begin with {' or '.join(prefixes)}"
-            )
 
 
 def _gains(given: ArrayLike) -> Floats:

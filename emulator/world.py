@@ -51,6 +51,7 @@ class World:
 
     scenario: Resolved: it states the sizes and the length, also where a file set them.
     ttis: The TTIs that `frames()` yields, one frame each.
+    user_streams: Numbers each user's random streams: its place in a trace, of which a run meets only a part.
     rrh_positions_m: [rrh, xy]; NaN where unknown.
     peak_rates_bps: [user] The most that the BBU asks for in one TTI.
     notes: What was read and decided on the user's behalf.
@@ -60,6 +61,7 @@ class World:
     ttis: range
     user_ids: list[str]
     user_groups: list[str]
+    user_streams: list[int]
     rrh_positions_m: Floats
     peak_rates_bps: Floats
     notes: list[str]
@@ -70,8 +72,8 @@ class _Stage(NamedTuple):
     """The radio half of a world."""
 
     scenario: Scenario
-    user_ids: list[str]
-    streams: Sequence[int]  # numbers each user's random streams
+    known_ids: list[str]
+    users: Sequence[int]  # those among them who are in the run
     profiles: list[UserProfile]
     rrh_positions_m: Floats
     notes: list[str]
@@ -94,7 +96,8 @@ def build_world(scenario: Scenario) -> World:
     return World(
         scenario=stage.scenario,
         ttis=ttis,
-        user_ids=stage.user_ids,
+        user_ids=[stage.known_ids[user] for user in stage.users],
+        user_streams=list(stage.users),
         user_groups=[profile.group for profile in stage.profiles],
         rrh_positions_m=stage.rrh_positions_m,
         peak_rates_bps=peak_rates_bps,
@@ -153,7 +156,7 @@ def _from_mobility_trace(scenario: Scenario, file: str) -> _Stage:
     profiles = user_profiles(scenario.users, len(tracks.ids))
     return _Stage(
         scenario,
-        [tracks.ids[user] for user in trace.users],
+        tracks.ids,
         trace.users,
         [profiles[user] for user in trace.users],
         rrhs_m,
@@ -197,11 +200,11 @@ def _traffic(stage: _Stage) -> tuple[Callable[[], _Packets], Floats, list[str]]:
         from emulator.traffic.logged import LoggedTraffic
 
         log = load_traffic(Path(scenario.traffic.file), scenario.traffic.columns)
-        traffic = LoggedTraffic(log, scenario, stage.user_ids)
+        traffic = LoggedTraffic(log, scenario, stage.known_ids, stage.users)
         return traffic.packets, traffic.peak_rates_bps(), traffic.notes
 
     def packets() -> _Packets:
-        owners = zip(stage.profiles, stage.streams, strict=True)
+        owners = zip(stage.profiles, stage.users, strict=True)
         return zip(*(model_packets(profile, scenario, user) for profile, user in owners), strict=False)
 
     return packets, np.array([model_peak_rate_bps(profile, scenario) for profile in stage.profiles]), []

@@ -3,14 +3,15 @@
 What is the same sum for every UE (measuring, decoding) is done here for all of them at once.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from nodes.estimation import with_noise
+from nodes.estimation import EstimationNoise
 from nodes.feedback import blank_feedback, write_feedback
 from nodes.gains import power_gains
 from nodes.grants import join_shares
 from nodes.receiver import Reception, decode
-from nodes.streams import stream
 from protocols.allocation import Allocation
 from protocols.arrays import Amplitudes, Flags, Floats
 from protocols.csi import CsiFormat
@@ -31,11 +32,13 @@ class Air:
         gains: The true power gains, [user, subcarrier, rrh].
     """
 
-    def __init__(self, cell: Cell, scenario: Scenario, csi_format: CsiFormat) -> None:
+    def __init__(
+        self, cell: Cell, scenario: Scenario, csi_format: CsiFormat, user_streams: Sequence[int]
+    ) -> None:
         self._cell, self._format = cell, csi_format
         snr_db = scenario.csi.snr_db
         self._noise = 0.0 if snr_db is None else 10 ** (-snr_db / 10)
-        self._noise_stream = stream(scenario.run.seed, "estimation noise")
+        self._estimation = EstimationNoise(scenario.run.seed, user_streams, cell.subcarriers, cell.rrhs)
         is_memoryless = scenario.mobility.model == "drop" and scenario.mobility.file is None
         self._forgetting = 1.0 if is_memoryless else min(1.0, cell.tti_s / _STRENGTH_MEMORY_S)
         self._strength = np.zeros((cell.users, cell.rrhs))
@@ -55,10 +58,11 @@ class Air:
             changed = present != np.array(was_present or False)
             self._strength[changed] = mean_gains[changed]
         self._strength += self._forgetting * (mean_gains - self._strength)
-        self.strength = (self._strength if all(rrh_online) else self._strength * rrh_online).tolist()
+        strength = self._strength if all(rrh_online) else self._strength * rrh_online
+        self.strength = strength.tolist()
         if self._noise:
-            amplitudes = with_noise(amplitudes, self._noise * mean_gains, self._noise_stream)
-        self._reports = self._format.encode(amplitudes, self._strength, self._noise)
+            amplitudes = self._estimation.add(amplitudes, self._noise * mean_gains)
+        self._reports = self._format.encode(amplitudes, strength, self._noise)
         self._shares = [b""] * self._cell.rrhs
 
     def measure(self, user: int) -> bytes:

@@ -1,8 +1,8 @@
 """The one way in which this project compiles a function.
 
 Numba checks only a function's own file for changes, so an edit to a callee elsewhere would leave stale
-machine code behind. The cache is therefore keyed by all compiled sources of the function's folder, and
-a compiled function calls only those of its own folder. It lives in the user's cache directory, so that a
+machine code behind. The cache is therefore keyed by the sources of the function's folder and of `protocols`,
+and a compiled function takes callees and constants from those alone. It lives in the user's cache directory, so that a
 read-only install compiles once too.
 """
 
@@ -60,8 +60,9 @@ def _compile(function: Function, **options: Any) -> Function:
 
 @cache
 def _cache_directory(folder: Path) -> str:
-    sources = (path.read_bytes() for path in [*sorted(folder.glob("*.py")), Path(__file__)])
-    digest = hashlib.sha256(b"".join(text for text in sources if b"@compiled" in text or b"numba" in text))
+    here = Path(__file__)
+    sources = [*sorted(folder.glob("*.py")), here, *sorted((here.parent.parent / "protocols").glob("*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return str(Path(root, "nomaran", digest.hexdigest()[:16]))
 

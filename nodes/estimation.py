@@ -1,25 +1,46 @@
 """Channel estimation noise: complex Gaussian, in proportion to each link's mean gain."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nodes.compiled import compiled_simd
+from nodes.streams import stream
 from protocols.arrays import Amplitudes, Floats
 
+_BLOCK_LINKS = 2**15
 
-def with_noise(amplitudes: Amplitudes, variances: Floats, chance: np.random.Generator) -> Amplitudes:
-    """Add noise of `variances[user, rrh]` to `amplitudes[user, subcarrier, rrh]`."""
-    # Box and Muller's method runs on vector units, and is several times quicker than drawing normals.
-    draws = chance.bit_generator.random_raw(amplitudes.size).view(np.uint32).astype(np.float32)
-    draws += 1
-    draws *= np.float32(2**-32)
-    sizes, turns = draws.reshape(2, *amplitudes.shape)
-    turns *= np.float32(math.tau)
-    estimates = np.empty_like(amplitudes)
-    _add(amplitudes, variances, np.log(sizes), np.cos(turns), np.sin(turns), estimates)
-    return estimates
+
+class EstimationNoise:
+    """Each user's noise comes from its own stream."""
+
+    def __init__(self, seed: int, user_streams: Sequence[int], subcarriers: int, rrhs: int) -> None:
+        sources = [stream(seed, "estimation noise", user).bit_generator for user in user_streams]
+        self._draws = _uniform_pairs(sources, subcarriers * rrhs)
+
+    def add(self, amplitudes: Amplitudes, variances: Floats) -> Amplitudes:
+        """The next TTI's estimates of `amplitudes[user, subcarrier, rrh]`, with noise of `variances[user, rrh]`."""
+        # Box and Muller's method runs on vector units, and is several times quicker than drawing normals.
+        draws = next(self._draws).astype(np.float32)
+        draws += 1
+        draws *= np.float32(2**-32)
+        sizes, turns = draws.reshape(2, *amplitudes.shape)
+        turns *= np.float32(math.tau)
+        estimates = np.empty_like(amplitudes)
+        _add(amplitudes, variances, np.log(sizes), np.cos(turns), np.sin(turns), estimates)
+        return estimates
+
+
+def _uniform_pairs(sources: Sequence[np.random.BitGenerator], links: int) -> Iterator[NDArray[np.uint32]]:
+    """[2, user, link] for each TTI. They are drawn some TTIs at a time, which changes no value."""
+    ttis = max(_BLOCK_LINKS // (links * len(sources)), 1 if links > 1024 else 8)
+    block = np.empty((ttis, 2, len(sources), links), np.uint32)
+    while True:
+        for user, source in enumerate(sources):
+            block[:, :, user] = source.random_raw(ttis * links).view(np.uint32).reshape(ttis, 2, links)
+        yield from block
 
 
 @compiled_simd

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.compiled import compiled_phase
-from protocols.allocation import Allocation
-from protocols.arrays import Flags, Floats, Ints
+from protocols.allocation import Allocation, Arrays, arrays_of
+from protocols.arrays import Ints
 from protocols.fronthaul import GRANT
 from protocols.request import Cell
 
 Grants = NDArray[np.void]
-_Layers = tuple[Ints, Ints, Floats, Floats, Flags]
 
 _GRANT_BYTES = GRANT.itemsize
 
@@ -21,7 +20,7 @@ _GRANT_BYTES = GRANT.itemsize
 def split_by_rrh(allocation: Allocation, rrhs: int) -> list[bytes]:
     """Each RRH's own grants."""
     grants, ends = np.empty(allocation.user.size, GRANT), np.zeros(rrhs + 1, np.int64)
-    _write_grants(_layers(allocation), grants, ends)
+    _write_grants(arrays_of(allocation), grants, ends)
     encoded = grants.tobytes()
     return [encoded[start:end] for start, end in pairwise(ends.tolist())]
 
@@ -30,16 +29,12 @@ def join_shares(shares: Sequence[bytes], cell: Cell) -> Allocation:
     """The allocation that the RRHs' grants add up to."""
     allocation = Allocation.empty(cell.subcarriers, cell.layers)
     senders = np.array([len(share) // _GRANT_BYTES for share in shares], np.int64)
-    _read_grants(np.frombuffer(b"".join(shares), GRANT), senders, _layers(allocation))
+    _read_grants(np.frombuffer(b"".join(shares), GRANT), senders, arrays_of(allocation))
     return allocation
 
 
-def _layers(allocation: Allocation) -> _Layers:
-    return allocation.user, allocation.rrh, allocation.power_w, allocation.rate_bps, allocation.cancels
-
-
 @compiled_phase
-def _write_grants(layers: _Layers, grants: Grants, ends: Ints) -> None:
+def _write_grants(layers: Arrays, grants: Grants, ends: Ints) -> None:
     user, rrh, power_w, rate_bps, cancels = layers
     count = 0
     for sender in range(len(ends) - 1):
@@ -55,7 +50,7 @@ def _write_grants(layers: _Layers, grants: Grants, ends: Ints) -> None:
 
 
 @compiled_phase
-def _read_grants(grants: Grants, counts: Ints, layers: _Layers) -> None:
+def _read_grants(grants: Grants, counts: Ints, layers: Arrays) -> None:
     user, rrh, power_w, rate_bps, cancels = layers
     start = 0
     for sender in range(len(counts)):

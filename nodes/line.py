@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import zmq
 
 from nodes.streams import uniforms
 from nodes.tally import Tally
+from protocols.errors import LinkError
 from protocols.fronthaul import Codec, Reports
 from protocols.sockets import Socket, send
 
@@ -68,4 +70,10 @@ class Line:
         """The TTI and body of each message that has arrived. None overtakes another."""
         while self._arrivals_ns and self._arrivals_ns[0] <= now_ns:
             self._arrivals_ns.popleft()
-            yield self._codec.unpack(self._receiver.recv())
+            try:
+                message = self._receiver.recv()
+            except zmq.Again:
+                raise LinkError(
+                    "a fronthaul socket lost a message; try --set fronthaul.transport=inproc"
+                ) from None
+            yield self._codec.unpack(message)

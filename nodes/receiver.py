@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.compiled import compiled, compiled_phase
-from protocols.allocation import NOBODY, Allocation
+from protocols.allocation import LAYERS, NOBODY, Allocation, Arrays, arrays_of
 from protocols.arrays import Flags, Floats
 from protocols.request import Cell
 
@@ -62,11 +62,13 @@ class _Rules(NamedTuple):
 def decode(gains: Floats, on_air: Allocation, cell: Cell) -> Reception:
     """Decode a valid allocation over the true `gains[user, subcarrier, rrh]`, by `cell.receiver`'s model."""
     shape = on_air.user.shape
+    if shape[1] > LAYERS:
+        raise NotImplementedError(f"the receiver has rules for {LAYERS} layers, not {shape[1]}")
     sinr, cancelled, verdict = np.zeros(shape), np.zeros(shape, np.bool_), np.zeros(shape, np.uint8)
     decoded, user_rates_bps = np.zeros(shape, np.bool_), np.zeros(cell.users)
     _decode_layers(
         gains,
-        (on_air.user, on_air.rrh, on_air.power_w, on_air.rate_bps, on_air.cancels),
+        arrays_of(on_air),
         (
             cell.subcarrier_hz,
             cell.noise_w,
@@ -83,11 +85,10 @@ def decode(gains: Floats, on_air: Allocation, cell: Cell) -> Reception:
 @compiled_phase
 def _decode_layers(
     gains: Floats,
-    on_air: tuple[NDArray[np.int64], NDArray[np.int64], Floats, Floats, Flags],
+    on_air: Arrays,
     settings: tuple[float, float, float, float, float, bool],
     out: tuple[Floats, Flags, Flags, NDArray[np.uint8], Floats],
 ) -> None:
-    # Plain tuples cross into compiled code several microseconds faster than named ones.
     user, rrh, power_w, rate_bps, cancels = on_air
     sinr, cancelled, decoded, verdict, user_rates_bps = out
     rules = _Rules(*settings)

@@ -17,11 +17,18 @@ class Ue:
     """One user. `serving_rrh` is the RRH that it reports through, or -1."""
 
     def __init__(
-        self, index: int, scenario: Scenario, air: Air, rrhs: Sequence[Rrh], tallies: Mapping[int, Tally]
+        self,
+        index: int,
+        own_stream: int,
+        scenario: Scenario,
+        air: Air,
+        rrhs: Sequence[Rrh],
+        tallies: Mapping[int, Tally],
     ) -> None:
         self._index, self._air, self._rrhs, self._tallies = index, air, rrhs, tallies
         self._period_ttis, self._report_loss = scenario.csi.period_ttis, scenario.csi.loss
-        self._chance = uniforms(stream(scenario.run.seed, "report loss", index))
+        self._chance = uniforms(stream(scenario.run.seed, "report loss", own_stream))
+        self._turn = own_stream
         self._feedback = b""
         self.serving_rrh = NOBODY
 
@@ -50,7 +57,7 @@ class Ue:
 
     def _report(self, tti: int, is_new: bool) -> None:
         # Users take turns within the period, which spreads the load on the fronthaul.
-        is_due = is_new or (tti + self._index) % self._period_ttis == 0
+        is_due = is_new or (tti + self._turn) % self._period_ttis == 0
         is_lost = self._report_loss and next(self._chance) < self._report_loss
         rrh = self._rrhs[self.serving_rrh]
         if is_due and not is_lost:

@@ -1,6 +1,8 @@
 """A scheduler's answer for one TTI."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
@@ -9,6 +11,11 @@ from protocols.arrays import Flags, Floats, Ints
 
 NOBODY = -1
 LAYERS = 2
+ARRAY_NAMES = ("user", "rrh", "power_w", "rate_bps", "cancels")
+
+Arrays = tuple[Ints, Ints, Floats, Floats, Flags]
+arrays_of: Callable[["Allocation"], Arrays] = attrgetter(*ARRAY_NAMES)
+"""An allocation's arrays as a plain tuple, which crosses into compiled code quickest."""
 
 
 @dataclass(slots=True, eq=False)

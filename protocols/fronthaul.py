@@ -70,7 +70,7 @@ def open_cables(transport: str, rrhs: int) -> Iterator[list[Cable]]:
     """Connect each RRH to the BBU, on addresses that no other run can have.
 
     Raises:
-        LinkError: A socket could not be opened, or fell silent while the cables were in use.
+        LinkError: A socket could not be opened.
     """
     with ExitStack() as stack:
         try:
@@ -83,10 +83,7 @@ def open_cables(transport: str, rrhs: int) -> Iterator[list[Cable]]:
             raise LinkError(
                 f"the {transport} fronthaul did not open ({error}); try --set fronthaul.transport=inproc"
             ) from error
-        try:
-            yield cables
-        except zmq.Again as error:
-            raise LinkError(f"the {transport} fronthaul carried nothing for {_PATIENCE_MS} ms") from error
+        yield cables
 
 
 def _connect(context: "zmq.Context[Socket]", address: str, stack: ExitStack) -> Cable:

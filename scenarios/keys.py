@@ -1,6 +1,6 @@
 """Check settings against the schema, forgiving letter case, and say in plain words what is wrong."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, get_args
 
@@ -54,6 +54,14 @@ def all_keys(section: type[Section] = Scenario, prefix: str = "") -> Iterator[st
         yield prefix + name
         if inner := section_in(field.annotation):
             yield from all_keys(inner, f"{prefix}{name}.")
+
+
+def allow_only(keys: Iterable[str], allowed: tuple[str, ...], why_not: str) -> None:
+    """Raises InputError for a key that begins with none of `allowed`."""
+    for key in keys:
+        if not key.strip().lower().startswith(allowed):
+            choices = ", ".join(start + "*" * start.endswith((".", "_")) for start in allowed)
+            raise InputError(f"{shown(key)} {why_not}; what can be set is {choices}")
 
 
 def tidy(values: Mapping[str, Any], origin: str, section: type[Section] = Scenario, prefix: str = "") -> Any:

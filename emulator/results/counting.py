@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.compiled import compiled, compiled_phase
-from protocols.allocation import NOBODY
+from protocols.allocation import NOBODY, Arrays
 from protocols.arrays import Flags, Floats, Ints
 
 SHARING: Final = ("idle", "sole", "sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic")
@@ -76,7 +76,7 @@ def way_of_sharing(user: Ints, rrh: Ints, cancels: Flags, n: int) -> int:
 
 @compiled_phase
 def count_layers(
-    on_air: tuple[Ints, Ints, Floats, Floats, Flags],
+    on_air: Arrays,
     reception: tuple[Flags, Flags, NDArray[np.uint8]],
     counts: Floats,
     rrh_power_w: Floats,

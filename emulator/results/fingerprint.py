@@ -6,9 +6,10 @@ from operator import attrgetter
 import numpy as np
 
 from emulator.record import TtiRecord
+from protocols.allocation import ARRAY_NAMES
 
 _hashed_of = attrgetter(
-    *(f"allocation.{name}" for name in ("user", "rrh", "power_w", "rate_bps", "cancels")),
+    *(f"allocation.{name}" for name in ARRAY_NAMES),
     *("reception.verdict", "reception.cancelled", "delivered_bits"),
 )
 

@@ -15,6 +15,7 @@ from emulator.world import World, cell_of
 from nodes.receiver import Verdict, decode
 from nodes.tally import DROP_CAUSES, Tally
 from nodes.timeline import Timeline
+from protocols.allocation import arrays_of
 
 EVENTS = tuple(field.name for field in fields(Tally))
 _events_of = attrgetter(*EVENTS)
@@ -26,17 +27,17 @@ _TTI_ROW = [
     ("offered_bits", "i8"),
     ("delivered_bits", "i8"),
     ("dropped_bits", "i8"),
-    ("queued_bits", "f4"),
-    ("shed_bits", "f4"),
+    ("queued_bits", "i8"),
+    ("shed_bits", "i8"),
     ("csi_age_s", "f4"),
     ("margin_db", "f4"),
     ("fronthaul_bytes", "i4"),
     ("users_present", "i2"),
     ("users_unserved", "i2"),
-    ("layers_sent", "i2"),
-    ("layers_failed", "i2"),
-    ("sic_attempts", "i2"),
-    ("sic_failures", "i2"),
+    ("layers_sent", "i4"),
+    ("layers_failed", "i4"),
+    ("sic_attempts", "i4"),
+    ("sic_failures", "i4"),
     ("rrhs_up", "i2"),
 ]
 
@@ -73,7 +74,7 @@ class Metrics:
         self.mutual_attempts = 0
         self.bounded_ttis, self.lower_bound_w = 0, 0.0
         self.fingerprint = Fingerprint()
-        self.samples = Samples(len(world.ttis), cell)
+        self.samples = Samples(cell)
 
     def add(self, record: TtiRecord) -> None:
         """Take in the next TTI."""
@@ -91,7 +92,7 @@ class Metrics:
     def _count_layers(self, record: TtiRecord) -> None:
         on_air, reception = record.on_air, record.reception
         sent_bps, tried, worked = counting.count_layers(
-            (on_air.user, on_air.rrh, on_air.power_w, on_air.rate_bps, on_air.cancels),
+            arrays_of(on_air),
             (reception.cancelled, reception.decoded, reception.verdict),
             *(self._counts, self.rrh_power_w, self.ways, self.verdicts),
         )
@@ -108,9 +109,9 @@ class Metrics:
         other.mutual_cancelled += worked
 
     def _count_users(self, record: TtiRecord) -> None:
-        request, offered_bits = record.request, np.array(list(map(sum, record.packets_bits)), np.int64)
+        request = record.request
         counting.count_users(
-            (record.present, offered_bits, record.delivered_bits, request.queued_bits),
+            (record.present, record.offered_bits, record.delivered_bits, request.queued_bits),
             (request.rates_bps, request.csi_age_s, request.margin_db),
             (record.allocation.user, record.allocation.rate_bps),
             self.cell.tti_s,
@@ -130,7 +131,7 @@ class Metrics:
             total[counting.DELIVERED_BITS],
             total[counting.DROPPED_BITS],
             total[counting.QUEUED_BITS],
-            total[counting.SHED_BITS],
+            round(total[counting.SHED_BITS]),
             total[counting.CSI_AGE_S] / with_csi if with_csi else math.nan,
             total[counting.MARGIN_DB] / present if present else math.nan,
             record.tally.uplink_bytes + record.tally.downlink_bytes,

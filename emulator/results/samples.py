@@ -13,11 +13,11 @@ _MOST_VALUES = 30_000  # layers and users, over all samples
 
 
 class Samples:
-    """Keeps the last TTI of each stretch, since a run's very first TTIs have no CSI yet."""
+    """Keeps the last TTI of each stretch. Whenever it has too many, the stretches double."""
 
-    def __init__(self, ttis: int, cell: Cell) -> None:
-        count = min(_MOST_TTIS, max(2, _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users)))
-        self._stride = -(-ttis // count)
+    def __init__(self, cell: Cell) -> None:
+        self._most = min(_MOST_TTIS, max(2, _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users)))
+        self._stride = 1
         self._kept: list[dict[str, Any]] = []
 
     def offer(self, index: int, record: TtiRecord) -> None:
@@ -39,6 +39,8 @@ class Samples:
                     "verdict": record.reception.verdict,
                 }
             )
+            if len(self._kept) > self._most:
+                self._kept, self._stride = self._kept[1::2], 2 * self._stride
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Each field with the samples along a new first axis; empty if none was kept.

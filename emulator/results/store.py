@@ -35,6 +35,9 @@ def save_result(result: Result, folder: Path) -> None:
     arrays: dict[str, Any] = {
         f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()
     }
+    (folder / SUMMARY_FILE).unlink(
+        missing_ok=True
+    )  # it is written last, so a half-replaced folder does not load
     write_text(folder / "scenario.toml", to_toml(result.scenario))
     write_csv(folder / "ttis.csv", result.per_tti)
     write_csv(folder / "users.csv", result.per_user)

@@ -14,6 +14,7 @@ from nodes.tally import DROP_CAUSES
 from protocols.arrays import Floats
 
 MET_SHARE = 0.99  # of its offered bits, for a user to have met its rate
+_GRACE_ROUND_TRIPS = 2
 
 
 def summarise(
@@ -157,6 +158,14 @@ def _per_user(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
     def mean(name: str, over: str) -> Floats:
         return by_user[name] / by_user[over]
 
+    def due_bits() -> Floats:
+        """What was offered, less what may still be on its way without anything being amiss."""
+        pending_bits = by_user["offered_bits"] - by_user["delivered_bits"] - by_user["dropped_bits"]
+        grace_bits = (
+            mean("offered_bits", "present_ttis") * _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis
+        )
+        return by_user["offered_bits"] - np.minimum(pending_bits, grace_bits)
+
     with np.errstate(invalid="ignore", divide="ignore"):  # a mean over nothing is NaN
         return {
             "user": np.arange(metrics.cell.users),
@@ -165,7 +174,8 @@ def _per_user(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
             **counted("offered_bits", "delivered_bits", "shed_bits", "dropped_bits"),
             "delivered_share": mean("delivered_bits", "offered_bits"),
             "delivered_rate_bps": mean("delivered_bits", "present_ttis") / metrics.cell.tti_s,
-            "met_rate": mean("delivered_bits", "offered_bits") >= MET_SHARE,
+            "met_rate": (by_user["delivered_bits"] > 0)
+            & (by_user["delivered_bits"] >= MET_SHARE * due_bits()),
             "mean_power_w": mean("power_w", "present_ttis"),
             "delay_mean_s": _delays_s(metrics, mean("delay_ttis", "packets")),
             "mean_margin_db": mean("margin_db", "present_ttis"),

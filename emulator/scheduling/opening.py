@@ -15,6 +15,8 @@ from protocols.scheduler.client import RemoteScheduler
 from protocols.scheduler.endpoints import checked_endpoint, read_keys
 from scenarios.errors import InputError
 
+_LOCK_STEP_WAITS = 3
+
 
 class Scheduling(NamedTuple):
     """Attributes:
@@ -47,13 +49,18 @@ def open_scheduling(world: World, choice: SchedulerChoice) -> Iterator[Schedulin
         yield Scheduling(plugin.name, supervisor, understudy, supervisor.summary)
         return
     settings = scenario.scheduler
-    wait_s = (
-        settings.timeout_s if settings.clock == "lock-step" else settings.deadline_s or scenario.run.tti_s
+    is_lock_step = settings.clock == "lock-step"
+    wait_s, waits = (
+        (settings.timeout_s, _LOCK_STEP_WAITS)
+        if is_lock_step
+        else (settings.deadline_s or scenario.run.tti_s, 1)
     )
     with ExitStack() as stack:
         remote = _connect(world, choice, stack)
         supervisor = Supervisor(
-            lambda request: remote.ask(request, wait_s), f"the scheduler at {remote.endpoint}", scenario
+            lambda request: remote.ask(request, wait_s, waits),
+            f"the scheduler at {remote.endpoint}",
+            scenario,
         )
         yield Scheduling(
             remote.name,

@@ -71,7 +71,7 @@ class Plan:
         return result
 
     def _claim(self) -> None:
-        """Only the same sweep, maybe with more seeds or values, may write over a folder's tables unasked."""
+        """Only the same sweep, maybe with other seeds or values, may write over a folder's tables unasked."""
         if self.out is None:
             return
         plan_file = self.out / _PLAN_FILE
@@ -79,14 +79,10 @@ class Plan:
             "format": FORMAT_VERSION,
             "scenario": self.base.model_dump(mode="json", exclude_defaults=True),
         }
-        plan |= {"plugin": self.plugin, "grid": self.grid, "seeds": self.seeds}
+        plan |= {"plugin": self.plugin, "keys": sorted(self.grid)}
         is_resumed = self.kind == "sweep" and plan_file.exists() and not self.overwrite
-        if is_resumed and not _extends(
-            plan, read_document(plan_file, FORMAT_VERSION, {"grid": dict, "seeds": int})
-        ):
-            raise InputError(
-                f"{self.out} holds another sweep, or a larger one; choose another --out, or give --overwrite"
-            )
+        if is_resumed and not _is_same_sweep(plan, read_document(plan_file, FORMAT_VERSION, {})):
+            raise InputError(f"{self.out} holds another sweep; choose another --out, or give --overwrite")
         claim((self.out / name for name in _FILES), self.overwrite or is_resumed)
         if self.kind == "sweep":
             write_text(plan_file, json.dumps(plan, indent=2))
@@ -109,12 +105,8 @@ class Plan:
         return None
 
 
-def _extends(new: dict[str, Any], old: dict[str, Any]) -> bool:
-    same = (
-        all(new[key] == old.get(key) for key in ("scenario", "plugin"))
-        and new["grid"].keys() == old["grid"].keys()
-    )
-    return same and new["seeds"] >= old["seeds"]
+def _is_same_sweep(new: dict[str, Any], old: dict[str, Any]) -> bool:
+    return all(new[key] == old.get(key) for key in ("scenario", "plugin", "keys"))
 
 
 def _as_run(point: Point, outcome: dict[str, Any] | Failure | None) -> dict[str, Any]:

@@ -97,7 +97,7 @@ def interval(summaries: Sequence[Mapping[str, Any]], measure: str) -> Interval:
     """The mean of a measure over the runs that have it."""
     from scipy.special import stdtrit
 
-    values = [float(summary[measure]) for summary in summaries if summary[measure] is not None]
+    values = [float(summary[measure]) for summary in summaries if summary.get(measure) is not None]
     if len(values) < 2:
         return Interval(values[0] if values else None)
     mean = math.fsum(values) / len(values)

@@ -79,7 +79,7 @@ def _users(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
         "x_m": record.positions_m[:, 0],
         "y_m": record.positions_m[:, 1],
         "serving_rrh": record.serving_rrh,
-        "offered_bits": np.array(list(map(sum, record.packets_bits)), np.int64),
+        "offered_bits": record.offered_bits,
         "delivered_bits": record.delivered_bits,
         "demand_bps": request.rates_bps,
         **{name: getattr(request, name) for name in ("queued_bits", "margin_db", "csi_age_s")},
@@ -133,8 +133,7 @@ def _write_arrays(path: Path, records: Iterable[TtiRecord], constants: Columns) 
         values: list[NDArray[Any]] = []
         ttis = 0
         for record in records:
-            offered_bits = np.array(list(map(sum, record.packets_bits)), np.int64)
-            values, ttis = [np.array(record.tti, np.int64), offered_bits, *arrays_of(record)], ttis + 1
+            values, ttis = [np.array(record.tti, np.int64), record.offered_bits, *arrays_of(record)], ttis + 1
             for spool, value in zip(spools, values, strict=True):
                 spool.write(value.tobytes())
         arrays: Columns = {"h_axes": np.array("tti,user,subcarrier,rrh"), **constants}

@@ -17,6 +17,7 @@ from nodes.receiver import Reception, Verdict
 from nodes.tally import DROP_CAUSES, Tally
 from nodes.validation import validated
 from protocols.allocation import NOBODY, Allocation
+from protocols.arrays import Ints
 from protocols.errors import ProtocolError
 from protocols.request import Cell, Request
 from scenarios.keys import tidy, validate
@@ -77,6 +78,7 @@ def run_message(world: World, allocator: str) -> Message:
         "scenario": world.scenario.model_dump(mode="json"),
         "user_ids": world.user_ids,
         "user_groups": world.user_groups,
+        "user_streams": world.user_streams,
         "rrh_positions_m": world.rrh_positions_m.tolist(),
         "peak_rates_bps": world.peak_rates_bps.tolist(),
         "notes": world.notes,
@@ -94,18 +96,20 @@ def read_world(run: Message, origin: str) -> World:
         ttis=range(scenario.run.ttis or 0),
         user_ids=list(map(str, run["user_ids"])),
         user_groups=list(map(str, run["user_groups"])),
+        user_streams=list(map(_count, run["user_streams"])),
         rrh_positions_m=np.array(run["rrh_positions_m"], np.float64).reshape(cell.rrhs, 2),
         peak_rates_bps=np.array(run["peak_rates_bps"], np.float64).reshape(cell.users),
         notes=list(map(str, run["notes"])),
         frames=lambda: iter(()),
     )
-    if run["sizes"] != _sizes(cell) or not len(world.user_ids) == len(world.user_groups) == cell.users:
+    lengths = {len(names) for names in (world.user_ids, world.user_groups, world.user_streams)}
+    if run["sizes"] != _sizes(cell) or lengths != {cell.users}:
         raise ValueError("its sizes are not its scenario's")
     return world
 
 
-def tti_message(record: TtiRecord) -> Message:
-    """One TTI."""
+def tti_message(record: TtiRecord, backlog_bits: Ints) -> Message:
+    """One TTI, and each user's bits that were pending before it."""
     message: Message = dict(zip(ARRAYS, map(_as_bytes, arrays_of(record)), strict=True))
     gains = record.request.gains
     if gains.item(0) == record.gains.item(0) and np.array_equal(gains, record.gains):
@@ -116,6 +120,7 @@ def tti_message(record: TtiRecord) -> Message:
         if message[name] == message[source]:
             del message[name]
     message["tti"] = record.tti
+    message["backlog_bits"] = backlog_bits.tolist()
     message["lower_bound_w"] = record.allocation.lower_bound_w
     message["packets_bits"] = record.packets_bits
     message["packets_done"] = record.packets_done.tolist()
@@ -133,8 +138,8 @@ class TtiReader:
             for name, (kind, axes) in ARRAYS.items()
         ]
 
-    def read(self, message: Mapping[str, Any]) -> TtiRecord:
-        """Raises KeyError, TypeError, ValueError or ProtocolError for a malformed message."""
+    def read(self, message: Mapping[str, Any]) -> tuple[TtiRecord, list[int]]:
+        """The record and the backlog. Raises KeyError, TypeError, ValueError or ProtocolError if it is malformed."""
         cell = self._cell
         parts: dict[str, Message] = {"": {}, "request": {}, "allocation": {}, "on_air": {}, "reception": {}}
         for name, part, field, dtype, shape in self._layout:
@@ -153,19 +158,22 @@ class TtiReader:
             on_air=validated(Allocation(**parts["on_air"]), cell),
             reception=Reception(**parts["reception"]),
             packets_done=np.array(message["packets_done"], np.int64).reshape(-1, 2),
-            tally=Tally(*(_count(message["tally"][name]) for name in _TALLY_FIELDS)),
+            tally=Tally(*(_count(message["tally"].get(name, 0)) for name in _TALLY_FIELDS)),
             **parts[""],
         )
-        sizes_are_sound = all(type(bits) is int and 0 < bits < 2**50 for bits in chain(*record.packets_bits))
-        if len(record.packets_bits) != cell.users or not sizes_are_sound:
-            raise ProtocolError("packets_bits is not a list of sizes for each user")
+        backlog_bits = list(message["backlog_bits"])
+        sizes_are_sound = all(
+            type(n) is int and 0 <= n < 2**56 for n in chain(backlog_bits, *record.packets_bits)
+        )
+        if not (sizes_are_sound and len(record.packets_bits) == len(backlog_bits) == cell.users):
+            raise ProtocolError("packets_bits or backlog_bits does not give sizes for each user")
         if not ((record.packets_done >= 0) & (record.packets_done < (cell.users, record.tti + 2))).all():
             raise ProtocolError("packets_done is out of range")
         if record.reception.verdict.max() >= len(Verdict):
             raise ProtocolError("reception.verdict is out of range")
         if not NOBODY <= record.serving_rrh.min() <= record.serving_rrh.max() < cell.rrhs:
             raise ProtocolError("serving_rrh is out of range")
-        return record
+        return record, backlog_bits
 
 
 def _sizes(cell: Cell) -> dict[str, int]:

@@ -80,16 +80,22 @@ class TraceReader:
             )
         return span
 
-    def records(self, span: range) -> Iterator[TtiRecord]:
-        """The intact ones among these TTIs. Other chunks are not read."""
+    def records(self, span: range, with_backlog: bool = False) -> Iterator[TtiRecord]:
+        """The intact ones among these TTIs. Other chunks are not read.
+
+        `with_backlog` adds what was pending at the start, or after a gap, as a packet, so that the bits add up.
+        """
         tti_ns, due = to_ns(self.scenario.run.tti_s), span.start
         is_all = span == self.ttis
         with open_file(self.path) as file:
             container = Container(file)
             for place in self._chunks:
                 if is_all or (place.last_ns >= span.start * tti_ns and place.first_ns < span.stop * tti_ns):
-                    for record in self._decode(container, place):
+                    for record, backlog_bits in self._decode(container, place):
                         if due <= record.tti < span.stop:
+                            if with_backlog and (record.tti == span.start or record.tti > due):
+                                joined = zip(backlog_bits, record.packets_bits, strict=True)
+                                record.packets_bits = [(old, *new) if old else new for old, new in joined]
                             self._note_gap(due, record.tti)
                             due = record.tti + 1
                             yield record
@@ -105,7 +111,7 @@ class TraceReader:
             if not self.problems and not (ends_are_intact and container.is_framed_soundly()):
                 self.problems.append("it is damaged outside its TTIs")
 
-    def _decode(self, container: Container, place: ChunkPlace) -> Iterator[TtiRecord]:
+    def _decode(self, container: Container, place: ChunkPlace) -> Iterator[tuple[TtiRecord, list[int]]]:
         for channel, encoded in container.messages(place) or ():
             try:
                 if channel == messages.TTI:
@@ -124,7 +130,7 @@ class TraceReader:
         if self.summary is not None:
             return min(int(self.summary["ttis"]), len(self.world.ttis))
         for place in reversed(self._chunks):
-            if ttis := [record.tti for record in self._decode(container, place)]:
+            if ttis := [record.tti for record, _ in self._decode(container, place)]:
                 return min(max(ttis) + 1, len(self.world.ttis))
         return 0
 

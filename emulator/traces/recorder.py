@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import msgpack
+import numpy as np
 from mcap.writer import CompressionType, IndexType, Writer
 
 from emulator.errors import RunError
@@ -15,9 +16,11 @@ from emulator.traces import messages
 from emulator.traces.container import LIBRARY
 from emulator.world import World
 from nodes.clock import to_ns
+from nodes.tally import DROP_CAUSES
 
 _CHUNK_BYTES = 2**20
 _FLUSH_S = 0.4
+_ALL_CAUSES = np.ones(len(DROP_CAUSES), np.int64)
 
 
 class Recorder:
@@ -31,6 +34,7 @@ class Recorder:
         self._flusher = threading.Thread(target=self._flush_regularly, daemon=True)
         self._failure: RunError | None = None
         self._time_ns = 0
+        self._backlog_bits = np.zeros(len(world.user_ids), np.int64)
 
     def __enter__(self) -> Self:
         try:
@@ -57,7 +61,8 @@ class Recorder:
     def add(self, record: TtiRecord) -> None:
         """Append a TTI. Raises RunError if the file takes no more."""
         self._time_ns = record.tti * self._tti_ns
-        self._write(messages.TTI, messages.tti_message(record))
+        self._write(messages.TTI, messages.tti_message(record, self._backlog_bits))
+        self._backlog_bits += record.offered_bits - record.delivered_bits - record.dropped_bits @ _ALL_CAUSES
         if self._failure:
             raise self._failure
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.errors import RunError
 from emulator.record import TtiRecord
@@ -20,22 +21,21 @@ from emulator.scheduling.choice import SchedulerChoice
 from emulator.traces.reader import TraceReader
 from emulator.world import Frame
 from nodes.receiver import Reception, decode
-from protocols.allocation import NOBODY
+from protocols.allocation import ARRAY_NAMES, NOBODY, arrays_of
+from protocols.arrays import Flags
 from protocols.log import log
 from scenarios.errors import InputError
+from scenarios.keys import allow_only
 from scenarios.loader import load_scenario, with_shortcuts
 
+_OPEN_SECTIONS = ("allocator.", "csi.", "fronthaul.", "link.", "receiver.", "scheduler.")
 _OPEN_KEYS = (
-    *("allocator.", "csi.", "fronthaul.", "link.", "receiver.", "scheduler."),
-    *(
-        "cell.max_power_w",
-        "cell.noise_psd_w_hz",
-        "traffic.delay_budget_s",
-        "traffic.max_retransmissions",
-        "name",
-    ),
+    "cell.max_power_w",
+    "cell.noise_psd_w_hz",
+    "traffic.delay_budget_s",
+    "traffic.max_retransmissions",
 )
-_SINR_TOLERANCE = 1e-9  # another processor may round the last digit otherwise
+_ROUNDING = 1e-9  # another processor may round the last digit otherwise
 
 
 class Replay:
@@ -63,7 +63,7 @@ class Replay:
                 )
             return self._what_if(choice, settings, to, observers)
         to.claim()
-        result = self._through_receiver(self._trace.records(self.ttis), observers)
+        result = self._through_receiver(self._trace.records(self.ttis, with_backlog=True), observers)
         if verify:
             self._verify(result)
         if to.out is not None:
@@ -130,16 +130,12 @@ class Replay:
         scenario = load_scenario(
             self._trace.scenario, with_shortcuts(settings, allocator=choice.built_in_name)
         )
-        for key in settings:
-            if not key.strip().lower().startswith(_OPEN_KEYS):
-                raise InputError(
-                    f"{key} is fixed by the channels and traffic that {self._path} holds; record a new trace to change "
-                    f"it. Open to change: {', '.join(k + '*' * k.endswith('.') for k in _OPEN_KEYS)}"
-                )
+        why = f"is fixed by the channels and traffic that {self._path} holds, so record a new trace to change it"
+        allow_only(settings, (*_OPEN_SECTIONS, *_OPEN_KEYS, "name"), why)
         to.claim()
         due = iter(self.ttis)
         recorded = self._through_receiver(
-            takewhile(lambda r: r.tti == next(due), self._trace.records(self.ttis)), ()
+            takewhile(lambda r: r.tti == next(due), self._trace.records(self.ttis, with_backlog=True)), ()
         )
         span = self.ttis[: recorded.summary["ttis"]]
         notes = (
@@ -159,7 +155,7 @@ class Replay:
         return run_world(world, choice, to, observers, extra)
 
     def _frames(self, span: range) -> Iterator[Frame]:
-        for record in self._trace.records(span):
+        for record in self._trace.records(span, with_backlog=True):
             yield Frame(record.amplitudes, record.positions_m, record.present, record.packets_bits)
 
     def _warn(self) -> None:
@@ -169,43 +165,33 @@ class Replay:
 
 def _first_difference(record: TtiRecord, again: Reception) -> str | None:
     """Where a record disagrees with itself, or with a second pass through the receiver."""
-    was, is_sent = record.reception, record.on_air.user != NOBODY
-    checks = [
-        *(
-            (f"on_air.{name}", sent, "was allocated", given, is_sent & (sent != given))
-            for name in ("user", "rrh", "power_w", "rate_bps", "cancels")
-            for sent, given in [(getattr(record.on_air, name), getattr(record.allocation, name))]
-            if name != "power_w" or not record.tally.rrhs_clipped
-        ),
-        *(
-            (f"reception.{name}", old, "is what the receiver gives", new, old != new)
-            for name in ("decoded", "cancelled", "verdict")
-            for old, new in [(getattr(was, name), getattr(again, name))]
-        ),
-        *(
-            (
-                f"reception.{name}",
-                old,
-                "is what the receiver gives",
-                new,
-                ~(abs(old - new) <= _SINR_TOLERANCE * new),
-            )
-            for name in ("sinr", "user_rates_bps")
-            for old, new in [(getattr(was, name), getattr(again, name))]
-        ),
-    ]
-    most_bits = np.ceil(again.user_rates_bps * record.request.cell.tti_s) + record.request.cell.subcarriers
-    checks.append(
-        (
-            "delivered_bits",
-            record.delivered_bits,
-            "at most decoded",
-            most_bits,
-            record.delivered_bits > most_bits,
-        )
-    )
-    for name, recorded, source, expected, differs in checks:
+    for name, recorded, expected, source, differs in _checks(record, again):
         if np.count_nonzero(differs):
             place = tuple(np.argwhere(differs)[0].tolist())
-            return f"at TTI {record.tti}, {name}{list(place)} is {recorded[place]}, but {expected[place]} {source}"
+            return f"at TTI {record.tti}, {name}{list(place)} is {recorded[place]}, but {source} {expected[place]}"
     return None
+
+
+def _checks(
+    record: TtiRecord, again: Reception
+) -> Iterator[tuple[str, NDArray[Any], NDArray[Any], str, Flags]]:
+    is_sent, cell = record.on_air.user != NOBODY, record.request.cell
+    for name, sent, given in zip(
+        ARRAY_NAMES, arrays_of(record.on_air), arrays_of(record.allocation), strict=True
+    ):
+        if name != "power_w" or not record.tally.rrhs_clipped:
+            yield f"on_air.{name}", sent, given, "the allocation has", is_sent & (sent != given)
+    for name in ("decoded", "cancelled", "verdict", "sinr", "user_rates_bps"):
+        old, new = getattr(record.reception, name), getattr(again, name)
+        differs = old != new
+        if new.dtype == np.float64 and differs.any():
+            differs = ~np.isclose(old, new, rtol=_ROUNDING, atol=0)
+        yield f"reception.{name}", old, new, "the receiver gives", differs
+    most_bits = np.ceil(again.user_rates_bps * cell.tti_s) + cell.subcarriers
+    yield (
+        "delivered_bits",
+        record.delivered_bits,
+        most_bits,
+        "what decoded holds at most",
+        record.delivered_bits > most_bits,
+    )

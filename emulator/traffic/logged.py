@@ -9,21 +9,27 @@ from emulator.traffic.log import TrafficLog
 from emulator.traffic.models import HEADROOM, pacing_s
 from protocols.arrays import Floats
 from scenarios.errors import InputError, shown
-from scenarios.schema import Scenario
+from scenarios.schema import MAX_TTIS, Scenario
 
 
 class LoggedTraffic:
     """A packet joins the TTI in which its time falls."""
 
-    def __init__(self, log: TrafficLog, scenario: Scenario, user_ids: Sequence[str]) -> None:
-        self._scenario, self._users = scenario, len(user_ids)
+    def __init__(
+        self, log: TrafficLog, scenario: Scenario, known_ids: Sequence[str], users: Sequence[int]
+    ) -> None:
+        """The log is matched to all `known_ids`, of which only `users` are in the run."""
+        self._scenario, self._users = scenario, len(users)
         start_s = float(log.times_s[0]) if scenario.traffic.start_s is None else scenario.traffic.start_s
-        owners, how = _match_users(log.users, user_ids, str(scenario.traffic.file))
+        matched, how = _match_users(log.users, known_ids, str(scenario.traffic.file))
+        place_in_run = np.full(len(known_ids), -1)
+        place_in_run[list(users)] = range(len(users))
+        owners = place_in_run[matched][log.user_index]
         # Microseconds, since the digits beyond them are rounding in a date or a Unix time.
         ttis = np.floor(np.round(log.times_s - start_s, 6) / scenario.run.tti_s + 1e-6)
-        kept = (ttis >= 0) & (log.bits > 0)
+        kept = (ttis >= 0) & (ttis <= MAX_TTIS) & (log.bits > 0) & (owners >= 0)
         self._ttis, self._bits = ttis[kept].astype(np.int64), log.bits[kept]
-        self._owners = np.array(owners)[log.user_index[kept]]
+        self._owners = owners[kept]
         self.notes = [
             log.description,
             f"The run starts at {start_s:g} s of the traffic log; users match {how}.",
@@ -63,6 +69,6 @@ def _match_users(labels: Sequence[str], user_ids: Sequence[str], file: str) -> t
     if len(labels) > len(user_ids):
         raise InputError(
             f"{file} has {len(labels)} users, such as {shown(strangers[0])}, but the cell has {len(user_ids)}; "
-            f"give --set users.count={len(labels)}"
+            f"name them as a mobility or channel file does, or without one give --set users.count={len(labels)}"
         )
     return list(range(len(labels))), f"in order of appearance, as {shown(strangers[0])} is no user's id"

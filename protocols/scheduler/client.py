@@ -67,7 +67,7 @@ class RemoteScheduler:
         self._hello = self._pack(hello)
         self._limit_bytes = 2**20 + 128 * cell.subcarriers * cell.layers
         self.name = "external"
-        self.late_answers = self.stray_answers = self.greetings = self._refusals = 0
+        self.late_answers = self.stray_answers = self.greetings = self._refusals = self._misses = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._is_away, self._trouble, self._next_hello_s = False, "", 0.0
         try:
@@ -91,10 +91,10 @@ class RemoteScheduler:
                     f"the scheduler at {self.endpoint} did not accept the hello: {error}"
                 ) from None
 
-    def ask(self, request: Request, wait_s: float) -> Allocation:
+    def ask(self, request: Request, wait_s: float, max_waits: int) -> Allocation:
         """The answer to a request, yet to be validated.
 
-        After a miss it does not wait again until the scheduler is back, so that a dead one costs one timeout.
+        After `max_waits` misses in a row it stops waiting until the scheduler is back, so a dead one costs no more.
 
         Raises:
             NoAnswerError, ReportedError, ProtocolError
@@ -103,10 +103,12 @@ class RemoteScheduler:
         while True:
             allocation = self._advance(0 if self._is_away else deadline_s, request)
             if allocation is not None:
+                self._misses = 0
                 return allocation
             gone = self._why_gone()
             if gone or self._is_away or time.perf_counter() >= deadline_s:
-                self._is_away = True
+                self._misses += 1
+                self._is_away |= self._misses >= max_waits
                 raise NoAnswerError(gone or f"no answer within {wait_s:g} s{self._trouble}")
 
     def close(self) -> None:
@@ -154,7 +156,8 @@ class RemoteScheduler:
         elif connection.is_lost or is_stuck:
             self._refusals += connection.was_refused
             if self._is_greeted and connection.is_lost:
-                log().warning("The scheduler hung up; waiting for it to return.", endpoint=self.endpoint)
+                if not self._trouble:
+                    log().warning("The scheduler hung up; waiting for it to return.", endpoint=self.endpoint)
                 self._trouble = f"; it hung up (it stopped, or sent more than {HARD_LIMIT_BYTES >> 20} MiB)"
             connection.close()
             self._connect()
@@ -173,19 +176,21 @@ class RemoteScheduler:
             raise ProtocolError(f"the answer has {len(encoded):,} bytes; the limit is {self._limit_bytes:,}")
         message = messages.unpack(encoded)
         kind = message["type"]
-        if kind == "error":
+        named = message.get("tti")
+        is_stale = isinstance(named, int | float) and isinstance(self._open, int) and named < self._open
+        if kind == "error" and not is_stale:
             text = message.get("message")
             raise ReportedError(text[:_MAX_ERROR_LETTERS] if isinstance(text, str) else brief(text))
-        if kind == "hello" and self._open == "hello":
+        if is_stale:
+            self._note_stray(f"its last answer had tti {named}")
+        elif kind == "hello" and self._open == "hello":
             self._accept(message)
         elif kind not in ("hello", "allocation") or self._open == "hello":
             expected = "hello" if self._open == "hello" else "allocation"
             raise ProtocolError(f"type is {brief(kind)}; it must be '{expected}' or 'error'")
         elif kind == "hello" or not isinstance(self._open, int):
             self._note_stray("it answered a request twice")
-        elif (tti := messages.whole_number(message, "tti")) < self._open:
-            self._note_stray(f"its last answer had tti {tti}")
-        elif tti > self._open:
+        elif (tti := messages.whole_number(message, "tti")) != self._open:
             raise ProtocolError(f"tti is {tti}; it must be the request's, {self._open}")
         else:
             self._open, self._is_away, self._trouble = None, False, ""
@@ -206,12 +211,12 @@ class RemoteScheduler:
             if not was_warming_up:
                 log().info("The scheduler is getting ready.")
             return
-        self._is_greeted, self._is_away, self._trouble = True, False, ""
+        self._is_greeted, self._is_away = True, False
         self.greetings += 1
         if isinstance(hello.get("name"), str):
             self.name = hello["name"][:200]
-        if self.greetings > 1:
-            log().warning("The scheduler is back, and takes over.", endpoint=self.endpoint)
+        if self.greetings == 2:
+            log().warning("The scheduler is back, and has been greeted again.", endpoint=self.endpoint)
 
     def _why_not_greeted(self, waited_s: float) -> str:
         if self._refusals:

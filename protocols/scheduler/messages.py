@@ -153,6 +153,10 @@ def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[A
                 f"{name} has {len(given)} bytes; it must have {subcarriers * cell.layers * dtype.itemsize}: "
                 f"{subcarriers} subcarriers x {cell.layers} layers of {dtype.name}"
             )
+        if dtype == _FLAG and given.translate(None, b"\0\1"):
+            return np.ndarray(
+                (subcarriers, layers), dtype, given
+            )  # the validator names the byte that is no flag
         return np.ndarray((subcarriers, layers), dtype, given).astype(kind, copy=False)
     if not isinstance(given, list):
         raise ProtocolError(

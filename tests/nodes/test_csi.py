@@ -6,7 +6,7 @@ from scipy import integrate, special, stats
 
 from emulator import run
 from nodes.csi_tracker import _j0
-from nodes.estimation import with_noise
+from nodes.estimation import EstimationNoise
 from protocols.csi import CsiFormat
 from tests.support import SMALL, recorded
 
@@ -74,7 +74,7 @@ def test_outage_under_aged_csi_is_that_of_correlated_rayleigh_fading(margin_db):
 
 def test_estimation_noise_is_gaussian_with_the_stated_variance():
     amplitudes = gaussian((50, 400, 2))
-    noise = with_noise(amplitudes, np.tile([1.0, 0.01], (50, 1)), np.random.default_rng(1)) - amplitudes
+    noise = EstimationNoise(0, range(50), 400, 2).add(amplitudes, np.tile([1.0, 0.01], (50, 1))) - amplitudes
     for rrh, variance in enumerate([1, 0.01]):
         for part in (noise.real, noise.imag):
             assert (

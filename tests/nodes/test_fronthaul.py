@@ -83,6 +83,11 @@ def test_service_recovers_within_the_stated_ttis_of_a_failure(latency_ttis):
     assert 1 not in records[20].serving_rrh
 
 
+def test_users_who_report_one_rrh_recover_too():
+    settings = {"csi.strongest_rrhs": 1, "fronthaul.outages": [{"rrh": 0, "start_s": 0.05}]}
+    assert run("walk", ttis=300, settings=settings).summary["delivered_share"] > 0.99
+
+
 def test_a_user_reports_through_its_strongest_rrh(tmp_path):
     (tmp_path / "drive.csv").write_text("id,time,x,y\nu,0,0,10\nu,10,333,10\n")
     settings = {

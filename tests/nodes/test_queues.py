@@ -92,8 +92,8 @@ def test_bits_are_conserved_under_random_settings(changes):
             record.delivered_bits
             <= record.reception.user_rates_bps * 1.000001e-3 + changes["cell.subcarriers"]
         ).all()
-    if changes["traffic.delay_budget_s"] == 0.015 and summary["packets_delivered"]:
-        assert summary["delay_max_s"] <= 0.015 or summary["delay_max_s"] == summary["delay_p50_s"]
+    if any((record.packets_done[:, 1] > 1).any() for record in records):  # a first TTI is always granted
+        assert summary["delay_max_s"] <= changes["traffic.delay_budget_s"] + 1e-12
 
 
 def test_bits_are_conserved_as_users_leave():

@@ -117,6 +117,11 @@ def test_bombs_are_refused(bomb):
         messages.unpack(bomb)
 
 
+def test_other_bytes_than_0_and_1_are_reserved_in_cancels():
+    with pytest.raises(ProtocolError, match=r"cancels\[0\]\[1\] is 2"):
+        validated(messages.read_allocation(VALID["bytes"] | {"cancels": b"\1\2" + bytes(6)}, CELL), CELL)
+
+
 def test_an_extension_type_is_no_array():
     assert not decode_as_anything(pack(VALID["lists"] | {"user": [msgpack.ExtType(1, b"x")] * 4}))
 

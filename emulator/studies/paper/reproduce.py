@@ -24,6 +24,7 @@ from emulator.studies.paper.quotes import (
 from emulator.studies.workers import Failure, Workers
 from scenarios import bundled
 from scenarios.errors import InputError
+from scenarios.keys import allow_only
 from scenarios.loader import load_scenario
 
 _PICTURES = [f"{name}.{kind}" for name in (*FIGURES, "table2") for kind in ("png", "pdf")]
@@ -47,9 +48,7 @@ def reproduce(
     scenario = load_scenario(bundled.scenario_path("paper"), settings)
     if not 2 <= drops <= _MAX_DROPS:
         raise InputError(f"--drops is {drops}; it must be 2 to {_MAX_DROPS:,}")
-    for key in settings:
-        if not key.lower().startswith(_OPEN_KEYS):
-            raise InputError(f"the paper's figures fix or ignore {key}; --set takes {', '.join(_OPEN_KEYS)}")
+    allow_only(settings, _OPEN_KEYS, "is fixed or ignored by the paper's figures")
     claim((out / name for name in (*_PICTURES, "quotes.csv", "curves.csv")), overwrite)
     as_json = scenario.model_dump_json(exclude_unset=True)
     tasks = [DropsTask(as_json, setup, methods, drops) for setup, methods in methods_by_setup().items()]

@@ -93,7 +93,7 @@ def test_init_writes_a_scenario_that_runs_and_never_overwrites(tmp_path):
         (["run", "--out", "/dev/null/x"], "cannot make the folder"),
         (["replay", "nowhere.mcap"], "no such file"),
         (["sweep", "--vary", "users.cuont=1,2"], "did you mean users.count?"),
-        (["paper", "--set", "users.count=3"], "fix or ignore users.count"),
+        (["paper", "--set", "users.count=3"], "'users.count' is fixed or ignored"),
         (["scheduler"], "no endpoint"),
     ],
 )

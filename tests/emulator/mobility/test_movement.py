@@ -88,6 +88,18 @@ def test_a_longer_run_meets_more_users_but_changes_no_channel(trace):
     assert np.array_equal(short[19].amplitudes[0], long[19].amplitudes[0])
 
 
+def test_nor_does_it_change_a_report_or_whose_a_logged_packet_is(tmp_path):
+    (tmp_path / "cars.csv").write_text(
+        "id,time,x,y\nlate,0.1,0,0\nlate,9,9,0\na,0,50,0\na,9,59,0\nb,0,0,80\nb,9,9,80\n"
+    )
+    (tmp_path / "packets.csv").write_text("time_s,user,bytes\n0,b,200\n0.12,late,50\n")
+    settings = {"traffic.file": tmp_path / "packets.csv", "csi.loss": 0.3, "csi.period_ttis": 2}
+    short, long = (recorded("walk", ttis, settings, mobility=tmp_path / "cars.csv") for ttis in (50, 150))
+    assert short[0].per_user["offered_bits"].tolist() == [0, 1600]
+    assert long[0].per_user["offered_bits"].tolist() == [400, 0, 1600]
+    assert np.array_equal(short[1][40].request.gains, long[1][40].request.gains[1:])
+
+
 def test_every_reference_trace_is_served(data):
     files = sorted((data / "mobility").glob("*/*"))
     assert len(files) == 16

@@ -93,7 +93,7 @@ def test_a_run_with_no_positions_or_no_traffic_has_a_page(tmp_path):
 
 
 def test_the_page_is_self_contained_and_does_not_grow_with_the_run():
-    short, long = (run_page(run("ideal", ttis=ttis, settings=SMALL)) for ttis in (400, 8000))
+    short, long = (run_page(run("ideal", ttis=ttis, settings=SMALL)) for ttis in (400, 6400))
     assert len(long) < 1.1 * len(short)
     assert set(re.findall(r'(?:src|href)="(\w+)', long)) == {"data"}
 

@@ -154,6 +154,14 @@ def test_the_other_policies_finish_the_run(fault, policy):
     assert records[5].delivered_bits.sum() == {"fallback": 8000, "repeat": 800, "silent": 0}[policy]
 
 
+def test_a_short_stall_costs_lock_step_few_ttis():
+    settings = SMALL | {"scheduler.timeout_s": 0.3, "scheduler.on_failure": "silent"}
+    with peer("slow") as endpoint:
+        conduct = run("ideal", ttis=50, settings=settings, scheduler=endpoint).summary["scheduler"]
+    assert conduct["late"] >= 1
+    assert conduct["answered"] >= 47
+
+
 def test_a_second_answer_is_counted_and_ignored():
     with peer("twice") as endpoint:
         result, records = recorded(ttis=20, settings=QUICK, scheduler=endpoint)
@@ -247,7 +255,9 @@ def test_ending_a_run_leaves_no_child_and_a_readable_part(tmp_path, how):
     with process(*NOMARAN, "run", "--scheduler-command", stubborn, *flags) as emulator:
         grandchild = next(int(line) for line in emulator.stderr if line.strip().isdigit())
         wait_until(lambda: (tmp_path / "t.mcap").exists() and (tmp_path / "t.mcap").stat().st_size > 50_000)
-        emulator.send_signal(how)
+        for _ in range(2):  # people press twice
+            emulator.send_signal(how)
+            time.sleep(0.1)
         assert "Traceback" not in emulator.communicate(timeout=60)[1]
     wait_until(lambda: not is_running(grandchild), 10)
     trace = load_trace(tmp_path / "t.mcap")

@@ -72,6 +72,14 @@ def test_a_range_is_reached_without_reading_what_comes_before(walk, monkeypatch)
         replay(walk[0], start=80)
 
 
+@pytest.mark.parametrize("start", [3, 5, 41])
+def test_the_bits_of_a_range_add_up(walk, start):
+    whole, part = walk[1], replay(walk[0], start=start).summary
+    assert part["pending_bits"] == whole.summary["pending_bits"]
+    assert part["delivered_bits"] == whole.per_tti["delivered_bits"][start:].sum()
+    assert replay(walk[0], start=start, allocator="oma-das").summary["offered_bits"] == part["offered_bits"]
+
+
 def test_a_what_if_is_the_run_that_would_have_been_and_needs_no_input_file(tmp_path):
     np.savez(tmp_path / "h.npz", gains=1e-10 * np.random.default_rng(0).exponential(size=(30, 4, 8, 2)))
     run("walk", channel=tmp_path / "h.npz", record=tmp_path / "t.mcap")
@@ -85,7 +93,7 @@ def test_a_what_if_is_the_run_that_would_have_been_and_needs_no_input_file(tmp_p
     "key", ["users.count", "users.rate_bps", "cell.rrhs", "run.seed", "channel.shadowing_db"]
 )
 def test_what_a_trace_has_fixed_is_refused_by_name(walk, key):
-    with pytest.raises(InputError, match=f"^{key} is fixed"):
+    with pytest.raises(InputError, match=f"^'{key}' is fixed"):
         replay(walk[0], settings={key: 4})
 
 
