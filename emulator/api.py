@@ -63,7 +63,7 @@ def run(
     changes = with_shortcuts(
         settings, allocator=choice.built_in_name, ttis=ttis, seed=seed, mobility=mobility, channel=channel
     )
-    to = Destinations(_path(out), _path(record), overwrite)
+    to = Destinations(_path(out), _path(record), overwrite, scenario)
     return run_world(build_world(load_scenario(scenario, changes)), choice, to, [on_tti] if on_tti else [])
 
 
@@ -100,7 +100,7 @@ def replay(
     from emulator.traces.replaying import Replay
 
     choice = SchedulerChoice(allocator, scheduler, scheduler_command, keys, insecure)
-    to = Destinations(_path(out), None, overwrite)
+    to = Destinations(_path(out), None, overwrite, trace)
     return Replay(Path(trace), start, stop).run(choice, settings or {}, verify, to)
 
 
@@ -132,9 +132,7 @@ def make_env(
         "ttis_per_step": ttis_per_step,
         "power_weight": power_weight,
     }
-    spec = gymnasium.envs.registration.EnvSpec(
-        "nomaran/Cell-v0", "emulator.environment:CellEnv", kwargs=arguments
-    )
+    spec = gymnasium.envs.registration.EnvSpec("nomaran/Cell-v0", "emulator.environment:CellEnv", kwargs=arguments)
     return gymnasium.make(spec).unwrapped
 
 

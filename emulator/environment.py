@@ -38,9 +38,7 @@ class CellEnv(gymnasium.Env[Values, Values]):
         self._emulation: Emulation | None = None
         self._ttis_left = 0
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Values, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Values, dict[str, Any]]:
         """Start a run with that seed; without one, with the scenario's at first and then a new one each time."""
         if seed is None and self._np_random is None:
             seed = self._scenario.run.seed
@@ -57,9 +55,7 @@ class CellEnv(gymnasium.Env[Values, Values]):
         if self._emulation is None or not self._ttis_left:
             raise gymnasium.error.ResetNeeded("the run is over or has not begun; call reset()")
         if np.shape(action) != self.action_space.shape or not np.isfinite(action).all():
-            raise InputError(
-                f"the action is {shown(action)}; it must be one number from -1 to 1 for each user"
-            )
+            raise InputError(f"the action is {shown(action)}; it must be one number from -1 to 1 for each user")
         self._emulation.set_margins_db(np.interp(action, (-1, 1), MARGINS_DB))
         records = [self._emulation.step() for _ in range(min(self._ttis_per_step, self._ttis_left))]
         self._ttis_left -= len(records)

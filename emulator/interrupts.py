@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 class Uninterrupted:
     """An interrupt inside a `with` block of this is raised at the block's end."""
@@ -32,7 +34,7 @@ class Uninterrupted:
 def deferred_interrupts() -> Iterator[Uninterrupted]:
     """Takes over only those signals that would raise KeyboardInterrupt anyway."""
     guard = Uninterrupted()
-    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    signals = ENDING_SIGNALS if threading.current_thread() is threading.main_thread() else ()
     taken = [number for number in signals if signal.getsignal(number) is signal.default_int_handler]
     for number in taken:
         signal.signal(number, guard.on_signal)

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,8 +18,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_AT_A_TIME = 4096
 
 
-def claim(paths: Iterable[Path], overwrite: bool) -> None:
+def claim(paths: Iterable[Path], overwrite: bool, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
     """Before any work is done, make sure that these files may and can be written. Makes their folders."""
+    roles = {os.path.realpath(path): "an input" for path in inputs}
+    for path in (paths := list(paths)):
+        if role := roles.get(os.path.realpath(path)):
+            raise InputError(f"{path} would be written, but it is also {role}; choose another place")
+        roles[os.path.realpath(path)] = "another output"
     for path in paths:
         try:
             if path.is_dir():
@@ -29,8 +35,11 @@ def claim(paths: Iterable[Path], overwrite: bool) -> None:
         except OSError as error:
             cause = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"cannot make the folder {path.parent}: {cause}; choose another place") from None
-        if not os.access(path.parent, os.W_OK | os.X_OK):
-            raise InputError(f"cannot write in {path.parent}: permission denied; choose another place")
+    for folder in {path.parent for path in paths}:
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"cannot write in {folder}: {error.strerror}; choose another place") from None
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Run a world from its first TTI to its last."""
 
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -16,31 +17,33 @@ from emulator.pacing import Pacer
 from emulator.record import TtiRecord
 from emulator.results.metrics import Metrics
 from emulator.results.result import Result
-from emulator.results.store import claim_folder, save_result
+from emulator.results.store import files_in, save_result
 from emulator.results.summary import summarise
 from emulator.scheduling.choice import SchedulerChoice
 from emulator.scheduling.opening import Scheduling, open_scheduling
 from emulator.world import World
 from protocols.errors import LinkError
 from protocols.log import log
+from scenarios.schema import Scenario
+from scenarios.values import input_files
 
 Observer = Callable[[TtiRecord], object]
 
 
 @dataclass(frozen=True)
 class Destinations:
-    """Where a run goes: a folder for the result, and a file for the trace."""
+    """Where a run goes: a folder for the result, and a file for the trace. `source` is what the user ran."""
 
     out: Path | None = None
     record: Path | None = None
     overwrite: bool = False
+    source: object = None
 
-    def claim(self) -> None:
+    def claim(self, scenario: Scenario) -> None:
         """Raises InputError unless both may be written."""
-        if self.out is not None:
-            claim_folder(self.out, self.overwrite)
-        if self.record is not None:
-            claim([self.record], self.overwrite)
+        paths = [*(files_in(self.out) if self.out else ()), *filter(None, [self.record])]
+        sources = [self.source] if isinstance(self.source, str | os.PathLike) and Path(self.source).is_file() else []
+        claim(paths, self.overwrite, [*sources, *input_files(scenario)])
 
 
 def run_world(
@@ -59,7 +62,7 @@ def run_world(
         InputError, RunError
     """
     to = to or Destinations()
-    to.claim()
+    to.claim(world.scenario)
     for note in () if is_quiet else world.notes:
         log().info(note)
     try:
@@ -95,11 +98,7 @@ class _Run:
             stopped_by = RunError(str(error)) if isinstance(error, LinkError) else error
         with self._uninterrupted:  # an impatient second Ctrl-C must not cost the result
             elapsed_s = time.perf_counter() - started_s
-            conduct = {
-                "scheduler": self._scheduling.summary(),
-                "real_time": pacer and pacer.summary(),
-                **extra,
-            }
+            conduct = {"scheduler": self._scheduling.summary(), "real_time": pacer and pacer.summary(), **extra}
             pending_bits = None if stopped_by else self._emulation.pending_bits()
             result = summarise(self._metrics, self._scheduling.name, elapsed_s, pending_bits, conduct)
             stopped_by = self._write(result) or stopped_by
@@ -130,9 +129,7 @@ class _Run:
     def _stop(self, result: Result, cause: BaseException) -> NoReturn:
         if self._metrics.ttis:
             kept = " and ".join(str(path) for path in (self._to.out, self._to.record) if path is not None)
-            log().warning(
-                f"The run stopped after {counted(self._metrics.ttis, 'TTI')}{kept and f'; see {kept}'}."
-            )
+            log().warning(f"The run stopped after {counted(self._metrics.ttis, 'TTI')}{kept and f'; see {kept}'}.")
             if isinstance(cause, RunError):
                 cause.partial = result
         raise cause

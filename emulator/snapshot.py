@@ -98,11 +98,7 @@ def _scenario(
 ) -> Scenario:
     allow_only(settings, ("allocator.", "receiver.", "cell.max_power_w"), "has no effect on one TTI")
     sizes = dict(zip(("users.count", "cell.subcarriers", "cell.rrhs"), gains.shape, strict=True))
-    band = {
-        "cell.bandwidth_hz": bandwidth_hz,
-        "cell.noise_psd_w_hz": noise_psd_w_hz,
-        "receiver.model": receiver,
-    }
+    band = {"cell.bandwidth_hz": bandwidth_hz, "cell.noise_psd_w_hz": noise_psd_w_hz, "receiver.model": receiver}
     return load_scenario(Scenario(), {**sizes, **band, **settings})
 
 
@@ -123,7 +119,5 @@ def _non_negative(given: ArrayLike, name: str, meaning: str) -> Floats:
     is_valid = np.isfinite(values) & (values >= 0)
     if not is_valid.all():
         index = np.argwhere(~is_valid)[0].tolist()
-        raise InputError(
-            f"{name}{index or ''} is {values[tuple(index)]}; it must be finite and 0 or more{meaning}"
-        )
+        raise InputError(f"{name}{index or ''} is {values[tuple(index)]}; it must be finite and 0 or more{meaning}")
     return np.array(values, np.float64, order="C")

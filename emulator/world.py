@@ -47,14 +47,15 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class World:
-    """Attributes:
+    """All that is settled before the first TTI.
 
-    scenario: Resolved: it states the sizes and the length, also where a file set them.
-    ttis: The TTIs that `frames()` yields, one frame each.
-    user_streams: Numbers each user's random streams: its place in a trace, of which a run meets only a part.
-    rrh_positions_m: [rrh, xy]; NaN where unknown.
-    peak_rates_bps: [user] The most that the BBU asks for in one TTI.
-    notes: What was read and decided on the user's behalf.
+    Attributes:
+        scenario: Resolved: it states the sizes and the length, also where a file set them.
+        ttis: The TTIs that `frames()` yields, one frame each.
+        user_streams: Numbers each user's random streams: its place in a trace, of which a run meets only a part.
+        rrh_positions_m: [rrh, xy]; NaN where unknown.
+        peak_rates_bps: [user] The most that the BBU asks for in one TTI.
+        notes: What was read and decided on the user's behalf.
     """
 
     scenario: Scenario
@@ -89,6 +90,8 @@ def build_world(scenario: Scenario) -> World:
     else:
         stage = _from_models(scenario)
     packets, peak_rates_bps, traffic_notes = _traffic(stage)
+    if scenario.traffic.delay_budget_s < 2 * scenario.run.tti_s:  # what cannot wait cannot be paced
+        peak_rates_bps[:] = np.inf
     for user, profile in enumerate(stage.profiles):
         if profile.peak_rate_bps is not None:
             peak_rates_bps[user] = profile.peak_rate_bps
@@ -137,9 +140,7 @@ def _from_models(scenario: Scenario) -> _Stage:
     def scenes() -> Iterator[Scene]:
         if scenario.mobility.model == "drop":
             return dropped_scenes(scenario, rrhs_m)
-        return moving_scenes(
-            scenario, rrhs_m, users, model_motions(scenario, [p.speed_kmh for p in profiles])
-        )
+        return moving_scenes(scenario, rrhs_m, users, model_motions(scenario, [p.speed_kmh for p in profiles]))
 
     return _Stage(scenario, list(map(str, users)), users, profiles, rrhs_m, [], scenes)
 
@@ -230,11 +231,5 @@ def _resolved(scenario: Scenario, sizes: dict[str, Any]) -> Scenario:
 
 def _overruled(scenario: Scenario, sizes: dict[str, int], by: str) -> list[str]:
     given = scenario.model_dump(exclude_unset=True, exclude_none=True)
-    asked = {
-        key: given.get(key.split(".")[0], {}).get(key.split(".")[1], size) for key, size in sizes.items()
-    }
-    return [
-        f"{key} is {size}, not {asked[key]}: {by} sets it."
-        for key, size in sizes.items()
-        if asked[key] != size
-    ]
+    asked = {key: given.get(key.split(".")[0], {}).get(key.split(".")[1], size) for key, size in sizes.items()}
+    return [f"{key} is {size}, not {asked[key]}: {by} sets it." for key, size in sizes.items() if asked[key] != size]

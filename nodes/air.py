@@ -32,9 +32,7 @@ class Air:
         gains: The true power gains, [user, subcarrier, rrh].
     """
 
-    def __init__(
-        self, cell: Cell, scenario: Scenario, csi_format: CsiFormat, user_streams: Sequence[int]
-    ) -> None:
+    def __init__(self, cell: Cell, scenario: Scenario, csi_format: CsiFormat, user_streams: Sequence[int]) -> None:
         self._cell, self._format = cell, csi_format
         snr_db = scenario.csi.snr_db
         self._noise = 0.0 if snr_db is None else 10 ** (-snr_db / 10)

@@ -56,11 +56,11 @@ class Bbu:
     ) -> None:
         self._cell, self._timeline, self._format = cell, timeline, csi_format
         self._scheduler, self._lines, self._tallies = scheduler, lines, tallies
-        self._peak_bits = np.ceil(peak_rates_bps * cell.tti_s)
+        self._peak_bits = peak_rates_bps * cell.tti_s
         self._silence_ns = scenario.fronthaul.silence_ttis * to_ns(cell.tti_s)
         self._last_heard_ns: list[int] = []
         self._was_present = [False] * cell.users
-        self.outer_loop = OuterLoop(scenario.link, cell.users)
+        self.outer_loop = OuterLoop(scenario.link, cell.users, timeline.feedback_ttis)
         self._tracker = CsiTracker(cell, scenario.csi.predict, timeline.csi_is_always_fresh)
         self.queues = Queues(cell, timeline.max_wait_ttis, scenario.traffic.max_retransmissions)
         self.decisions: dict[int, Decision] = {}
@@ -108,20 +108,19 @@ class Bbu:
         margin_db = self.outer_loop.margins_db.copy()
         if np.count_nonzero(margin_db):
             gains *= (10 ** (margin_db / -10))[:, None, None]
-        if (
-            not self._timeline.csi_is_always_fresh
-        ):  # an estimate needs no more digits, which halves it in a trace
+        if not self._timeline.csi_is_always_fresh:  # an estimate needs no more digits, which halves it in a trace
             gains[:] = gains.astype(np.float32)
         is_up = [now_ns - heard_ns < self._silence_ns for heard_ns in self._last_heard_ns]
         rrh_up = np.array(is_up)
         if not all(is_up):
             gains[:, :, ~rrh_up] = gain_error[:, ~rrh_up] = 0
         queued_bits, acked_bits, failed_bits = self.queues.take_counts()
+        turns = max(np.count_nonzero(queued_bits) / self._cell.subcarriers, 1)  # whoever must wait catches up
         return Request(
             cell=self._cell,
             tti=tti,
             gains=gains,
-            rates_bps=np.minimum(queued_bits, self._peak_bits) / self._cell.tti_s,
+            rates_bps=np.minimum(queued_bits, np.ceil(self._peak_bits * turns)) / self._cell.tti_s,
             margin_db=margin_db,
             gain_error=gain_error,
             csi_age_s=age_s,

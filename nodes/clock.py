@@ -41,9 +41,7 @@ class Clock:
         """The event of a TTI's phase. All who wait for it share it, and wake in the order that they asked."""
         if self._newest_tti[phase] != tti:
             time_ns = tti * self.tti_ns - (self.lead_ns if phase == DECIDE else 0)
-            self._newest_event[phase] = simpy.Timeout(
-                self.env, time_ns * _TICKS_PER_NS + phase - self.env.now
-            )
+            self._newest_event[phase] = simpy.Timeout(self.env, time_ns * _TICKS_PER_NS + phase - self.env.now)
             self._newest_tti[phase] = tti
         return self._newest_event[phase]
 

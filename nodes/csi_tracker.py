@@ -85,9 +85,7 @@ _Ring = tuple[Amplitudes, Ints, Ints, Flags]
 
 
 @compiled
-def _store(
-    users: Ints, tti: int, amplitudes: Amplitudes, reported: Flags, ring: _Ring, is_kept: Flags
-) -> None:
+def _store(users: Ints, tti: int, amplitudes: Amplitudes, reported: Flags, ring: _Ring, is_kept: Flags) -> None:
     history, measured_tti, newest, was_reported = ring
     for report in range(len(users)):
         user = users[report]
@@ -115,12 +113,7 @@ def _ages(tti: int, tti_s: float, measured_tti: Ints, newest: Ints, age_s: Float
 
 @compiled_simd
 def _learn(
-    users: Ints,
-    is_kept: Flags,
-    mean_gains: Floats,
-    noise: Floats,
-    ring: _Ring,
-    learned: tuple[Floats, Floats, Ints],
+    users: Ints, is_kept: Flags, mean_gains: Floats, noise: Floats, ring: _Ring, learned: tuple[Floats, Floats, Ints]
 ) -> None:
     """Update the running means of each link's gain and each user's Doppler shift."""
     history, measured_tti, newest, _ = ring
@@ -150,9 +143,7 @@ def _learn(
         lag = measured_tti[user, newest[user]] - measured_tti[user, older]
         # J0(x) is (1 - x^2 / 8)^2 to within 1 % of x, up to the widest turn.
         observed = 8 * (1 - math.sqrt(max(correlation, 0.0))) / lag**2
-        turn_squared[user] += (observed - turn_squared[user]) / min(
-            max(reports[user] - 1, 1), _MEMORY_REPORTS
-        )
+        turn_squared[user] += (observed - turn_squared[user]) / min(max(reports[user] - 1, 1), _MEMORY_REPORTS)
 
 
 @compiled
@@ -193,18 +184,14 @@ def _design_filters(
                 weakest = min(weakest, mean_gains[user, rrh])
         for rrh in range(error.shape[1]):
             # Of an RRH that is left out, the BBU knows only that it is weaker than the others.
-            error[user, rrh] = (
-                (share + ripple[user]) * mean_gains[user, rrh] if reported[user, rrh] else weakest
-            )
+            error[user, rrh] = (share + ripple[user]) * mean_gains[user, rrh] if reported[user, rrh] else weakest
 
 
 @compiled
 def _wiener(tti: int, measured_tti: Ints, turn: float, noise: float, weights: NDArray[np.float32]) -> float:
     """Solve the Wiener-Hopf equations by elimination. Returns the error over the mean gain."""
     depth = len(measured_tti)
-    system = np.zeros(
-        (depth + 1, depth + 1)
-    )  # the covariance of the reports, and last of the channel to come
+    system = np.zeros((depth + 1, depth + 1))  # the covariance of the reports, and last of the channel to come
     system[depth, depth] = 1
     for i in range(depth):
         system[i, i] = 1 + noise

@@ -37,9 +37,7 @@ class LineQuality:
 class Line:
     """Carries messages from one socket to another in simulated time."""
 
-    def __init__(
-        self, sender: Socket, receiver: Socket, quality: LineQuality, chance: np.random.Generator
-    ) -> None:
+    def __init__(self, sender: Socket, receiver: Socket, quality: LineQuality, chance: np.random.Generator) -> None:
         self._sender, self._receiver, self._quality = sender, receiver, quality
         self._is_random = quality.loss > 0 or quality.jitter_ns > 0
         self._chance = uniforms(chance)
@@ -73,7 +71,5 @@ class Line:
             try:
                 message = self._receiver.recv()
             except zmq.Again:
-                raise LinkError(
-                    "a fronthaul socket lost a message; try --set fronthaul.transport=inproc"
-                ) from None
+                raise LinkError("a fronthaul socket lost a message; try --set fronthaul.transport=inproc") from None
             yield self._codec.unpack(message)

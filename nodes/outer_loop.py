@@ -8,25 +8,34 @@ from protocols.arrays import Bytes, Floats
 from scenarios.schema import LinkSettings
 
 REACH_DB = 20.0  # errors that no margin cures must not wind the power up without end
+_MEMORY_REPORTS = 50
 
 
 class OuterLoop:
-    """Moves a margin by `step_db * (failed - target * heard)`, which rests only at the target error rate."""
+    """Moves a margin in proportion to `failed - target * heard`, which rests only at the target error rate.
 
-    def __init__(self, settings: LinkSettings, users: int) -> None:
-        self._settings = settings
+    A user's layers fail together, and feedback is a round trip old. So the step is shared among the layers
+    that the user usually has, and among the TTIs of a round trip; a larger one would make the margin swing.
+    """
+
+    def __init__(self, settings: LinkSettings, users: int, round_trip_ttis: int) -> None:
+        self._target, self._start_db = settings.target_error_rate, settings.margin_db
+        self._step_db = settings.step_db / round_trip_ttis
+        self._usual_layers = np.zeros(users)
         self.margins_db = np.full(users, settings.margin_db)
 
     def learn(self, feedback: Bytes) -> None:
         """Take in rows of feedback. What never went on the air is no evidence."""
-        link = self._settings
-        if link.target_error_rate is not None:
-            _steer(self.margins_db, feedback, link.target_error_rate, link.step_db, link.margin_db)
+        if self._target is not None:
+            _steer(self.margins_db, self._usual_layers, feedback, self._target, self._step_db, self._start_db)
 
 
 @compiled_phase
-def _steer(margins_db: Floats, feedback: Bytes, target: float, step_db: float, start_db: float) -> None:
+def _steer(
+    margins_db: Floats, usual_layers: Floats, feedback: Bytes, target: float, step_db: float, start_db: float
+) -> None:
     for report in range(len(feedback)):
         user, (heard, failed) = user_of(feedback, report), count_layers(feedback, report)
-        margin_db = margins_db[user] + step_db * (failed - target * heard)
+        usual_layers[user] += (heard - usual_layers[user]) / (_MEMORY_REPORTS if usual_layers[user] else 1)
+        margin_db = margins_db[user] + step_db * (failed - target * heard) / usual_layers[user]
         margins_db[user] = min(max(margin_db, start_db - REACH_DB), start_db + REACH_DB)

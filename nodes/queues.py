@@ -39,18 +39,14 @@ class Queues:
     def acknowledge(self, tti: int, feedback: Bytes, dropped_bits: Ints) -> None:
         """Take in users' feedback on a TTI, unless it has been given up on."""
         if tti in self._sent:
-            pieces.settle(
-                self._pool, self._queues, self._sent[tti], feedback, self._max_retransmissions, dropped_bits
-            )
+            pieces.settle(self._pool, self._queues, self._sent[tti], feedback, self._max_retransmissions, dropped_bits)
 
     def time_out(self, tti: int, dropped_bits: Ints) -> None:
         """Take whatever is still unconfirmed of a TTI as failed."""
         self.acknowledge(tti, self._nothing_decoded, dropped_bits)
         self._sent.pop(tti, None)
 
-    def admit(
-        self, tti: int, packets_bits: Sequence[tuple[int, ...]], present: Flags, dropped_bits: Ints
-    ) -> None:
+    def admit(self, tti: int, packets_bits: Sequence[tuple[int, ...]], present: Flags, dropped_bits: Ints) -> None:
         """Before a TTI is decided: drop what is stale, and append what is new."""
         pieces.drop_stale(self._pool, self._queues, tti - self._max_wait_ttis, present, dropped_bits)
         sizes_bits = np.fromiter(chain.from_iterable(packets_bits), np.int64)
@@ -68,9 +64,7 @@ class Queues:
         """Fill the allocation's layers from the heads of the queues."""
         sent = self._sent[tti] = np.zeros(self._cell.users, np.int64)
         user, rate_bps = allocation.user, allocation.rate_bps
-        pieces.fill_layers(
-            self._pool, self._queues, user, rate_bps, self._cell.tti_s, np.zeros(len(sent)), sent
-        )
+        pieces.fill_layers(self._pool, self._queues, user, rate_bps, self._cell.tti_s, np.zeros(len(sent)), sent)
 
     def book_deliveries(self, tti: int, truth: Bytes) -> tuple[Ints, Ints]:
         """From every user's feedback: the bits new to each, and (user, TTIs taken) of each packet now whole."""

@@ -19,13 +19,14 @@ _ENVELOPE_BYTES = 20  # the most that msgpack adds to a message
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
-    """Attributes:
+    """When things happen.
 
-    lines: The quality of each RRH's link.
-    lead_ns: The BBU decides a TTI this long before it starts.
-    feedback_ttis: When it decides TTI n, all feedback on TTI n - feedback_ttis has come or is lost.
-    max_wait_ttis: Bits that have waited longer could no longer arrive within the delay budget.
-    csi_is_always_fresh: Every report is exact, and is used in the TTI that it was measured in.
+    Attributes:
+        lines: The quality of each RRH's link.
+        lead_ns: The BBU decides a TTI this long before it starts.
+        feedback_ttis: When it decides TTI n, all feedback on TTI n - feedback_ttis has come or is lost.
+        max_wait_ttis: Bits that have waited longer could no longer arrive within the delay budget.
+        csi_is_always_fresh: Every report is exact, and is used in the TTI that it was measured in.
     """
 
     lines: tuple[LineQuality, ...]
@@ -51,8 +52,7 @@ class Timeline:
             )
         all_reports_bytes = cell.users * (report_bytes + row_bytes(cell)) + _ENVELOPE_BYTES
         uplink_ns = max(
-            line.longest_ns(all_reports_bytes)
-            + (line.queue_ns if line.sending_ns(all_reports_bytes) > tti_ns else 0)
+            line.longest_ns(all_reports_bytes) + (line.queue_ns if line.sending_ns(all_reports_bytes) > tti_ns else 0)
             for line in lines
         )
         impairments = (
@@ -82,9 +82,7 @@ def _line_qualities(scenario: Scenario, rrhs: int) -> tuple[LineQuality, ...]:
         if outage.rrh >= rrhs:
             raise InputError(f"{place}.rrh is {outage.rrh}; the cell's RRHs are 0 to {rrhs - 1}")
         if outage.end_s is not None and outage.end_s <= outage.start_s:
-            raise InputError(
-                f"{place}.end_s is {outage.end_s:g}; it must be after start_s, {outage.start_s:g}"
-            )
+            raise InputError(f"{place}.end_s is {outage.end_s:g}; it must be after start_s, {outage.start_s:g}")
     capacity_bps = math.inf if fronthaul.capacity_bps is None else fronthaul.capacity_bps
     by_rrh = zip(
         one_each(fronthaul.latency_s, rrhs, "fronthaul.latency_s", "RRH"),

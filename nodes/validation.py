@@ -11,8 +11,8 @@ _RULES = (
     ("user", "-1 (empty) to {last_user}"),
     ("user", "on one layer of a subcarrier only"),
     ("rrh", "0 to {last_rrh}"),
-    ("power_w", "a finite number, 0 or more"),
-    ("rate_bps", "a finite number, 0 or more"),
+    ("power_w", f"a number from 0 to {MAX_VALUE:g}"),
+    ("rate_bps", f"a number from 0 to {MAX_VALUE:g}"),
     ("power_w", "0, as the layer's user is -1"),
     ("rate_bps", "0, as the layer's user is -1"),
 )

@@ -32,12 +32,7 @@ class CsiFormat:
     """The layout of a report, which the UEs and the BBU are both set up with."""
 
     def __init__(
-        self,
-        subcarriers: int,
-        rrhs: int,
-        subband_subcarriers: int,
-        strongest_rrhs: int | None,
-        bits: int | None,
+        self, subcarriers: int, rrhs: int, subband_subcarriers: int, strongest_rrhs: int | None, bits: int | None
     ) -> None:
         self._rrhs, self._bits = rrhs, bits
         self._kept_rrhs = min(strongest_rrhs or rrhs, rrhs)
@@ -131,12 +126,8 @@ def _pack_bits(codes: NDArray[np.uint16], bits: int) -> NDArray[np.uint8]:
 
 
 def _unpack_bits(packed: NDArray[np.uint8], bits: int, shape: tuple[int, ...]) -> NDArray[np.uint16]:
-    planes = np.unpackbits(packed, axis=1, count=bits * int(np.prod(shape[1:]))).reshape(
-        len(packed), bits, -1
-    )
-    codes: NDArray[np.uint16] = np.bitwise_or.reduce(
-        planes << np.arange(bits, dtype=np.uint16)[:, None], axis=1
-    )
+    planes = np.unpackbits(packed, axis=1, count=bits * int(np.prod(shape[1:]))).reshape(len(packed), bits, -1)
+    codes: NDArray[np.uint16] = np.bitwise_or.reduce(planes << np.arange(bits, dtype=np.uint16)[:, None], axis=1)
     return codes.reshape(shape)
 
 

@@ -43,9 +43,7 @@ def _array(given: object, name: str, shape: tuple[int, int], dtype: np.dtype[Any
     if values.dtype.kind not in "biuf":
         raise ProtocolError(f"{name} holds something other than numbers, such as a null or text")
     if values.ndim != 2 or len(values) != shape[0] or not 1 <= values.shape[1] <= shape[1]:
-        raise ProtocolError(
-            f"{name} has shape {list(values.shape)}; it must be {list(shape)}: [subcarrier, layer]"
-        )
+        raise ProtocolError(f"{name} has shape {list(values.shape)}; it must be {list(shape)}: [subcarrier, layer]")
     with np.errstate(invalid="ignore", over="ignore"):
         typed: NDArray[Any] = values.astype(dtype)
     if dtype != _FLOAT and (changed := np.argwhere(typed != values)).size:
@@ -60,4 +58,4 @@ def _array(given: object, name: str, shape: tuple[int, int], dtype: np.dtype[Any
 def _bound(value: object) -> float:
     if isinstance(value, int | float | np.floating | np.integer) and -MAX_VALUE <= value <= MAX_VALUE:
         return float(value)
-    raise ProtocolError(f"lower_bound_w is {brief(value)}; it must be a finite number, or absent")
+    raise ProtocolError(f"lower_bound_w is {brief(value)}; it must be a number within {MAX_VALUE:g}, or absent")

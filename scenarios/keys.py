@@ -131,9 +131,7 @@ def _explain(error: ErrorDetails) -> str:
     if kind == "value_error":
         return str(context["error"])
     names = {key.rpartition(".")[2] for key in all_keys()}
-    parts = (
-        f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"] if isinstance(p, int) or p in names
-    )
+    parts = (f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"] if isinstance(p, int) or p in names)
     remedy = f"it must be {_KINDS.get(kind.partition('_')[0], 'of another kind')}"
     if kind in _REMEDIES:
         remedy = _REMEDIES[kind].format(**context)

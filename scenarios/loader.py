@@ -89,9 +89,7 @@ def _read(source: str) -> Scenario:
     if source.lower() in bundled.NAMES and not os.path.isfile(source):  # noqa: PTH113 (never raises)
         path = bundled.scenario_path(source.lower())
     elif not path.suffix and not os.path.lexists(source):
-        raise InputError(
-            f"{shown(source)} is neither a file nor a bundled scenario; {suggest(source, bundled.NAMES)}"
-        )
+        raise InputError(f"{shown(source)} is neither a file nor a bundled scenario; {suggest(source, bundled.NAMES)}")
     text = read_text(path, MAX_FILE_BYTES).replace("\xa0", " ")
     try:
         values = _parse_toml(text, source)
@@ -117,9 +115,7 @@ def _parse_toml(text: str, origin: str) -> dict[str, Any]:
         raise InputError(f"{origin}: a number has thousands of digits; write it as 1e6 is written") from None
     level: list[Any] = [values]
     for _ in range(MAX_NESTING):
-        level = [
-            v for c in level if isinstance(c, dict | list) for v in (c.values() if isinstance(c, dict) else c)
-        ]
+        level = [v for c in level if isinstance(c, dict | list) for v in (c.values() if isinstance(c, dict) else c)]
     if level:
         raise too_deep
     return values

@@ -40,9 +40,7 @@ class Section(BaseModel):
 class RunSettings(Section):
     """Length and randomness."""
 
-    ttis: int | None = _key(
-        None, "TTIs to run. Unset: 1,000, or the whole of a channel file.", ge=1, le=MAX_TTIS
-    )
+    ttis: int | None = _key(None, "TTIs to run. Unset: 1,000, or the whole of a channel file.", ge=1, le=MAX_TTIS)
     seed: int = _key(0, "Every random quantity derives from it.", ge=0, lt=2**63)
     tti_s: float = _key(1e-3, "Length of a TTI.", ge=1e-6, le=10)
 
@@ -59,9 +57,7 @@ class CellSettings(Section):
     bandwidth_hz: float = _key(10e6, "The whole band.", ge=1e3, le=1e11)
     carrier_hz: float = _key(2e9, "Sets the Doppler shift, not the path loss.", ge=1e6, le=1e12)
     noise_psd_w_hz: float = _key(4e-21, "Noise power spectral density.", ge=1e-30, le=1e3)
-    max_power_w: Power | tuple[Power, ...] | None = _key(
-        None, "Power cap: one number, or one an RRH. Unset: no cap."
-    )
+    max_power_w: Power | tuple[Power, ...] | None = _key(None, "Power cap: one number, or one an RRH. Unset: no cap.")
 
 
 class GroupSettings(Section):
@@ -114,9 +110,7 @@ class MobilitySettings(Section):
     )
     columns: dict[str, str] = _key({}, 'CSV columns by role, such as { id = "bus", time = "when" }.')
     time_format: str | None = _key(None, 'CSV dates that are ambiguous, such as "%d/%m/%Y %H:%M:%S".')
-    coordinates: Literal["metres", "degrees"] | None = _key(
-        None, "What x and y are, where the file does not say."
-    )
+    coordinates: Literal["metres", "degrees"] | None = _key(None, "What x and y are, where the file does not say.")
 
 
 class ChannelSettings(Section):
@@ -150,9 +144,7 @@ class CsiSettings(Section):
     """What the UEs report, and what the BBU makes of it."""
 
     period_ttis: int = _key(1, "TTIs between a user's reports.", ge=1, le=100_000)
-    snr_db: float | None = _key(
-        None, "A link's mean gain over its estimation noise. Unset: no noise.", ge=-20, le=100
-    )
+    snr_db: float | None = _key(None, "A link's mean gain over its estimation noise. Unset: no noise.", ge=-20, le=100)
     bits: int | None = _key(None, "Bits for each of I and Q. Unset: 32-bit floats.", ge=2, le=16)
     subband_subcarriers: int = _key(1, "Subcarriers that share one value.", ge=1, le=MAX_SUBCARRIERS)
     strongest_rrhs: int | None = _key(None, "Report only this many RRHs. Unset: all.", ge=1, le=MAX_RRHS)
@@ -193,9 +185,7 @@ class TrafficSettings(Section):
     max_retransmissions: int = _key(0, "Times that failed bits are sent again.", ge=0, le=1000)
     file: str | None = _key(None, "A CSV of packets (time, user, size); replaces the traffic models.")
     columns: dict[str, str] = _key({}, 'CSV columns by role, such as { user = "ue", bytes = "len" }.')
-    start_s: float | None = _key(
-        None, "Start on the file's clock. Unset: at its first packet.", ge=-1e11, le=1e11
-    )
+    start_s: float | None = _key(None, "Start on the file's clock. Unset: at its first packet.", ge=-1e11, le=1e11)
 
 
 class LinkSettings(Section):
@@ -205,12 +195,11 @@ class LinkSettings(Section):
         0.0, "Schedulers see the gains lowered by this; the outer loop starts from it.", ge=-20, le=60
     )
     target_error_rate: float | None = _key(
-        None,
-        "Steer each user's margin so that this share of layers fails. Unset: a fixed margin.",
-        gt=0,
-        lt=1,
+        None, "Steer each user's margin so that this share of layers fails. Unset: a fixed margin.", gt=0, lt=1
     )
-    step_db: float = _key(0.1, "The outer loop's step for one failed layer.", gt=0, le=10)
+    step_db: float = _key(
+        0.5, "How fast: about the rise if all of a user's layers fail for one round trip.", gt=0, le=10
+    )
 
 
 class ReceiverSettings(Section):

@@ -31,13 +31,9 @@ def open_file(path: Path) -> BinaryIO:
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; check the name and the folder") from None
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}); check the path and its permissions"
-        ) from None
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and its permissions") from None
     except ValueError:
-        raise InputError(
-            f"{str(path)!r} cannot be the name of a file; check it for stray characters"
-        ) from None
+        raise InputError(f"{str(path)!r} cannot be the name of a file; check it for stray characters") from None
     if stat.S_ISDIR(mode):
         raise InputError(f"{path}: is a folder; name a file in it")
     raise InputError(f"{path}: is a pipe or a device; save its content to a file and name that")

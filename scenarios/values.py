@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields, replace
 
 from scenarios.errors import InputError
-from scenarios.schema import TrafficModel, UserSettings
+from scenarios.schema import Scenario, TrafficModel, UserSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +18,11 @@ class UserProfile:
     burst_s: float
     idle_s: float
     peak_rate_bps: float | None
+
+
+def input_files(scenario: Scenario) -> list[str]:
+    """The files that a scenario names."""
+    return [section.file for section in (scenario.mobility, scenario.channel, scenario.traffic) if section.file]
 
 
 def one_each(value: float | tuple[float, ...], count: int, key: str, owner: str) -> tuple[float, ...]:
@@ -41,7 +46,5 @@ def user_profiles(users: UserSettings, count: int) -> list[UserProfile]:
             f"users.groups hold {len(members)} users, but the cell has {count}; raise users.count or shrink a group"
         )
     for user, group in enumerate(members):
-        profiles[user] = replace(
-            profiles[user], group=group.name, **group.model_dump(include=keys, exclude_none=True)
-        )
+        profiles[user] = replace(profiles[user], group=group.name, **group.model_dump(include=keys, exclude_none=True))
     return profiles

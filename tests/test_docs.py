@@ -35,14 +35,12 @@ def blocks(page):
     return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```$", text_of(page))
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_the_commands_and_the_code_run(page, tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in blocks(page):
         command = ["bash", "-euc", SHORTENED + code] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True, check=False
-        )
+        done = subprocess.run(command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True, check=False)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
 
 
@@ -53,9 +51,7 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", text_of(target))
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
-            ]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_the_readme_lists_every_page():
@@ -68,14 +64,10 @@ def test_the_scenario_reference_is_true_to_the_schema():
 
 
 def test_every_key_column_and_name_is_documented():
-    result = run(
-        "paper", ttis=3, allocator=make_allocator("mut-sing-sic"), settings={"scheduler.clock": "real-time"}
-    )
+    result = run("paper", ttis=3, allocator=make_allocator("mut-sing-sic"), settings={"scheduler.clock": "real-time"})
     inner = [key for value in result.summary.values() if isinstance(value, dict) for key in value]
     names = [*result.summary, *inner, *result.per_tti, *result.per_user, *emulator.__all__]
-    assert [
-        name for name in names if f"{name.removeprefix('round_trip')}`" not in text_of("results.md")
-    ] == []
+    assert [name for name in names if f"{name.removeprefix('round_trip')}`" not in text_of("results.md")] == []
 
 
 def test_every_field_of_the_protocol_is_documented():

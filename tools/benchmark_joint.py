@@ -69,9 +69,7 @@ def answer(requests: list[Request], warm: bool = False, repeats: int = 1, **sett
 
 def paper_drops(file: Path | None) -> list[Request]:
     """100 drops of the paper's cell at 12 Mbit/s, under the `shannon` receiver."""
-    requests = [
-        replace(each, cell=replace(each.cell, receiver="shannon")) for each in drops((15, 64, 4), 100)
-    ]
+    requests = [replace(each, cell=replace(each.cell, receiver="shannon")) for each in drops((15, 64, 4), 100)]
     if file is None:
         return requests
     return [replace(requests[0], gains=gains.astype(float)) for gains in np.load(file)["gains"]]
@@ -88,9 +86,7 @@ def quality(requests: list[Request]) -> None:
     proven = answer(requests, repeats=1, certify=True)
     print(f"joint {joint.power_w.mean():.3f} W, first 12 drops {joint.power_w[:12].mean():.3f} W")
     print(f"estimate {joint.bound_w.mean():.4f} W, certificate {proven.bound_w.mean():.4f} W")
-    print(
-        f"mutsic-opad {opad.power_w.mean():.2f} W; with certify, {np.median(proven.times_s) * 1e3:.0f} ms a drop"
-    )
+    print(f"mutsic-opad {opad.power_w.mean():.2f} W; with certify, {np.median(proven.times_s) * 1e3:.0f} ms a drop")
     failures = sum(
         not np.allclose(decode(each.gains, allocation, each.cell).user_rates_bps, each.rates_bps, rtol=1e-9)
         for each, allocation in zip(requests, joint.allocations, strict=True)
@@ -134,9 +130,7 @@ def draw(curves: dict[str, tuple[np.ndarray, np.ndarray]], file: Path) -> None:
         axes.semilogx(time_ms, excess, "o-", label=label)
         for effort, *point in zip(EFFORTS, time_ms, excess, strict=True):
             axes.annotate(str(effort), point, xytext=(3, 5), textcoords="offset points")
-    axes.set(
-        xlabel="Time a call (ms); each point is labelled with its effort", ylabel="Power above the best (%)"
-    )
+    axes.set(xlabel="Time a call (ms); each point is labelled with its effort", ylabel="Power above the best (%)")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(y=0.12)
     axes.grid(alpha=0.3)
@@ -183,9 +177,7 @@ def compiling() -> None:
         started_s = time.perf_counter()
         words = [*NOMARAN, "run", "walk", "--allocator", "joint", "--ttis", "5"]
         subprocess.run(words, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True)
-    print(
-        f"The first run after installing, with all that it compiles: {time.perf_counter() - started_s:.0f} s"
-    )
+    print(f"The first run after installing, with all that it compiles: {time.perf_counter() - started_s:.0f} s")
 
 
 def main() -> None:
@@ -198,13 +190,9 @@ def main() -> None:
         "scale": scale,
         "compiling": compiling,
     }
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of: {', '.join(parts)}")
-    parser.add_argument(
-        "--drops", type=Path, help="an NPZ with gains[drop, 15, 64, 4], in place of fresh drops"
-    )
+    parser.add_argument("--drops", type=Path, help="an NPZ with gains[drop, 15, 64, 4], in place of fresh drops")
     parser.add_argument("--figure", type=Path, help="draw power against effort to this file")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):

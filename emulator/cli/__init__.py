@@ -1,13 +1,17 @@
 """The `nomaran` command. Each command parses, calls and prints, and imports what it needs only when run."""
 
+import io
+import os
 import signal
 import sys
+from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
 
 from emulator.cli import catalogue, report, run, scheduler, studies, traces
 from emulator.errors import RunError
+from emulator.interrupts import ENDING_SIGNALS
 from scenarios.errors import InputError
 
 app = typer.Typer(
@@ -47,7 +51,12 @@ def _root(
 
 def main() -> None:
     """Run the command line."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    sys.stderr = sys.stderr or Path(os.devnull).open("w")  # noqa: SIM115 (it was closed)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a user's text may not fit the locale
+    for number in ENDING_SIGNALS:
+        if signal.getsignal(number) == signal.SIG_DFL:  # not under nohup
+            signal.signal(number, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
         app(prog_name="nomaran")
     except InputError as error:
@@ -59,7 +68,7 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    from emulator.report.terminal import printable
+    from emulator.cli.console import print_error
 
-    print(f"error: {printable(message)}", file=sys.stderr)
+    print_error(message)
     sys.exit(status)

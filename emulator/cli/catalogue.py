@@ -20,11 +20,7 @@ def show_list(as_json: options.AsJson = False) -> None:
     catalogue = {
         "scenarios": {name: load_scenario(bundled.scenario_path(name)).description for name in bundled.NAMES},
         "allocators": {name: info.description for name, info in ALLOCATORS.items()}
-        | {
-            name: f"Plug-in: {entry.value}"
-            for name, entry in installed_plugins().items()
-            if name not in ALLOCATORS
-        },
+        | {name: f"Plug-in: {entry.value}" for name, entry in installed_plugins().items() if name not in ALLOCATORS},
     }
     if as_json:
         print_json(catalogue)
@@ -35,9 +31,7 @@ def show_list(as_json: options.AsJson = False) -> None:
 
 def init(
     file: Annotated[Path, Argument(metavar="[FILE]", help="The scenario to write.")] = Path("scenario.toml"),
-    start: Annotated[
-        str, Option("--from", metavar="SCENARIO", help="The scenario to start from.")
-    ] = bundled.DEFAULT,
+    start: Annotated[str, Option("--from", metavar="SCENARIO", help="The scenario to start from.")] = bundled.DEFAULT,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a scenario to edit, with every key explained."""

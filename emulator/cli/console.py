@@ -10,7 +10,7 @@ from typing import Any
 import structlog
 
 from emulator.report.terminal import printable
-from protocols.log import LOGGER_NAME
+from protocols.log import LOGGER_NAME, log
 
 
 class _StandardError(logging.Handler):
@@ -62,6 +62,14 @@ def _ignore(_: object) -> None:
     pass
 
 
+def print_error(message: str) -> None:
+    """Say why a command failed."""
+    if _handler.shows_json:
+        log().error(message)
+    else:
+        print(f"error: {printable(message)}", file=sys.stderr)
+
+
 def print_json(value: object) -> None:
     """Print one JSON object."""
     print(json.dumps(value, allow_nan=False))
@@ -70,6 +78,4 @@ def print_json(value: object) -> None:
 def _as_sentence(_logger: object, _method: str, event: MutableMapping[str, Any]) -> str:
     level, words = event.pop("level"), str(event.pop("event"))
     prefix = "" if level in ("info", "debug") else f"{level}: "
-    return printable(prefix + " ".join([words, *(f"{key}={value}" for key, value in event.items())])).replace(
-        "\n", " "
-    )
+    return printable(prefix + " ".join([words, *(f"{key}={value}" for key, value in event.items())])).replace("\n", " ")

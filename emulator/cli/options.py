@@ -5,9 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ScenarioName = Annotated[
-    str, Argument(metavar="[SCENARIO]", help="A TOML file, or a name from `nomaran list`.")
-]
+ScenarioName = Annotated[str, Argument(metavar="[SCENARIO]", help="A TOML file, or a name from `nomaran list`.")]
 Allocator = Annotated[
     str | None, Option("--allocator", metavar="NAME", help="A name from `nomaran list`, or module:function.")
 ]
@@ -19,17 +17,14 @@ Settings = Annotated[
 Mobility = Annotated[
     str | None, Option("--mobility", metavar="FILE", help="A SUMO FCD, ns-2, BonnMotion, GPX or CSV trace.")
 ]
-Channel = Annotated[
-    str | None, Option("--channel", metavar="FILE", help="An NPZ, NPY, MAT, HDF5 or CSV channel log.")
-]
+Channel = Annotated[str | None, Option("--channel", metavar="FILE", help="An NPZ, NPY, MAT, HDF5 or CSV channel log.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results to this folder.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that already exist.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]
 LogJson = Annotated[bool, Option("--log-json", help="Write logs as JSON lines, and no progress bar.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Log more.")]
 Scheduler = Annotated[
-    str | None,
-    Option("--scheduler", metavar="ENDPOINT", help="Ask the scheduler at, say, tcp://127.0.0.1:5555."),
+    str | None, Option("--scheduler", metavar="ENDPOINT", help="Ask the scheduler at, say, tcp://127.0.0.1:5555.")
 ]
 SchedulerCommand = Annotated[
     str | None,

@@ -9,9 +9,7 @@ from emulator.cli import options
 
 
 def report(
-    source: Annotated[
-        Path, Argument(metavar="SOURCE", help="A trace, or the folder of a run, comparison or sweep.")
-    ],
+    source: Annotated[Path, Argument(metavar="SOURCE", help="A trace, or the folder of a run, comparison or sweep.")],
     out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path("report.html"),
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -23,6 +21,6 @@ def report(
 
     start_logging(as_json=False, verbose=False)
     page = out if out.suffix.lower() in (".html", ".htm") else out / "report.html"
-    claim([page], overwrite)
+    claim([page], overwrite, [source])
     write_text(page, page_of(source, progress_bar))
     log().info(f"Wrote {page}.")

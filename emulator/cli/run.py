@@ -21,9 +21,7 @@ def run(
     scheduler_command: options.SchedulerCommand = None,
     keys: options.Keys = None,
     insecure: options.Insecure = False,
-    record: Annotated[
-        Path | None, Option("--record", metavar="FILE", help="Write a trace to this file.")
-    ] = None,
+    record: Annotated[Path | None, Option("--record", metavar="FILE", help="Write a trace to this file.")] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
@@ -53,5 +51,5 @@ def run(
 
     world = build_world(loaded)
     with progress_bar(len(world.ttis)) as advance:
-        result = run_world(world, choice, Destinations(out, record, overwrite), [advance])
+        result = run_world(world, choice, Destinations(out, record, overwrite, scenario), [advance])
     (print_json if as_json else print_summary)(result.summary)

@@ -12,8 +12,7 @@ from scenarios.errors import InputError
 
 def scheduler(
     bind: Annotated[
-        str | None,
-        Option("--bind", metavar="ENDPOINT", help="Where to listen, such as tcp://127.0.0.1:5555."),
+        str | None, Option("--bind", metavar="ENDPOINT", help="Where to listen, such as tcp://127.0.0.1:5555.")
     ] = None,
     allocator: options.Allocator = "srrh-lpo",
     keys: options.Keys = None,
@@ -40,9 +39,7 @@ def scheduler(
         raise InputError(str(error)) from None
 
 
-def keys(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("keys"),
-) -> None:
+def keys(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("keys")) -> None:
     """Make CURVE keys for a scheduler on another machine."""
     from emulator.outputs import claim
     from emulator.report.terminal import printable
@@ -53,6 +50,4 @@ def keys(
         raise InputError(f"{taken[0]} already exists, and keys are never replaced; choose another folder")
     claim(paths, overwrite=False)
     write_keys(folder)
-    print(
-        printable(f"Give the scheduler --keys {paths[0]}, and the run --keys {paths[1]}. Keep both secret.")
-    )
+    print(printable(f"Give the scheduler --keys {paths[0]}, and the run --keys {paths[1]}. Keep both secret."))

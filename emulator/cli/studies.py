@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 _COMPARED = "oma-das,srrh,srrh-lpo,mut-sing-sic,joint"
 
-WorkerCount = Annotated[
-    int | None, Option("--workers", metavar="N", help="Local processes; by default one a core.")
-]
+WorkerCount = Annotated[int | None, Option("--workers", metavar="N", help="Local processes; by default one a core.")]
 Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="Write the results to this folder.")]
 
@@ -26,9 +24,7 @@ def compare(
     scenario: options.ScenarioName = bundled.DEFAULT,
     allocators: Annotated[
         list[str] | None,
-        Option(
-            "--allocators", "--allocator", metavar="NAME,...", help=f"Names, or all. By default {_COMPARED}."
-        ),
+        Option("--allocators", "--allocator", metavar="NAME,...", help=f"Names, or all. By default {_COMPARED}."),
     ] = None,
     ttis: options.Ttis = None,
     seed: options.Seed = None,
@@ -53,24 +49,17 @@ def compare(
     from scenarios.loader import load_scenario, parse_settings, with_shortcuts
 
     start_logging(log_json, verbose)
-    changes = with_shortcuts(
-        parse_settings(settings or ()), ttis=ttis, seed=seed, mobility=mobility, channel=channel
-    )
+    changes = with_shortcuts(parse_settings(settings or ()), ttis=ttis, seed=seed, mobility=mobility, channel=channel)
     words = ",".join(allocators or [_COMPARED]).replace(" ", "").split(",")
-    names = dict.fromkeys(
-        name for word in words if word for name in (ALLOCATORS if word.lower() == "all" else [word])
-    )
-    plan = Plan(
-        "compare", load_scenario(scenario, changes), None, {ALLOCATOR_KEY: list(names)}, 1, out, overwrite
-    )
+    names = dict.fromkeys(name for word in words if word for name in (ALLOCATORS if word.lower() == "all" else [word]))
+    plan = Plan("compare", load_scenario(scenario, changes), None, {ALLOCATOR_KEY: list(names)}, 1, out, overwrite)
     _conduct(plan, Workers(workers), as_json)
 
 
 def sweep(
     scenario: options.ScenarioName = bundled.DEFAULT,
     vary: Annotated[
-        list[str] | None,
-        Option("--vary", metavar="KEY=VALUE,...", help="An axis of the grid; may be repeated."),
+        list[str] | None, Option("--vary", metavar="KEY=VALUE,...", help="An axis of the grid; may be repeated.")
     ] = None,
     seeds: Annotated[int, Option("--seeds", metavar="N", help="Seeds a point, counted up from --seed.")] = 5,
     allocator: options.Allocator = None,
@@ -98,18 +87,11 @@ def sweep(
     start_logging(log_json, verbose)
     built_in = SchedulerChoice(allocator).built_in_name
     changes = with_shortcuts(
-        parse_settings(settings or ()),
-        allocator=built_in,
-        ttis=ttis,
-        seed=seed,
-        mobility=mobility,
-        channel=channel,
+        parse_settings(settings or ()), allocator=built_in, ttis=ttis, seed=seed, mobility=mobility, channel=channel
     )
     base, plugin = load_scenario(scenario, changes), None if built_in else allocator
     _conduct(
-        Plan("sweep", base, plugin, parse_grid(vary or ()), seeds, out, overwrite),
-        Workers(workers, cluster),
-        as_json,
+        Plan("sweep", base, plugin, parse_grid(vary or ()), seeds, out, overwrite), Workers(workers, cluster), as_json
     )
 
 
@@ -142,11 +124,7 @@ def paper(
     if as_json:
         print_json({"drops": drops, "quotes": [quote._asdict() for quote in quotes]})
     else:
-        print_table(
-            f"The paper's figures and ours, from {drops:,} drops a point",
-            map(quote_row, quotes),
-            QUOTE_HEADER,
-        )
+        print_table(f"The paper's figures and ours, from {drops:,} drops a point", map(quote_row, quotes), QUOTE_HEADER)
     log().info(f"Wrote the figures and tables to {out}.")
 
 
@@ -164,9 +142,7 @@ def _conduct(plan: "Plan", workers: "Workers", as_json: bool) -> None:
         header, rows = study_table(study)
         print_table(study_title(study), rows, header)
     log().info(
-        f"Wrote the tables, plot.png and report.html to {plan.out}."
-        if plan.out
-        else "For the plot, give --out DIR."
+        f"Wrote the tables, plot.png and report.html to {plan.out}." if plan.out else "For the plot, give --out DIR."
     )
     for failure in study.failures:
         log().warning(failure)

@@ -15,9 +15,7 @@ Stop = Annotated[int | None, Option("--stop", metavar="TTI", help="The TTI after
 
 def replay(
     trace: TraceFile,
-    verify: Annotated[
-        bool, Option("--verify", help="Fail unless the trace is whole and decodes as recorded.")
-    ] = False,
+    verify: Annotated[bool, Option("--verify", help="Fail unless the trace is whole and decodes as recorded.")] = False,
     start: Start = None,
     stop: Stop = None,
     allocator: options.Allocator = None,
@@ -42,7 +40,7 @@ def replay(
 
     start_logging(log_json, verbose)
     choice = SchedulerChoice(allocator, scheduler, scheduler_command, keys, insecure)
-    replaying, to = Replay(trace, start, stop), Destinations(out, None, overwrite)
+    replaying, to = Replay(trace, start, stop), Destinations(out, None, overwrite, trace)
     try:
         with progress_bar(len(replaying.ttis)) as advance:
             result = replaying.run(choice, parse_settings(settings or ()), verify, to, [advance])
@@ -76,8 +74,7 @@ def export(
     trace: TraceFile,
     file: Annotated[Path, Argument(metavar="FILE", help="What to write: .parquet, .csv, .npz or .mat.")],
     table: Annotated[
-        str | None,
-        Option("--table", metavar="NAME", help="For Parquet and CSV: layers (default), users or channel."),
+        str | None, Option("--table", metavar="NAME", help="For Parquet and CSV: layers (default), users or channel.")
     ] = None,
     start: Start = None,
     stop: Stop = None,

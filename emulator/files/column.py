@@ -23,9 +23,7 @@ class Cells(NamedTuple):
 
     def error(self, at: int, remedy: str) -> InputError:
         """The error for one cell."""
-        return self.file.error(
-            self.lines[at], f"column {shown(self.name)} holds {shown(self.texts[at])}; {remedy}"
-        )
+        return self.file.error(self.lines[at], f"column {shown(self.name)} holds {shown(self.texts[at])}; {remedy}")
 
 
 def tidy(text: str) -> str:
@@ -49,8 +47,6 @@ class Labels:
         for text in dict.fromkeys(cells.texts):
             label = tidy(text)
             if not self._shortest <= len(label) <= _LONGEST_LABEL:
-                raise cells.error(
-                    cells.texts.index(text), f"it needs a label of 1 to {_LONGEST_LABEL} characters"
-                )
+                raise cells.error(cells.texts.index(text), f"it needs a label of 1 to {_LONGEST_LABEL} characters")
             numbers[text] = self.index.setdefault(label, len(self.index))
         return np.fromiter(map(numbers.__getitem__, cells.texts), np.int64, len(cells.texts))

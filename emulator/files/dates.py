@@ -29,9 +29,7 @@ _STAMP = re.compile(
 class Stamp(NamedTuple):
     """A moment as one cell gives it."""
 
-    days: tuple[
-        int, ...
-    ]  # the day's ordinal under each of ORDERS; 0 where that is no date, -1 for none given
+    days: tuple[int, ...]  # the day's ordinal under each of ORDERS; 0 where that is no date, -1 for none given
     seconds: float  # from that day's midnight, in UTC where the offset is known
     zone: str  # "UTC" for any known offset, else the zone's name or nothing
 
@@ -61,11 +59,7 @@ def parse_stamp(text: str) -> Stamp:
 
 @lru_cache(maxsize=256)
 def _days(text: str) -> tuple[int, ...]:
-    words = [
-        word[:3]
-        for word in re.findall(r"[^\W\d_]+", text.lower())
-        if word[:3] not in _FILLERS and word.isascii()
-    ]
+    words = [word[:3] for word in re.findall(r"[^\W\d_]+", text.lower()) if word[:3] not in _FILLERS and word.isascii()]
     numbers = re.findall(r"\d+", text)
     if len(numbers) == 1 and len(numbers[0]) == 8:
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
@@ -141,9 +135,7 @@ class Dates:
         try:
             stamp = _by_format(text, self._format) if self._format else parse_stamp(text)
         except (ValueError, re.error):
-            expected = (
-                f"does not match {self._format!r}" if self._format else "is not a time that can be read"
-            )
+            expected = f"does not match {self._format!r}" if self._format else "is not a time that can be read"
             raise cells.error(at, f"it {expected}; {self._remedy}") from None
         kind = (stamp.zone, stamp.days[0] < 0)
         self._kind = self._kind or kind

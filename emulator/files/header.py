@@ -68,9 +68,7 @@ def find_header(file: TextFile, layout: Layout, stated: Mapping[str, str]) -> He
     """The first line whose cells meet the layout's needs. Titles and remarks above it are passed over."""
     for role in stated:
         if role not in layout.roles:
-            raise InputError(
-                f"{layout.section}.columns has the role {shown(role)}; {suggest(role, layout.roles)}"
-            )
+            raise InputError(f"{layout.section}.columns has the role {shown(role)}; {suggest(role, layout.roles)}")
     if len({key_of(title) for title in stated.values()}) < len(stated):
         raise InputError(f"{layout.section}.columns names one column for two roles; give each its own")
     by_number = bool(stated) and all(re.fullmatch(r"[0-9]{1,5}", title) for title in stated.values())
@@ -98,9 +96,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _match(
-    titles: list[str], layout: Layout, stated: Mapping[str, str], by_number: bool
-) -> dict[str, list[int]]:
+def _match(titles: list[str], layout: Layout, stated: Mapping[str, str], by_number: bool) -> dict[str, list[int]]:
     columns: dict[str, list[int]] = {}
     for column, title in enumerate(titles):
         columns.setdefault(key_of(title), []).append(column)
@@ -109,9 +105,7 @@ def _match(
         if by_number:
             found[role] = [int(title) - 1] if 0 < int(title) <= len(titles) else []
         else:
-            found[role] = [at for at, own in enumerate(titles) if own == title] or columns.get(
-                key_of(title), []
-            )
+            found[role] = [at for at, own in enumerate(titles) if own == title] or columns.get(key_of(title), [])
     taken = {column for chosen in found.values() for column in chosen}
     for role in (role for role in layout.roles if role not in stated):
         keys = filter(columns.__contains__, layout.roles[role].spellings)
@@ -119,9 +113,7 @@ def _match(
     return {role: chosen for role, chosen in found.items() if chosen}
 
 
-def _no_header(
-    file: TextFile, layout: Layout, stated: Mapping[str, str], candidates: list[Header]
-) -> InputError:
+def _no_header(file: TextFile, layout: Layout, stated: Mapping[str, str], candidates: list[Header]) -> InputError:
     def likeness(header: Header) -> tuple[int, bool, int]:
         return len(header.found), len(header.titles) > 1 and header.delimiter != " ", len(header.titles)
 

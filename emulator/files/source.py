@@ -87,9 +87,7 @@ class TextFile:
                 try:
                     block = stream.read(_BLOCK_BYTES)
                 except (OSError, EOFError, zlib.error) as error:
-                    raise InputError(
-                        f"{self.path}: is cut short or damaged ({error}); copy it again"
-                    ) from None
+                    raise InputError(f"{self.path}: is cut short or damaged ({error}); copy it again") from None
                 if problem := expansion_problem(file.tell(), stream.tell(), FREE_TEXT_BYTES):
                     raise InputError(f"{self.path}: {problem}")
                 size = len(block)

@@ -20,9 +20,7 @@ from scenarios.errors import InputError, shown
 
 _CHUNK_ROWS = 10_000
 _END = "\0"  # never in decoded text; it fails to arrive as a row if a quotation is left open
-_SUMS = {
-    case(word) for word in ("total", "totals", "grand total", "sum") for case in (str, str.title, str.upper)
-}
+_SUMS = {case(word) for word in ("total", "totals", "grand total", "sum") for case in (str, str.title, str.upper)}
 Chunk = dict[int, Cells]
 Columns = dict[int, NDArray[Any]]
 
@@ -54,9 +52,7 @@ class Table:
         """The best column for a role."""
         best, *others = self.found[role]
         if any(key_of(self.titles[other]) == key_of(self.titles[best]) for other in others):
-            raise InputError(
-                f"{self.file.path}: two columns are called {shown(self.titles[best])}; rename one"
-            )
+            raise InputError(f"{self.file.path}: two columns are called {shown(self.titles[best])}; rename one")
         return best
 
     def title(self, role: str) -> str:
@@ -138,17 +134,13 @@ class Table:
                     break
                 line = above + reader.line_num
                 # Nearly every row passes this one quick test.
-                ordinary = (
-                    len(row) == width and row[first].strip() not in ("", first_title) and "#" not in row[0]
-                )
+                ordinary = len(row) == width and row[first].strip() not in ("", first_title) and "#" not in row[0]
                 if (ordinary and row[0] not in _SUMS) or self._holds_data(row, wanted, line):
                     yield pick([*row, line])
         except csv.Error:
             row = []
         if row != [_END]:
-            raise self.file.error(
-                line + 1, "a cell is far too long, or its quotation mark is not closed; close it"
-            )
+            raise self.file.error(line + 1, "a cell is far too long, or its quotation mark is not closed; close it")
 
     def _holds_data(self, row: list[str], wanted: list[int], line: int) -> bool:
         cells, width = [cell.strip() for cell in row], len(self.titles)

@@ -97,9 +97,7 @@ def _in_seconds(values: Floats, unit: str, first: Cells) -> Floats:
     if unit not in UNITS_S:
         unit = next((name for name, least, most in _UNIX_UNITS if least <= low and high < most), "s")
         if _SPREADSHEET_DAYS[0] < low < high < min(low + 10, _SPREADSHEET_DAYS[1]):
-            raise first.error(
-                0, "it may be seconds or a spreadsheet's days; call the column time_s or time_days"
-            )
+            raise first.error(0, "it may be seconds or a spreadsheet's days; call the column time_s or time_days")
     if not max(-low, high) * UNITS_S[unit] <= MAX_MAGNITUDE:
         raise InputError(
             f"{first.file.path}: column {shown(first.name)} runs from {low:g} to {high:g} {unit}, "

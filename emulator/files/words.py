@@ -25,9 +25,7 @@ def in_natural_order(labels: Iterable[str]) -> list[str]:
             value = float(label.replace(",", ".").replace("\u2212", "-"))
         except ValueError:
             value = math.inf
-        return value if math.isfinite(value) else math.inf, re.sub(
-            r"\d+", lambda run: run[0].zfill(20), label
-        )
+        return value if math.isfinite(value) else math.inf, re.sub(r"\d+", lambda run: run[0].zfill(20), label)
 
     return sorted(labels, key=key)
 

@@ -57,9 +57,7 @@ class XmlReader:
                 self._feed(data, final=False)
                 fed_bytes += len(data)
                 if fed_bytes - parser.CurrentByteIndex > MAX_XML_TOKEN_BYTES:
-                    raise self.error(
-                        f"a tag or comment is over {MAX_XML_TOKEN_BYTES:,} bytes long; shorten it"
-                    )
+                    raise self.error(f"a tag or comment is over {MAX_XML_TOKEN_BYTES:,} bytes long; shorten it")
                 if len(self._names) > _MOST_NAMES:
                     raise self.error(f"there are over {_MOST_NAMES:,} kinds of tag; is it the right file?")
         self._feed(b"", final=True)

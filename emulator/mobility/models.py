@@ -10,6 +10,7 @@ from emulator.mobility.motion import Motion, time_blocks_s
 from emulator.radio.geometry import enclosing_radius_m, uniform_points_m
 from nodes.streams import stream
 from protocols.arrays import Floats
+from scenarios.errors import InputError
 from scenarios.schema import Scenario
 
 Waypoints = Iterator[tuple[float, float, float]]  # time_s, x_m, y_m
@@ -35,8 +36,14 @@ def _waypoints(scenario: Scenario, user: int, speed_m_s: float) -> Waypoints:
         x_m, y_m = listed_m[user]
     if mobility.model == "static" or speed_m_s < 1e-12:
         return ((time_s, x_m, y_m) for time_s in count(0.0, _REST_S))
+    if speed_m_s * scenario.run.tti_s > radius_m / 2:
+        raise InputError(
+            f"users.speed_kmh is {3.6 * speed_m_s:g}, which covers {speed_m_s * scenario.run.tti_s:g} m in one TTI; "
+            "it must be at most half of cell.radius_m, or else use mobility.model=drop"
+        )
     if mobility.model == "gauss-markov":
-        return _gauss_markov(x_m, y_m, speed_m_s, mobility.memory_s, radius_m, chance)
+        step_s = max(min(mobility.memory_s, radius_m / speed_m_s) / 10, scenario.run.tti_s)
+        return _gauss_markov(x_m, y_m, speed_m_s, mobility.memory_s, step_s, radius_m, chance)
     return _random_waypoint(x_m, y_m, speed_m_s, mobility.pause_s, radius_m, chance)
 
 
@@ -59,11 +66,11 @@ def _gauss_markov(
     y_m: float,
     mean_speed_m_s: float,
     memory_s: float,
+    step_s: float,
     radius_m: float,
     chance: np.random.Generator,
 ) -> Waypoints:
     """Speed and heading wander about their means. At the cell's edge the user turns toward the centre."""
-    step_s = min(memory_s / 10, radius_m / 10 / mean_speed_m_s)
     kept = math.exp(-step_s / memory_s)
     course_rad, wander = chance.uniform(0, math.tau), chance.standard_normal(2)
     for time_s in count(0.0, step_s):

@@ -12,11 +12,12 @@ _BLOCK_TTIS = 256
 
 
 class Motion(NamedTuple):
-    """Attributes:
+    """A block of TTIs.
 
-    in_cell_m: [tti, user, xy] Sets the path loss.
-    true_m: [tti, user, xy] Sets fading and shadowing. It differs only for a trace shrunk to fit the cell.
-    present: [tti, user]
+    Attributes:
+        in_cell_m: [tti, user, xy] Sets the path loss.
+        true_m: [tti, user, xy] Sets fading and shadowing. It differs only for a trace shrunk to fit the cell.
+        present: [tti, user]
     """
 
     in_cell_m: Floats

@@ -29,9 +29,7 @@ class PlacedTrace:
         first_s, last_s = np.array([tracks.span_s(name) for name in tracks.ids]).T
         self.start_s = float(first_s.min()) if mobility.start_s is None else mobility.start_s
         end_s = self.start_s + (ttis - 1) * self._tti_s
-        self.users: list[int] = np.flatnonzero(
-            (first_s <= end_s + _ROUNDING_S) & (last_s >= self.start_s)
-        ).tolist()
+        self.users: list[int] = np.flatnonzero((first_s <= end_s + _ROUNDING_S) & (last_s >= self.start_s)).tolist()
         if not self.users:
             raise InputError(
                 f"{mobility.file} has no user from {self.start_s:g} s to {end_s:g} s; its users are there between "

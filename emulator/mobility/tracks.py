@@ -85,7 +85,5 @@ class Tracks:
 
     def _track(self, id: str) -> Track:
         if id not in self._tracks:
-            raise InputError(
-                f"the trace has no user {shown(id)}; its ids are text, such as {shown(self.ids[0])}"
-            )
+            raise InputError(f"the trace has no user {shown(id)}; its ids are text, such as {shown(self.ids[0])}")
         return self._tracks[id]

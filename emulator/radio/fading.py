@@ -33,12 +33,8 @@ class Band:
         cell, channel = scenario.cell, scenario.channel
         self._has_fading = channel.profile != "none"
         profile = delay_profile(channel.profile if self._has_fading else "flat", channel.delay_spread_s)
-        offsets_hz = (
-            (np.arange(cell.subcarriers) - (cell.subcarriers - 1) / 2) * cell.bandwidth_hz / cell.subcarriers
-        )
-        response = np.sqrt(profile.powers)[:, None] * np.exp(
-            -1j * math.tau * np.outer(profile.delays_s, offsets_hz)
-        )
+        offsets_hz = (np.arange(cell.subcarriers) - (cell.subcarriers - 1) / 2) * cell.bandwidth_hz / cell.subcarriers
+        response = np.sqrt(profile.powers)[:, None] * np.exp(-1j * math.tau * np.outer(profile.delays_s, offsets_hz))
         self._response = np.stack([response.real, response.imag], axis=1).astype(np.float32)
         self.taps = len(response)
 

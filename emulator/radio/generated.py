@@ -59,9 +59,7 @@ def dropped_scenes(scenario: Scenario, rrhs_m: Floats) -> Iterator[Scene]:
         positions_m = np.stack([uniform_points_m(s, size, scenario.cell.radius_m) for s in places], axis=1)
         if fixed_m := (scenario.users.positions_m or ())[:users]:
             positions_m[:, : len(fixed_m)] = fixed_m
-        loss_db = np.stack(
-            [s.normal(0, scenario.channel.shadowing_db, (size, rrhs)) for s in shadows], axis=1
-        )
+        loss_db = np.stack([s.normal(0, scenario.channel.shadowing_db, (size, rrhs)) for s in shadows], axis=1)
         loss_db += path_loss_db(positions_m, rrhs_m, scenario.channel)
         taps = np.stack([gaussian_parts(s, (size, rrhs * band.taps), 1) for s in fades], axis=1)
         yield from map(Scene, band.amplitudes(taps, loss_db), positions_m, present)

@@ -35,9 +35,7 @@ class Shadowing:
         self._north = (wavenumbers * np.sin(math.tau * direction)).astype(np.float32)
         self._phases = (math.tau * phase).astype(np.float32)
         # Rayleigh heights make the sum exactly Gaussian.
-        self._heights_db = (channel.shadowing_db * np.sqrt(-2 * np.log1p(-height) / _WAVES)).astype(
-            np.float32
-        )
+        self._heights_db = (channel.shadowing_db * np.sqrt(-2 * np.log1p(-height) / _WAVES)).astype(np.float32)
 
     def loss_db(self, positions_m: Floats) -> Floats:
         """[tti, user, rrh] for positions [tti, user, xy]."""

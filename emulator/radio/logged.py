@@ -42,13 +42,9 @@ class LoggedChannel:
         elif gaps:
             self.notes.append(f"The log {' and '.join(gaps)}; its values are held.")
         if self._ttis_a_sample < 1 - _ROUNDING:
-            self.notes.append(
-                "The log is sampled faster than the TTI; each TTI takes the sample at its start."
-            )
+            self.notes.append("The log is sampled faster than the TTI; each TTI takes the sample at its start.")
         if scenario.csi.predict and not log.has_phase and channel.fill != "fade":
-            self.notes.append(
-                "The log has no phase, which the predictor expects; consider csi.predict=false."
-            )
+            self.notes.append("The log has no phase, which the predictor expects; consider csi.predict=false.")
 
     def scenes(self, scenario: Scenario, speeds_kmh: Sequence[float]) -> Iterator[Scene]:
         """Every TTI's channel. The log does not say where the users are."""

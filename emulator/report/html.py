@@ -55,9 +55,7 @@ def study_page(study: "Study") -> str:
     from emulator.report.study_wording import study_table, study_title
 
     plot = as_data_url(study_figure(study))
-    return _render(
-        "study.html", title=study_title(study), plot=plot, table=study_table(study), failures=study.failures
-    )
+    return _render("study.html", title=study_title(study), plot=plot, table=study_table(study), failures=study.failures)
 
 
 def _render(template: str, **content: Any) -> str:
@@ -93,24 +91,19 @@ def _explorer_data(result: Result) -> dict[str, Any] | None:
     user, rrh, cancels = samples["user"], samples["rrh"], samples["cancels"]
     words = {verdict.value: FAILURE_WORDS.get(verdict.name.lower(), "decoded") for verdict in Verdict}
     with np.errstate(divide="ignore"):
-        power_db, sinr_db = (
-            np.clip(100 * np.log10(samples[name]), -3000, 3000) for name in ("power_w", "sinr")
-        )
+        power_db, sinr_db = (np.clip(100 * np.log10(samples[name]), -3000, 3000) for name in ("power_w", "sinr"))
     return {
         "ids": result.per_user["id"].tolist(),
         "ttiS": result.scenario.run.tti_s,
         "corners": _whole(CORNERS * cell.radius_m * 10),
         "rrhs": _whole(result._rrh_positions_m * 10),
         "ways": [SHARING_WORDS[way] for way in SHARING],
-        "verdicts": list(
-            (words | {Verdict.EMPTY.value: "not sent: the RRH did not get it in time"}).values()
-        ),
+        "verdicts": list((words | {Verdict.EMPTY.value: "not sent: the RRH did not get it in time"}).values()),
         "tti": samples["tti"].tolist(),
         "places": _whole(samples["positions_m"] * 10),
         "serving": samples["serving_rrh"].tolist(),
         "way": [
-            [way_of_sharing(user[t], rrh[t], cancels[t], n) for n in range(user.shape[1])]
-            for t in range(len(user))
+            [way_of_sharing(user[t], rrh[t], cancels[t], n) for n in range(user.shape[1])] for t in range(len(user))
         ],
         "layers": [
             [[layer if layer[0] >= 0 else 0 for layer in subcarrier] for subcarrier in tti]

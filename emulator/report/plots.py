@@ -45,9 +45,7 @@ def literal(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in shortened).replace("$", r"\$").lstrip("_")
 
 
-def draw_series(
-    axes: Axes, index: int, label: str, x: Sequence[Any], intervals: Sequence[Sequence[Any]]
-) -> None:
+def draw_series(axes: Axes, index: int, label: str, x: Sequence[Any], intervals: Sequence[Sequence[Any]]) -> None:
     """A line through (mean, low, high) at each x, with error bars. None leaves a gap."""
     mean, low, high = np.array(intervals, np.float64).T
     axes.errorbar(

@@ -63,12 +63,8 @@ def _draw_over_time(result: Result, power_axes: Axes, rate_axes: Axes) -> None:
     sent_w = power_w[power_w > 0]
     if len(sent_w) and sent_w.max() > 30 * np.median(sent_w):
         power_axes.set_yscale("log")
-    rate_axes.plot(
-        time_s, means(table["delivered_bits"]) / tti_s, color=COLOURS[2], label="delivered", marker=marker
-    )
-    rate_axes.plot(
-        time_s, means(table["offered_bits"]) / tti_s, "--", color=COLOURS[6], linewidth=1, label="offered"
-    )
+    rate_axes.plot(time_s, means(table["delivered_bits"]) / tti_s, color=COLOURS[2], label="delivered", marker=marker)
+    rate_axes.plot(time_s, means(table["offered_bits"]) / tti_s, "--", color=COLOURS[6], linewidth=1, label="offered")
     for axes, title, unit in ((power_axes, "Total power", "W"), (rate_axes, "Rate of the cell", "bit/s")):
         axes.set(xlabel="Time (s)")
         axes.set_title(title, loc="left")

@@ -63,9 +63,7 @@ def _draw_lines(axes: Axes, study: Study, measure: str) -> None:
         label = point_label({key: value for key, value in values.items() if key != x_key})
         # Student's interval knows no limits, but a power or a share does.
         most = 1 if measure == "delivered_share" else np.inf
-        series.setdefault(label, []).append(
-            (x, np.clip(np.array(interval(summaries, measure), float), 0, most))
-        )
+        series.setdefault(label, []).append((x, np.clip(np.array(interval(summaries, measure), float), 0, most)))
     for index, (label, points) in enumerate(series.items()):
         ordered = sorted(points, key=lambda point: point[0]) if x_key in numeric else points
         draw_series(axes, index, label, [x for x, _ in ordered], [value for _, value in ordered])

@@ -21,8 +21,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float | None], str]]] = {
 def point_label(values: Mapping[str, Any]) -> str:
     """A point of the grid. An allocator's name speaks for itself."""
     words = (
-        allocator_title(as_text(v)) if key == ALLOCATOR_KEY else f"{key}={as_text(v)}"
-        for key, v in values.items()
+        allocator_title(as_text(v)) if key == ALLOCATOR_KEY else f"{key}={as_text(v)}" for key, v in values.items()
     )
     return ", ".join(words) or "all seeds"
 

@@ -22,10 +22,7 @@ def print_table(title: str, rows: Iterable[Sequence[str]], header: Sequence[str]
     if not console.is_terminal:
         console.width = _UNWRAPPED_WIDTH
     table = Table(
-        *(Column(Text(printable(name))) for name in header),
-        box=None,
-        show_header=bool(header),
-        padding=(0, 0, 0, 2),
+        *(Column(Text(printable(name))) for name in header), box=None, show_header=bool(header), padding=(0, 0, 0, 2)
     )
     for label, *cells in rows:
         table.add_row(Text(printable(label), "cyan"), *(Text(printable(cell)) for cell in cells))

@@ -22,11 +22,7 @@ FAILURE_WORDS = {
     "sic_rate": "SIC: other layer undecodable",
     "above_max_efficiency": "above the efficiency cap",
 }
-_DROP_WORDS = {
-    "delay_budget": "past the delay budget",
-    "retry_limit": "out of retries",
-    "user_left": "user left",
-}
+_DROP_WORDS = {"delay_budget": "past the delay budget", "retry_limit": "out of retries", "user_left": "user left"}
 
 
 def allocator_title(name: str) -> str:
@@ -63,9 +59,7 @@ def comparison(labelled: Sequence[tuple[str, Summary]]) -> tuple[list[str], list
         row += [f"{s['sic_failures']:,} of {s['sic_attempts']:,}", si(s["delay_p99_s"], "s")]
         if has_mutual_sic:
             mutual = s["mutual_sic"]
-            row += [
-                percent(mutual[model]["decoded_share"]) if mutual else "" for model in ("paper", "shannon")
-            ]
+            row += [percent(mutual[model]["decoded_share"]) if mutual else "" for model in ("paper", "shannon")]
         rows.append(row)
     return header + ["Decodes, paper", "Decodes, Shannon"] * has_mutual_sic, rows
 
@@ -79,9 +73,7 @@ def what_if_comparison(summary: Summary) -> tuple[list[str], list[list[str]]] | 
 
 
 def _power(s: Summary) -> Iterator[tuple[str, str]]:
-    bound = (
-        "" if s["mean_lower_bound_w"] is None else f" (allocator's bound {si(s['mean_lower_bound_w'], 'W')})"
-    )
+    bound = "" if s["mean_lower_bound_w"] is None else f" (allocator's bound {si(s['mean_lower_bound_w'], 'W')})"
     yield "Power", f"{si(s['mean_power_w'], 'W')}{bound}, {si(s['energy_per_bit_j'], 'J')} a delivered bit"
     yield "By RRH", ", ".join(si(power_w, "W") for power_w in s["rrh_power_w"])
     if s["rrhs_clipped"]:
@@ -94,10 +86,13 @@ def _service(s: Summary) -> Iterator[tuple[str, str]]:
     fates = {_DROP_WORDS[cause]: bits for cause, bits in s["dropped_bits_by_cause"].items()}
     fates["still on their way"] = s["pending_bits"]
     if any(fates.values()):
-        yield (
-            "Other bits",
-            ", ".join(f"{percent(n / s['offered_bits'])} {why}" for why, n in fates.items() if n),
-        )
+        yield ("Other bits", ", ".join(f"{percent(n / s['offered_bits'])} {why}" for why, n in fates.items() if n))
+    if (
+        not s["shed_bits"]
+        and s["dropped_bits_by_cause"]["delay_budget"] > 0.05 * s["offered_bits"]
+        and s["users_served"]
+    ):
+        yield "", "nothing was shed: see the CSI's age, traffic.delay_budget_s and users.peak_rate_bps"
     if s["shed_bits"]:
         yield "Shed", f"{percent(s['shed_share'])} of the demand got no place in its TTI"
     fairness = "" if s["fairness"] is None else f"; fairness {s['fairness']:.3f}"
@@ -114,13 +109,8 @@ def _percentiles(figures: Summary, prefix: str) -> str:
 
 def _radio(s: Summary) -> Iterator[tuple[str, str]]:
     ways = s["subcarriers_by_sharing"]
-    yield (
-        "Subcarriers",
-        ", ".join(f"{ways[way]:.1f} {words}" for way, words in SHARING_WORDS.items() if ways[way]),
-    )
-    causes = ", ".join(
-        f"{n:,} {FAILURE_WORDS[cause]}" for cause, n in s["layers_failed_by_cause"].items() if n
-    )
+    yield ("Subcarriers", ", ".join(f"{ways[way]:.1f} {words}" for way, words in SHARING_WORDS.items() if ways[way]))
+    causes = ", ".join(f"{n:,} {FAILURE_WORDS[cause]}" for cause, n in s["layers_failed_by_cause"].items() if n)
     yield "Layers failed", f"{percent(s['error_rate'])} of {s['layers_sent']:,}" + (causes and f" ({causes})")
     yield "SIC failures", f"{s['sic_failures']:,} of {s['sic_attempts']:,}"
     if mutual := s["mutual_sic"]:
@@ -144,10 +134,7 @@ def _run(s: Summary) -> Iterator[tuple[str, str]]:
     if conduct := s.get("scheduler"):
         counts = ("answered", "late", "invalid", "errors", "missing", "stray", "restarts")
         answers = ", ".join(f"{conduct[name]:,} {name}" for name in counts)
-        yield (
-            "Scheduler",
-            answers + (f"; on failure: {conduct['on_failure']}" if conduct["first_failure"] else ""),
-        )
+        yield ("Scheduler", answers + (f"; on failure: {conduct['on_failure']}" if conduct["first_failure"] else ""))
         yield "Round trip", _percentiles(conduct, "round_trip")
     if pace := s.get("real_time"):
         missed = f"{pace['missed_deadlines']:,} deadlines missed ({percent(pace['missed_share'])})"

@@ -146,9 +146,7 @@ def count_users(
 
 
 @compiled_phase
-def count_fates(
-    dropped_bits: Ints, packets_done: Ints, counts: Floats, by_cause: Ints, by_delay: Ints
-) -> None:
+def count_fates(dropped_bits: Ints, packets_done: Ints, counts: Floats, by_cause: Ints, by_delay: Ints) -> None:
     """Add the drops and the finished packets to `counts[user, USER_COUNTS]` and the totals."""
     for k in range(dropped_bits.shape[0]):
         for cause in range(dropped_bits.shape[1]):

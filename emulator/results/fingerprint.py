@@ -9,8 +9,7 @@ from emulator.record import TtiRecord
 from protocols.allocation import ARRAY_NAMES
 
 _hashed_of = attrgetter(
-    *(f"allocation.{name}" for name in ARRAY_NAMES),
-    *("reception.verdict", "reception.cancelled", "delivered_bits"),
+    *(f"allocation.{name}" for name in ARRAY_NAMES), *("reception.verdict", "reception.cancelled", "delivered_bits")
 )
 
 

@@ -65,9 +65,7 @@ class Metrics:
         self.ways, self.verdicts = np.zeros(len(SHARING), np.int64), np.zeros(len(Verdict), np.int64)
         self.dropped_bits = np.zeros(len(DROP_CAUSES), np.int64)
         self.timeline = Timeline.of(world.scenario, cell)
-        self.packets_by_delay = np.zeros(
-            min(self.timeline.max_wait_ttis, world.ttis.stop) + 2, np.int64
-        )  # in TTIs
+        self.packets_by_delay = np.zeros(min(self.timeline.max_wait_ttis, world.ttis.stop) + 2, np.int64)  # in TTIs
         self.events = [0] * len(EVENTS)
         self.models = {"shannon": ModelTotals(), "paper": ModelTotals()}
         self.sent_bps = 0.0

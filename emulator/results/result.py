@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import NDArray
 
+from emulator.outputs import claim
 from protocols.arrays import Floats
 from scenarios.errors import InputError, shown
 from scenarios.schema import Scenario
@@ -58,7 +59,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the files of `--out`, which `load_result` reads back."""
-        from emulator.results.store import claim_folder, save_result
+        from emulator.results.store import files_in, save_result
 
-        claim_folder(Path(folder), overwrite)
+        claim(files_in(Path(folder)), overwrite)
         save_result(self, Path(folder))

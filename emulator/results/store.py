@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from emulator.files.documents import read_document
-from emulator.outputs import claim, replacing, write_csv, write_text
+from emulator.outputs import replacing, write_csv, write_text
 from emulator.results.result import FORMAT_VERSION, Columns, Result
 from scenarios.errors import InputError
 from scenarios.loader import load_scenario
@@ -22,9 +22,9 @@ FILES = ("scenario.toml", SUMMARY_FILE, "ttis.csv", "users.csv", "arrays.npz", "
 _MAX_ARRAY_BYTES = 2**31
 
 
-def claim_folder(folder: Path, overwrite: bool) -> None:
-    """Raises InputError unless a result may be written to the folder."""
-    claim((folder / name for name in FILES), overwrite)
+def files_in(folder: Path) -> list[Path]:
+    """What saving a result there would write."""
+    return [folder / name for name in FILES]
 
 
 def save_result(result: Result, folder: Path) -> None:
@@ -32,12 +32,8 @@ def save_result(result: Result, folder: Path) -> None:
     from emulator.report.html import run_page
 
     groups = {"tti": result.per_tti, "user": result.per_user, "sample": result._samples}
-    arrays: dict[str, Any] = {
-        f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()
-    }
-    (folder / SUMMARY_FILE).unlink(
-        missing_ok=True
-    )  # it is written last, so a half-replaced folder does not load
+    arrays: dict[str, Any] = {f"{group}.{name}": a for group, table in groups.items() for name, a in table.items()}
+    (folder / SUMMARY_FILE).unlink(missing_ok=True)  # it is written last, so a half-replaced folder does not load
     write_text(folder / "scenario.toml", to_toml(result.scenario))
     write_csv(folder / "ttis.csv", result.per_tti)
     write_csv(folder / "users.csv", result.per_user)

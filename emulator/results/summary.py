@@ -117,27 +117,17 @@ def _delays_s(metrics: Metrics, waits_ttis: NDArray[Any]) -> Floats:
 def _layers(metrics: Metrics, total: Mapping[str, float]) -> dict[str, Any]:
     failures = (verdict for verdict in Verdict if verdict > Verdict.DECODED)
     both_verdicts = {
-        name: {
-            "cancelled": model.mutual_cancelled,
-            "decoded_share": _ratio(model.decoded_bps, metrics.sent_bps),
-        }
+        name: {"cancelled": model.mutual_cancelled, "decoded_share": _ratio(model.decoded_bps, metrics.sent_bps)}
         for name, model in metrics.models.items()
     }
     return {
-        **{
-            name: int(total[name])
-            for name in ("layers_sent", "layers_failed", "sic_attempts", "sic_failures")
-        },
+        **{name: int(total[name]) for name in ("layers_sent", "layers_failed", "sic_attempts", "sic_failures")},
         "error_rate": _ratio(total["layers_failed"], total["layers_sent"]),
-        "layers_failed_by_cause": {
-            verdict.name.lower(): int(metrics.verdicts[verdict]) for verdict in failures
-        },
+        "layers_failed_by_cause": {verdict.name.lower(): int(metrics.verdicts[verdict]) for verdict in failures},
         "subcarriers_by_sharing": {
             way: _ratio(n, metrics.ttis) for way, n in zip(SHARING, metrics.ways.tolist(), strict=True)
         },
-        "mutual_sic": {"attempts": metrics.mutual_attempts, **both_verdicts}
-        if metrics.mutual_attempts
-        else None,
+        "mutual_sic": {"attempts": metrics.mutual_attempts, **both_verdicts} if metrics.mutual_attempts else None,
     }
 
 
@@ -161,9 +151,7 @@ def _per_user(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
     def due_bits() -> Floats:
         """What was offered, less what may still be on its way without anything being amiss."""
         pending_bits = by_user["offered_bits"] - by_user["delivered_bits"] - by_user["dropped_bits"]
-        grace_bits = (
-            mean("offered_bits", "present_ttis") * _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis
-        )
+        grace_bits = mean("offered_bits", "present_ttis") * _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis
         return by_user["offered_bits"] - np.minimum(pending_bits, grace_bits)
 
     with np.errstate(invalid="ignore", divide="ignore"):  # a mean over nothing is NaN
@@ -174,16 +162,13 @@ def _per_user(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
             **counted("offered_bits", "delivered_bits", "shed_bits", "dropped_bits"),
             "delivered_share": mean("delivered_bits", "offered_bits"),
             "delivered_rate_bps": mean("delivered_bits", "present_ttis") / metrics.cell.tti_s,
-            "met_rate": (by_user["delivered_bits"] > 0)
-            & (by_user["delivered_bits"] >= MET_SHARE * due_bits()),
+            "met_rate": (by_user["delivered_bits"] > 0) & (by_user["delivered_bits"] >= MET_SHARE * due_bits()),
             "mean_power_w": mean("power_w", "present_ttis"),
             "delay_mean_s": _delays_s(metrics, mean("delay_ttis", "packets")),
             "mean_margin_db": mean("margin_db", "present_ttis"),
             "mean_csi_age_s": mean("csi_age_s", "csi_ttis"),
             "error_rate": mean("layers_failed", "layers_sent"),
-            **counted(
-                "present_ttis", "served_ttis", "unserved_ttis", "layers_sent", "sic_attempts", "sic_failures"
-            ),
+            **counted("present_ttis", "served_ttis", "unserved_ttis", "layers_sent", "sic_attempts", "sic_failures"),
         }
 
 

@@ -19,12 +19,13 @@ _LOCK_STEP_WAITS = 3
 
 
 class Scheduling(NamedTuple):
-    """Attributes:
+    """A run's scheduler, ready to be asked.
 
-    name: For the summary.
-    schedule: Gives validated answers, or raises RunError.
-    understudy: For the rehearsal, so that `schedule` meets each TTI once.
-    summary: How a plug-in or an external scheduler has behaved so far.
+    Attributes:
+        name: For the summary.
+        schedule: Gives validated answers, or raises RunError.
+        understudy: For the rehearsal, so that `schedule` meets each TTI once.
+        summary: How a plug-in or an external scheduler has behaved so far.
     """
 
     name: str
@@ -51,22 +52,18 @@ def open_scheduling(world: World, choice: SchedulerChoice) -> Iterator[Schedulin
     settings = scenario.scheduler
     is_lock_step = settings.clock == "lock-step"
     wait_s, waits = (
-        (settings.timeout_s, _LOCK_STEP_WAITS)
-        if is_lock_step
-        else (settings.deadline_s or scenario.run.tti_s, 1)
+        (settings.timeout_s, _LOCK_STEP_WAITS) if is_lock_step else (settings.deadline_s or scenario.run.tti_s, 1)
     )
     with ExitStack() as stack:
         remote = _connect(world, choice, stack)
         supervisor = Supervisor(
-            lambda request: remote.ask(request, wait_s, waits),
-            f"the scheduler at {remote.endpoint}",
-            scenario,
+            lambda request: remote.ask(request, wait_s, waits), f"the scheduler at {remote.endpoint}", scenario
         )
         yield Scheduling(
             remote.name,
             supervisor,
             understudy,
-            lambda: supervisor.summary(remote.late_answers, remote.stray_answers, remote.greetings - 1),
+            lambda: supervisor.summary(remote.late_answers, remote.stray_answers, remote.restarts),
         )
 
 
@@ -84,9 +81,7 @@ def _connect(world: World, choice: SchedulerChoice, stack: ExitStack) -> RemoteS
     }
     try:
         keys = None if choice.keys is None else read_keys(choice.keys)
-        endpoint = (
-            child.endpoint if child else checked_endpoint(str(choice.endpoint), bool(keys or choice.insecure))
-        )
+        endpoint = child.endpoint if child else checked_endpoint(str(choice.endpoint), bool(keys or choice.insecure))
         why_gone = child.why_gone if child else lambda: None
         remote = RemoteScheduler(
             endpoint, keys, cell_of(scenario), introduction, scenario.scheduler.timeout_s, why_gone

@@ -39,9 +39,7 @@ class Plugin:
 
     def __call__(self, request: Request) -> Allocation:
         values = ((field.name, getattr(request, field.name)) for field in fields(request))
-        copies: dict[str, Any] = {
-            name: value.copy() for name, value in values if isinstance(value, np.ndarray)
-        }
+        copies: dict[str, Any] = {name: value.copy() for name, value in values if isinstance(value, np.ndarray)}
         try:
             return self._function(replace(request, **copies))
         except (Exception, SystemExit) as error:

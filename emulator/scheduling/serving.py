@@ -29,9 +29,7 @@ class BuiltInMaker:
     def __call__(self, cell: Cell, hello: Message) -> Scheduler | None:
         given = hello.get("allocator")
         known = (
-            {k: v for k, v in given.items() if k in AllocatorSettings.model_fields}
-            if isinstance(given, dict)
-            else {}
+            {k: v for k, v in given.items() if k in AllocatorSettings.model_fields} if isinstance(given, dict) else {}
         )
         try:
             settings = validate({"allocator": known | {"name": self._name}}, "hello").allocator
@@ -46,12 +44,6 @@ class BuiltInMaker:
 
 
 def _warm_up(settings: AllocatorSettings, cell: Cell) -> None:
-    gains = (
-        cell.noise_w
-        * 1e4
-        * np.random.default_rng(0).exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
-    )
+    gains = cell.noise_w * 1e4 * np.random.default_rng(0).exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
     with suppress(Exception):  # the run itself will meet the same error, and report it
-        make_allocator(settings)(
-            Request.snapshot(cell, gains, np.full(cell.users, cell.bandwidth_hz / cell.users))
-        )
+        make_allocator(settings)(Request.snapshot(cell, gains, np.full(cell.users, cell.bandwidth_hz / cell.users)))

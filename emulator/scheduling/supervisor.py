@@ -68,9 +68,7 @@ class Supervisor:
     def summary(self, late: int = 0, stray: int = 0, restarts: int = 0) -> dict[str, Any]:
         """Every TTI is answered, invalid, an error, late or missing."""
         counts = self._counts | {"missing": self._counts["missing"] - late, "late": late}
-        round_trips = {
-            f"round_trip_{name}_s": self._percentile_s(share) for name, share in _PERCENTILES.items()
-        }
+        round_trips = {f"round_trip_{name}_s": self._percentile_s(share) for name, share in _PERCENTILES.items()}
         faults = {"stray": stray, "restarts": restarts, "first_failure": self._first_failure}
         return {"on_failure": self._policy, **counts, **faults, **round_trips}
 

@@ -17,6 +17,7 @@ from nodes.allocators import ALLOCATORS
 from protocols.log import log
 from scenarios.errors import InputError
 from scenarios.schema import Scenario
+from scenarios.values import input_files
 
 _FILES = (study.FILE, "runs.csv", "runs.parquet", "means.csv", "means.parquet", "plot.png", "report.html")
 _PLAN_FILE = "plan.json"
@@ -47,9 +48,7 @@ class Plan:
         """Run every point that is not yet done."""
         self._claim()
         outcomes = [self._stored(point) for point in self.points]
-        due = [
-            (n, p.task) for n, p in enumerate(self.points) if outcomes[n] is None and isinstance(p.task, Task)
-        ]
+        due = [(n, p.task) for n, p in enumerate(self.points) if outcomes[n] is None and isinstance(p.task, Task)]
         if done := sum(isinstance(outcome, dict) for outcome in outcomes):
             log().info(f"{done:,} of {len(self.points):,} runs are already done in {self.out}.")
         for _ in range(len(self.points) - len(due)):
@@ -61,9 +60,7 @@ class Plan:
                     write_text(path, json.dumps(outcome))
                 on_run(None)
         runs = [_as_run(point, outcome) for point, outcome in zip(self.points, outcomes, strict=True)]
-        for note in list(
-            dict.fromkeys(note for run in runs for note in run.get("summary", {}).get("notes", ()))
-        )[:8]:
+        for note in list(dict.fromkeys(note for run in runs for note in run.get("summary", {}).get("notes", ())))[:8]:
             log().info(note)
         result = Study(self.kind, self.base.name, self.grid, runs)
         if self.out is not None:
@@ -75,15 +72,12 @@ class Plan:
         if self.out is None:
             return
         plan_file = self.out / _PLAN_FILE
-        plan = {
-            "format": FORMAT_VERSION,
-            "scenario": self.base.model_dump(mode="json", exclude_defaults=True),
-        }
+        plan = {"format": FORMAT_VERSION, "scenario": self.base.model_dump(mode="json", exclude_defaults=True)}
         plan |= {"plugin": self.plugin, "keys": sorted(self.grid)}
         is_resumed = self.kind == "sweep" and plan_file.exists() and not self.overwrite
         if is_resumed and not _is_same_sweep(plan, read_document(plan_file, FORMAT_VERSION, {})):
             raise InputError(f"{self.out} holds another sweep; choose another --out, or give --overwrite")
-        claim((self.out / name for name in _FILES), self.overwrite or is_resumed)
+        claim((self.out / name for name in _FILES), self.overwrite or is_resumed, input_files(self.base))
         if self.kind == "sweep":
             write_text(plan_file, json.dumps(plan, indent=2))
             claim([self.out / _POINTS_FOLDER / _PLAN_FILE], overwrite=True)

@@ -56,24 +56,18 @@ def parse_grid(assignments: Iterable[str]) -> Grid:
         if not isinstance(values, list):
             values = [parse_value(word) for word in text.split(",") if word.strip()]
         if not key or not values:
-            raise InputError(
-                f"--vary {shown(assignment)}: write KEY=VALUE,VALUE,..., such as users.count=10,20"
-            )
+            raise InputError(f"--vary {shown(assignment)}: write KEY=VALUE,VALUE,..., such as users.count=10,20")
         if key in grid or key == "run.seed":
             raise InputError(f"--vary {key}: give each key once, and the seeds with --seed and --seeds")
         try:
             texts = [json.dumps(value, allow_nan=False) for value in values]
         except (TypeError, ValueError):
-            raise InputError(
-                f"--vary {shown(assignment)}: a value is no finite number, text or list"
-            ) from None
+            raise InputError(f"--vary {shown(assignment)}: a value is no finite number, text or list") from None
         grid[key] = [json.loads(text) for text in dict.fromkeys(texts)]
     return grid
 
 
-def points_of(
-    base: Scenario, plugin: str | None, grid: Mapping[str, Sequence[Any]], seeds: int
-) -> list[Point]:
+def points_of(base: Scenario, plugin: str | None, grid: Mapping[str, Sequence[Any]], seeds: int) -> list[Point]:
     """Every combination, for each seed from the scenario's own. Raises InputError if none is valid."""
     runs = seeds * math.prod(map(len, grid.values()))
     if not 1 <= runs <= MAX_RUNS:

@@ -30,10 +30,11 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """Attributes:
+    """What was varied, and what came of each run.
 
-    grid: The values of each varied key.
-    runs: Each has `values` by key, `seed`, and either `summary` or `error`.
+    Attributes:
+        grid: The values of each varied key.
+        runs: Each has `values` by key, `seed`, and either `summary` or `error`.
     """
 
     kind: Literal["compare", "sweep"]
@@ -61,9 +62,7 @@ class Study:
         rows = []
         for run in self.runs:
             figures = {k: v for k, v in run.get("summary", {}).items() if k not in _NOT_IN_TABLES}
-            rows.append(
-                run["values"] | {"seed": run["seed"]} | _flattened(figures) | {"error": run.get("error")}
-            )
+            rows.append(run["values"] | {"seed": run["seed"]} | _flattened(figures) | {"error": run.get("error")})
         return _as_columns(rows)
 
     def means_table(self) -> Columns:
@@ -87,9 +86,7 @@ class Study:
 
 def load_study(folder: Path) -> Study:
     """Read back what `nomaran compare --out` or `nomaran sweep` wrote."""
-    content = read_document(
-        folder / FILE, FORMAT_VERSION, {"kind": str, "scenario": str, "grid": dict, "runs": list}
-    )
+    content = read_document(folder / FILE, FORMAT_VERSION, {"kind": str, "scenario": str, "grid": dict, "runs": list})
     return Study(content["kind"], content["scenario"], content["grid"], content["runs"])
 
 
@@ -130,11 +127,10 @@ def _flattened(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _as_columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
     """A column that mixes kinds, such as 3 and "none", becomes text, as Parquet needs one kind."""
-    columns = {
-        name: [row.get(name) for row in rows] for name in dict.fromkeys(k for row in rows for k in row)
-    }
+    columns = {name: [row.get(name) for row in rows] for name in dict.fromkeys(k for row in rows for k in row)}
     for name, values in columns.items():
         kinds = {type(value) for value in values if value is not None}
-        if not (kinds <= {int, float} or kinds in ({str}, {bool})):
+        is_huge = any(type(value) is int and abs(value) >= (2**63 if kinds == {int} else 2**53) for value in values)
+        if is_huge or not (kinds <= {int, float} or kinds in ({str}, {bool})):
             columns[name] = [None if value is None else as_text(value) for value in values]
     return columns

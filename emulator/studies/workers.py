@@ -68,9 +68,7 @@ def _attempt(function: Callable[[Task], Value], task: Task) -> Value | Failure:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def _on_processes(
-    attempt: Callable[[Task], Any], tasks: Sequence[Task], count: int
-) -> Generator[Any, None, None]:
+def _on_processes(attempt: Callable[[Task], Any], tasks: Sequence[Task], count: int) -> Generator[Any, None, None]:
     """One pool for each process, so that a death is pinned on the one task that was running there."""
     context = multiprocessing.get_context("spawn")
     lifeline, our_end = context.Pipe(duplex=False)
@@ -113,9 +111,7 @@ def _live_only_while_held(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cluster(
-    attempt: Callable[[Task], Any], tasks: Sequence[Task], address: str
-) -> Generator[Any, None, None]:
+def _on_cluster(attempt: Callable[[Task], Any], tasks: Sequence[Task], address: str) -> Generator[Any, None, None]:
     try:
         import distributed
     except ImportError:
@@ -123,9 +119,7 @@ def _on_cluster(
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except ValueError as error:
-        raise InputError(
-            f"--cluster is {shown(address)} ({error}); write it as tcp://127.0.0.1:8786"
-        ) from None
+        raise InputError(f"--cluster is {shown(address)} ({error}); write it as tcp://127.0.0.1:8786") from None
     except OSError:
         raise RunError(f"no Dask scheduler answered at {address}; start one with `dask scheduler`") from None
     with client:
@@ -135,9 +129,7 @@ def _on_cluster(
             if not finished.has_ready():
                 without_workers_s = 0 if _has_workers(client, address) else without_workers_s + 0.1
                 if without_workers_s > _CLUSTER_PATIENCE_S:
-                    raise RunError(
-                        f"the cluster at {address} has no worker; start one with `dask worker {address}`"
-                    )
+                    raise RunError(f"the cluster at {address} has no worker; start one with `dask worker {address}`")
                 threading.Event().wait(0.1)
                 continue
             future = next(finished)
@@ -152,6 +144,4 @@ def _has_workers(client: Any, address: str) -> bool:
     try:
         return bool(client.nthreads())
     except (OSError, AttributeError, RuntimeError):
-        raise RunError(
-            f"the Dask scheduler at {address} is gone; restart it and give the same command"
-        ) from None
+        raise RunError(f"the Dask scheduler at {address} is gone; restart it and give the same command") from None

@@ -20,9 +20,7 @@ _CHUNK = struct.Struct("<BQQQQIIQ")  # as a record, then first and last time, si
 _CHUNK_INDEX = struct.Struct("<QQQ")  # first and last time, offset
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, two times
 _FOOTER = struct.Struct("<BQQQI8s")  # as a record, then two offsets, the CRC of the summary, the magic
-_CHUNK_START = re.compile(
-    rb"\x06(?=....\0{4}.{20}\0{4}....\0{4}....\0{4})", re.DOTALL
-)  # its lengths are short
+_CHUNK_START = re.compile(rb"\x06(?=....\0{4}.{20}\0{4}....\0{4}....\0{4})", re.DOTALL)  # its lengths are short
 _WINDOW_BYTES = 2**12
 _START = MAGIC + _RECORD.pack(0x01, 8 + len(LIBRARY)) + struct.pack("<II", 0, len(LIBRARY)) + LIBRARY.encode()
 _DATA_END = _RECORD.pack(0x0F, 4) + bytes(4)
@@ -45,19 +43,14 @@ class Container:
 
     def looks_like_mcap(self) -> bool:
         """Either end will do."""
-        return MAGIC in (
-            self._read(0, len(MAGIC)),
-            self._read(max(self.size_bytes - len(MAGIC), 0), len(MAGIC)),
-        )
+        return MAGIC in (self._read(0, len(MAGIC)), self._read(max(self.size_bytes - len(MAGIC), 0), len(MAGIC)))
 
     def chunks(self) -> tuple[list[ChunkPlace], bool]:
         """Every chunk, and whether the index gave them. It does not if the file is cut or its end is damaged."""
         if (found := self._summary()) is None:
             return list(self._walk()), False
         entries = (body for opcode, body in _records(found[1]) if opcode == _CHUNK_INDEX_OPCODE)
-        return [
-            ChunkPlace(*_CHUNK_INDEX.unpack_from(body)) for body in entries if len(body) >= _CHUNK_INDEX.size
-        ], True
+        return [ChunkPlace(*_CHUNK_INDEX.unpack_from(body)) for body in entries if len(body) >= _CHUNK_INDEX.size], True
 
     def messages(self, place: ChunkPlace) -> list[tuple[int, memoryview]] | None:
         """The channel and bytes of each message in a chunk; None if the chunk fails its checksum."""
@@ -69,9 +62,7 @@ class Container:
         if zlib.crc32(content) != checksum:
             return None
         bodies = (
-            body
-            for opcode, body in _records(content)
-            if opcode == _MESSAGE_OPCODE and len(body) >= _MESSAGE.size
+            body for opcode, body in _records(content) if opcode == _MESSAGE_OPCODE and len(body) >= _MESSAGE.size
         )
         return [(_MESSAGE.unpack_from(body)[0], body[_MESSAGE.size :]) for body in bodies]
 
@@ -119,9 +110,7 @@ class Container:
         head = self._read(offset, _CHUNK.size)
         if len(head) < _CHUNK.size:
             return None
-        opcode, length, first_ns, last_ns, size_bytes, checksum, compression, stored_bytes = _CHUNK.unpack(
-            head
-        )
+        opcode, length, first_ns, last_ns, size_bytes, checksum, compression, stored_bytes = _CHUNK.unpack(head)
         is_sound = (
             (opcode, compression) == (_CHUNK_OPCODE, 0)
             and size_bytes == stored_bytes == length + _RECORD.size - _CHUNK.size

@@ -31,9 +31,7 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
     if suffix not in (".parquet", ".csv", ".npz", ".mat"):
         raise InputError(f"{path}: the name must end in .parquet, .csv, .npz or .mat, which says the format")
     if table is not None and suffix in (".npz", ".mat"):
-        raise InputError(
-            f"{path} gets every array, so it takes no --table; leave that out, or export to .csv"
-        )
+        raise InputError(f"{path} gets every array, so it takes no --table; leave that out, or export to .csv")
     if (table := (table or "layers").lower()) not in TABLES:
         raise InputError(f"--table is {shown(table)}; {suggest(table, TABLES)}")
     records = trace.records(span)
@@ -44,7 +42,7 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
         raise InputError(
             f"{path}: a MAT file holds {most:,} of these TTIs at most; give --start and --stop, or use .npz"
         )
-    claim([path], overwrite)
+    claim([path], overwrite, [trace.path])
     ids, records = np.array(trace.world.user_ids, np.str_), chain([first], records)
     if suffix == ".csv":
         write_csv_parts(path, _in_parts(TABLES[table](record, ids) for record in records))

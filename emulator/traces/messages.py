@@ -47,11 +47,7 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "request.acked_bits": ("<i8", _USER),
     "request.failed_bits": ("<i8", _USER),
     "request.rrh_up": ("|b1", ("rrhs",)),
-    **{
-        f"{part}.{name}": (kind, _LAYER)
-        for part in ("allocation", "on_air")
-        for name, kind in _ALLOCATION.items()
-    },
+    **{f"{part}.{name}": (kind, _LAYER) for part in ("allocation", "on_air") for name, kind in _ALLOCATION.items()},
     "reception.sinr": ("<f8", _LAYER),
     "reception.cancelled": ("|b1", _LAYER),
     "reception.decoded": ("|b1", _LAYER),
@@ -152,9 +148,7 @@ class TtiReader:
             tti=_count(message["tti"]),
             packets_bits=list(map(tuple, message["packets_bits"])),
             request=Request(cell=cell, tti=message["tti"], **parts["request"]),
-            allocation=validated(
-                Allocation(**parts["allocation"], lower_bound_w=message["lower_bound_w"]), cell
-            ),
+            allocation=validated(Allocation(**parts["allocation"], lower_bound_w=message["lower_bound_w"]), cell),
             on_air=validated(Allocation(**parts["on_air"]), cell),
             reception=Reception(**parts["reception"]),
             packets_done=np.array(message["packets_done"], np.int64).reshape(-1, 2),
@@ -162,9 +156,7 @@ class TtiReader:
             **parts[""],
         )
         backlog_bits = list(message["backlog_bits"])
-        sizes_are_sound = all(
-            type(n) is int and 0 <= n < 2**56 for n in chain(backlog_bits, *record.packets_bits)
-        )
+        sizes_are_sound = all(type(n) is int and 0 <= n < 2**56 for n in chain(backlog_bits, *record.packets_bits))
         if not (sizes_are_sound and len(record.packets_bits) == len(backlog_bits) == cell.users):
             raise ProtocolError("packets_bits or backlog_bits does not give sizes for each user")
         if not ((record.packets_done >= 0) & (record.packets_done < (cell.users, record.tti + 2))).all():

@@ -15,15 +15,7 @@ from protocols.errors import ProtocolError
 from scenarios.errors import InputError, shown
 from scenarios.text import open_file
 
-_MALFORMED = (
-    KeyError,
-    TypeError,
-    ValueError,
-    AttributeError,
-    OverflowError,
-    ProtocolError,
-    msgpack.UnpackException,
-)
+_MALFORMED = (KeyError, TypeError, ValueError, AttributeError, OverflowError, ProtocolError, msgpack.UnpackException)
 
 
 class TraceReader:
@@ -105,9 +97,7 @@ class TraceReader:
         """Look for damage outside the TTIs too."""
         with open_file(self.path) as file:
             container = Container(file)
-            ends_are_intact = all(
-                container.messages(place) for place in (*self._chunks[:1], *self._chunks[-1:])
-            )
+            ends_are_intact = all(container.messages(place) for place in (*self._chunks[:1], *self._chunks[-1:]))
             if not self.problems and not (ends_are_intact and container.is_framed_soundly()):
                 self.problems.append("it is damaged outside its TTIs")
 
@@ -120,9 +110,7 @@ class TraceReader:
                 continue  # the gap that it leaves is reported
 
     def _note_gap(self, first: int, stop: int) -> None:
-        problem = (
-            f"TTI {first} is damaged" if stop == first + 1 else f"TTIs {first} to {stop - 1} are damaged"
-        )
+        problem = f"TTI {first} is damaged" if stop == first + 1 else f"TTIs {first} to {stop - 1} are damaged"
         if stop > first and problem not in self.problems:
             self.problems.append(problem)
 

@@ -29,12 +29,7 @@ from scenarios.keys import allow_only
 from scenarios.loader import load_scenario, with_shortcuts
 
 _OPEN_SECTIONS = ("allocator.", "csi.", "fronthaul.", "link.", "receiver.", "scheduler.")
-_OPEN_KEYS = (
-    "cell.max_power_w",
-    "cell.noise_psd_w_hz",
-    "traffic.delay_budget_s",
-    "traffic.max_retransmissions",
-)
+_OPEN_KEYS = ("cell.max_power_w", "cell.noise_psd_w_hz", "traffic.delay_budget_s", "traffic.max_retransmissions")
 _ROUNDING = 1e-9  # another processor may round the last digit otherwise
 
 
@@ -62,7 +57,7 @@ class Replay:
                     "--verify checks the recorded run, so it goes without --allocator, --scheduler and --set"
                 )
             return self._what_if(choice, settings, to, observers)
-        to.claim()
+        to.claim(self._trace.scenario)
         result = self._through_receiver(self._trace.records(self.ttis, with_backlog=True), observers)
         if verify:
             self._verify(result)
@@ -83,9 +78,7 @@ class Replay:
             if metrics.ttis == 1:
                 started_s = time.perf_counter()  # loading the compiled code is start-up
         if not metrics.ttis:
-            raise RunError(
-                f"{self._path} has no intact TTI to replay: {'; '.join(trace.problems) or 'none was run'}"
-            )
+            raise RunError(f"{self._path} has no intact TTI to replay: {'; '.join(trace.problems) or 'none was run'}")
         recorded = trace.summary if self._is_all and trace.summary else {}
         extra = {
             "scheduler": recorded.get("scheduler"),
@@ -113,43 +106,29 @@ class Replay:
             faults.append("its TTIs do not give the fingerprint that the run ended with")
         result.summary["verified"] = not faults
         if faults:
-            confirmed = (
-                "" if self._difference else f" ({result.summary['ttis']:,} intact TTIs decode as recorded)"
-            )
+            confirmed = "" if self._difference else f" ({result.summary['ttis']:,} intact TTIs decode as recorded)"
             error = RunError(f"{self._path} is not verified: {'; '.join(faults)}{confirmed}")
             error.partial = result
             raise error
 
     def _what_if(
-        self,
-        choice: SchedulerChoice,
-        settings: Mapping[str, Any],
-        to: Destinations,
-        observers: Sequence[Observer],
+        self, choice: SchedulerChoice, settings: Mapping[str, Any], to: Destinations, observers: Sequence[Observer]
     ) -> Result:
-        scenario = load_scenario(
-            self._trace.scenario, with_shortcuts(settings, allocator=choice.built_in_name)
-        )
+        scenario = load_scenario(self._trace.scenario, with_shortcuts(settings, allocator=choice.built_in_name))
         why = f"is fixed by the channels and traffic that {self._path} holds, so record a new trace to change it"
         allow_only(settings, (*_OPEN_SECTIONS, *_OPEN_KEYS, "name"), why)
-        to.claim()
+        to.claim(self._trace.scenario)
         due = iter(self.ttis)
         recorded = self._through_receiver(
             takewhile(lambda r: r.tti == next(due), self._trace.records(self.ttis, with_backlog=True)), ()
         )
         span = self.ttis[: recorded.summary["ttis"]]
-        notes = (
-            []
-            if span == self.ttis
-            else [f"The replay stops before TTI {span.stop}, where the trace is damaged."]
-        )
-        if scenario.scheduler.clock == "real-time" and not any(
-            "scheduler.clock" in key.lower() for key in settings
-        ):
+        notes = [] if span == self.ttis else [f"The replay stops before TTI {span.stop}, where the trace is damaged."]
+        if span.start:
+            notes.append("The what-if begins with no CSI and unsettled margins, which the recorded run had by then.")
+        if scenario.scheduler.clock == "real-time" and not any("scheduler.clock" in key.lower() for key in settings):
             scenario = load_scenario(scenario, {"scheduler.clock": "lock-step"})
-        world = replace(
-            self._trace.world, scenario=scenario, ttis=span, notes=notes, frames=lambda: self._frames(span)
-        )
+        world = replace(self._trace.world, scenario=scenario, ttis=span, notes=notes, frames=lambda: self._frames(span))
         self._warn()
         extra = {"recorded": recorded.summary, "problems": self._trace.problems}
         return run_world(world, choice, to, observers, extra)
@@ -172,13 +151,9 @@ def _first_difference(record: TtiRecord, again: Reception) -> str | None:
     return None
 
 
-def _checks(
-    record: TtiRecord, again: Reception
-) -> Iterator[tuple[str, NDArray[Any], NDArray[Any], str, Flags]]:
+def _checks(record: TtiRecord, again: Reception) -> Iterator[tuple[str, NDArray[Any], NDArray[Any], str, Flags]]:
     is_sent, cell = record.on_air.user != NOBODY, record.request.cell
-    for name, sent, given in zip(
-        ARRAY_NAMES, arrays_of(record.on_air), arrays_of(record.allocation), strict=True
-    ):
+    for name, sent, given in zip(ARRAY_NAMES, arrays_of(record.on_air), arrays_of(record.allocation), strict=True):
         if name != "power_w" or not record.tally.rrhs_clipped:
             yield f"on_air.{name}", sent, given, "the allocation has", is_sent & (sent != given)
     for name in ("decoded", "cancelled", "verdict", "sinr", "user_rates_bps"):

@@ -23,11 +23,7 @@ class Trace:
 
     def __init__(self, reader: TraceReader) -> None:
         self._reader = reader
-        self.scenario, self.allocator, self.user_ids = (
-            reader.scenario,
-            reader.allocator,
-            reader.world.user_ids,
-        )
+        self.scenario, self.allocator, self.user_ids = (reader.scenario, reader.allocator, reader.world.user_ids)
         self.ttis, self.summary, self.problems = reader.ttis, reader.summary, reader.problems
 
     def __repr__(self) -> str:

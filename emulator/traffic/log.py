@@ -20,19 +20,7 @@ from scenarios.schema import MAX_USERS
 
 MAX_PACKET_SIZE = 10**10  # bits or bytes; the sum over the longest table still fits 64 bits
 _BITS_IN = {"bits": 1, "bytes": 8}
-_SIZES = (
-    "",
-    "size",
-    "length",
-    "len",
-    "packet",
-    "packetsize",
-    "packetlength",
-    "pktsize",
-    "payload",
-    "n",
-    "num",
-)
+_SIZES = ("", "size", "length", "len", "packet", "packetsize", "packetlength", "pktsize", "payload", "n", "num")
 _LAYOUT = Layout(
     "traffic",
     {
@@ -84,9 +72,7 @@ class _Sizes(Numbers):
         sizes = super().read(_without_thousands(cells))
         valid = (sizes >= 0) & (sizes <= MAX_PACKET_SIZE) & (sizes == np.round(sizes))
         if not valid.all():
-            raise cells.error(
-                int(valid.argmin()), f"a size must be a whole number from 0 to {MAX_PACKET_SIZE:,}"
-            )
+            raise cells.error(int(valid.argmin()), f"a size must be a whole number from 0 to {MAX_PACKET_SIZE:,}")
         return sizes
 
 

@@ -15,9 +15,7 @@ from scenarios.schema import MAX_TTIS, Scenario
 class LoggedTraffic:
     """A packet joins the TTI in which its time falls."""
 
-    def __init__(
-        self, log: TrafficLog, scenario: Scenario, known_ids: Sequence[str], users: Sequence[int]
-    ) -> None:
+    def __init__(self, log: TrafficLog, scenario: Scenario, known_ids: Sequence[str], users: Sequence[int]) -> None:
         """The log is matched to all `known_ids`, of which only `users` are in the run."""
         self._scenario, self._users = scenario, len(users)
         start_s = float(log.times_s[0]) if scenario.traffic.start_s is None else scenario.traffic.start_s
@@ -30,20 +28,14 @@ class LoggedTraffic:
         kept = (ttis >= 0) & (ttis <= MAX_TTIS) & (log.bits > 0) & (owners >= 0)
         self._ttis, self._bits = ttis[kept].astype(np.int64), log.bits[kept]
         self._owners = owners[kept]
-        self.notes = [
-            log.description,
-            f"The run starts at {start_s:g} s of the traffic log; users match {how}.",
-        ]
+        self.notes = [log.description, f"The run starts at {start_s:g} s of the traffic log; users match {how}."]
 
     def peak_rates_bps(self) -> Floats:
         """[user] Enough for the busiest stretch of its packets."""
         window_ttis = round(pacing_s(self._scenario) / self._scenario.run.tti_s)
         busiest_bits = np.zeros(self._users)
         for user in np.unique(self._owners):
-            ttis, so_far = (
-                self._ttis[self._owners == user],
-                np.cumsum(np.append(0, self._bits[self._owners == user])),
-            )
+            ttis, so_far = (self._ttis[self._owners == user], np.cumsum(np.append(0, self._bits[self._owners == user])))
             busiest_bits[user] = (so_far[np.searchsorted(ttis, ttis + window_ttis)] - so_far[:-1]).max()
         return HEADROOM * busiest_bits / (window_ttis * self._scenario.run.tti_s)
 
@@ -53,9 +45,7 @@ class LoggedTraffic:
         for tti in count():
             end = int(np.searchsorted(self._ttis, tti, side="right"))
             sizes: list[list[int]] = [[] for _ in range(self._users)]
-            for user, bits in zip(
-                self._owners[start:end].tolist(), self._bits[start:end].tolist(), strict=True
-            ):
+            for user, bits in zip(self._owners[start:end].tolist(), self._bits[start:end].tolist(), strict=True):
                 sizes[user].append(bits)
             start = end
             yield list(map(tuple, sizes))

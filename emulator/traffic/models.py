@@ -23,9 +23,7 @@ def model_packets(profile: UserProfile, scenario: Scenario, user: int) -> Packet
     if profile.traffic == "constant":
         return _constant(profile.rate_bps * tti_s)
     if profile.traffic == "bursts":
-        return _bursts(
-            _active_rate_bps(profile) * tti_s, profile.burst_s / tti_s, profile.idle_s / tti_s, chance
-        )
+        return _bursts(_active_rate_bps(profile) * tti_s, profile.burst_s / tti_s, profile.idle_s / tti_s, chance)
     mean_packets = profile.rate_bps * tti_s / profile.packet_bits
     if mean_packets > _MAX_PACKETS_A_TTI:
         raise InputError(

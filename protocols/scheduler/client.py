@@ -42,7 +42,7 @@ class RemoteScheduler:
         name: What it calls itself.
         late_answers: Answers that came after their TTI had been decided.
         stray_answers: Answers that nobody was waiting for, such as a second one.
-        greetings: Hellos that were accepted: more than one after a restart.
+        restarts: Times that it was greeted again after the connection had been lost.
     """
 
     def __init__(
@@ -57,19 +57,16 @@ class RemoteScheduler:
         """`patience_s` is how long a request may stay open. `why_gone` says if waiting is hopeless."""
         self.endpoint, self._keys, self._cell = endpoint, keys, cell
         self._patience_s, self._why_gone = patience_s, why_gone
-        hello = {
-            "type": "hello",
-            "version": messages.VERSION,
-            "cell": messages.cell_fields(cell),
-            **introduction,
-        }
+        hello = {"type": "hello", "version": messages.VERSION, "cell": messages.cell_fields(cell), **introduction}
         self._pack = messages.packer()
         self._hello = self._pack(hello)
         self._limit_bytes = 2**20 + 128 * cell.subcarriers * cell.layers
         self.name = "external"
-        self.late_answers = self.stray_answers = self.greetings = self._refusals = self._misses = 0
+        self.late_answers = self.stray_answers = self.restarts = self._refusals = self._misses = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._is_away, self._trouble, self._next_hello_s = False, "", 0.0
+        self._open: int | str | None = None  # the TTI that was asked for, or "hello"
+        self._is_away = self._has_hung_up = False
+        self._trouble, self._next_hello_s = "", 0.0
         try:
             self._connect()
         except BaseException:
@@ -87,9 +84,7 @@ class RemoteScheduler:
             try:
                 self._advance(time.perf_counter() + _RETRY_S, None)
             except (ProtocolError, ReportedError) as error:
-                raise LinkError(
-                    f"the scheduler at {self.endpoint} did not accept the hello: {error}"
-                ) from None
+                raise LinkError(f"the scheduler at {self.endpoint} did not accept the hello: {error}") from None
 
     def ask(self, request: Request, wait_s: float, max_waits: int) -> Allocation:
         """The answer to a request, yet to be validated.
@@ -99,7 +94,7 @@ class RemoteScheduler:
         Raises:
             NoAnswerError, ReportedError, ProtocolError
         """
-        deadline_s = time.perf_counter() + wait_s
+        deadline_s, strays = time.perf_counter() + wait_s, self.stray_answers
         while True:
             allocation = self._advance(0 if self._is_away else deadline_s, request)
             if allocation is not None:
@@ -107,6 +102,8 @@ class RemoteScheduler:
                 return allocation
             gone = self._why_gone()
             if gone or self._is_away or time.perf_counter() >= deadline_s:
+                if self._open == request.tti and self.stray_answers > strays:
+                    self._open = None  # that may have been its answer, under a wrong number
                 self._misses += 1
                 self._is_away |= self._misses >= max_waits
                 raise NoAnswerError(gone or f"no answer within {wait_s:g} s{self._trouble}")
@@ -127,7 +124,7 @@ class RemoteScheduler:
     def _connect(self) -> None:
         self._connection = Connection(self._context, self.endpoint, self._keys)
         self._is_greeted = self._is_warming_up = False
-        self._open: int | str | None = None  # the TTI that was asked for, or "hello"
+        self._open = None
         self._asked_at_s = time.perf_counter()
 
     def _advance(self, deadline_s: float, request: Request | None) -> Allocation | None:
@@ -157,8 +154,9 @@ class RemoteScheduler:
             self._refusals += connection.was_refused
             if self._is_greeted and connection.is_lost:
                 if not self._trouble:
-                    log().warning("The scheduler hung up; waiting for it to return.", endpoint=self.endpoint)
-                self._trouble = f"; it hung up (it stopped, or sent more than {HARD_LIMIT_BYTES >> 20} MiB)"
+                    log().warning("The connection to the scheduler is lost; waiting.", endpoint=self.endpoint)
+                self._has_hung_up = True
+                self._trouble = f"; it hung up, or was cut off for an answer of more than {HARD_LIMIT_BYTES >> 20} MiB"
             connection.close()
             self._connect()
 
@@ -212,11 +210,12 @@ class RemoteScheduler:
                 log().info("The scheduler is getting ready.")
             return
         self._is_greeted, self._is_away = True, False
-        self.greetings += 1
+        self.restarts += self._has_hung_up
         if isinstance(hello.get("name"), str):
             self.name = hello["name"][:200]
-        if self.greetings == 2:
+        if self._has_hung_up and self.restarts == 1:
             log().warning("The scheduler is back, and has been greeted again.", endpoint=self.endpoint)
+        self._has_hung_up = False
 
     def _why_not_greeted(self, waited_s: float) -> str:
         if self._refusals:

@@ -39,17 +39,14 @@ class Connection:
         if keys is not None:
             socket.curve_secretkey, socket.curve_publickey, socket.curve_serverkey = keys
         self._monitor = socket.get_monitor_socket(
-            zmq.Event.HANDSHAKE_SUCCEEDED | zmq.Event.CLOSED | _REFUSALS,
-            f"inproc://monitor-{time.monotonic_ns()}",
+            zmq.Event.HANDSHAKE_SUCCEEDED | zmq.Event.CLOSED | _REFUSALS, f"inproc://monitor-{time.monotonic_ns()}"
         )
         self._watched = [(socket, int(zmq.POLLIN)), (self._monitor, int(zmq.POLLIN))]
         try:
             socket.connect(endpoint)
         except zmq.ZMQError as error:
             self.close()
-            raise EndpointError(
-                f"cannot connect to {endpoint}: {error}; write it as tcp://127.0.0.1:5555"
-            ) from None
+            raise EndpointError(f"cannot connect to {endpoint}: {error}; write it as tcp://127.0.0.1:5555") from None
 
     def send(self, message: bytes) -> None:
         """Send one request, framed as a REQ socket would."""

@@ -33,9 +33,7 @@ def checked_endpoint(endpoint: str, is_protected: bool) -> str:
         return endpoint
     found = _TCP.fullmatch(endpoint)
     if not found or not 1 <= int(found[2]) <= 65535:
-        raise EndpointError(
-            f"the endpoint is {brief(endpoint)}; write it as tcp://127.0.0.1:5555 or ipc://PATH"
-        )
+        raise EndpointError(f"the endpoint is {brief(endpoint)}; write it as tcp://127.0.0.1:5555 or ipc://PATH")
     host = "127.0.0.1" if found[1].lower() == "localhost" else found[1]
     if not (is_protected or _is_loopback(host)):
         raise EndpointError(
@@ -49,12 +47,7 @@ def write_keys(folder: Path) -> None:
     """Write a new file for each side, which only its owner may read. Raises FileExistsError."""
     pairs = [tuple(key.decode() for key in zmq.curve_keypair()) for _ in KEY_FILES]
     for name, (public, secret), (peer_public, _) in zip(KEY_FILES, pairs, reversed(pairs), strict=True):
-        content = {
-            "format": _KEY_FORMAT,
-            "secret_key": secret,
-            "public_key": public,
-            "peer_public_key": peer_public,
-        }
+        content = {"format": _KEY_FORMAT, "secret_key": secret, "public_key": public, "peer_public_key": peer_public}
         with open(folder / name, "x", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.write(json.dumps(content, indent=2) + "\n")
 

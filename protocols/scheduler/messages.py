@@ -84,10 +84,7 @@ def read_cell(hello: Message) -> Cell:
     if not isinstance(given, dict):
         raise ProtocolError(f"cell is {brief(given)}; it must be a map")
     sizes = {name: whole_number(given, name) for name in _MOST}
-    if (
-        any(not 1 <= sizes[name] <= most for name, most in _MOST.items())
-        or math.prod(sizes.values()) > 2 * _MOST_LINKS
-    ):
+    if any(not 1 <= sizes[name] <= most for name, most in _MOST.items()) or math.prod(sizes.values()) > 2 * _MOST_LINKS:
         raise ProtocolError(f"cell has the sizes {sizes}, which no cell can have")
     caps_w, receiver = given.get("max_power_w"), given.get("receiver")
     if not isinstance(caps_w, list) or len(caps_w) != sizes["rrhs"]:
@@ -154,14 +151,10 @@ def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[A
                 f"{subcarriers} subcarriers x {cell.layers} layers of {dtype.name}"
             )
         if dtype == _FLAG and given.translate(None, b"\0\1"):
-            return np.ndarray(
-                (subcarriers, layers), dtype, given
-            )  # the validator names the byte that is no flag
+            return np.ndarray((subcarriers, layers), dtype, given)  # the validator names the byte that is no flag
         return np.ndarray((subcarriers, layers), dtype, given).astype(kind, copy=False)
     if not isinstance(given, list):
-        raise ProtocolError(
-            f"{name} is {brief(given)}; it must be bytes, or a list with one list a subcarrier"
-        )
+        raise ProtocolError(f"{name} is {brief(given)}; it must be bytes, or a list with one list a subcarrier")
     if given and not isinstance(given[0], list) and len(given) % subcarriers == 0:
         layers = len(given) // subcarriers
         return [given[start : start + layers] for start in range(0, len(given), layers)]

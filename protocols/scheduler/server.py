@@ -110,12 +110,7 @@ class _Runs:
             if len(self._by_peer) >= _MAX_RUNS:
                 del self._by_peer[next(iter(self._by_peer))]
             self._by_peer[peer] = (RequestReader(cell), schedule)
-        return {
-            "type": "hello",
-            "version": messages.VERSION,
-            "name": self._name,
-            "ready": schedule is not None,
-        }
+        return {"type": "hello", "version": messages.VERSION, "name": self._name, "ready": schedule is not None}
 
 
 def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> Socket:
@@ -133,9 +128,8 @@ def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> Socket:
         listener.bind(endpoint)
     except zmq.ZMQError as error:
         cause = zmq.strerror(error.errno or 0).lower()
-        raise LinkError(
-            f"cannot listen at {endpoint}: {cause}; stop what listens there, or choose another"
-        ) from None
+        remedy = "stop what listens there, or choose another" if error.errno == zmq.EADDRINUSE else "choose another"
+        raise LinkError(f"cannot listen at {endpoint}: {cause}; {remedy}") from None
     return listener
 
 

@@ -28,9 +28,7 @@ def test_with_no_latency_a_tti_is_the_papers_snapshot(allocator):
 
 def test_one_seed_gives_one_fingerprint_on_every_transport_even_at_once():
     def fingerprint(transport, seed=0):
-        return run("outage", ttis=100, seed=seed, settings={"fronthaul.transport": transport}).summary[
-            "fingerprint"
-        ]
+        return run("outage", ttis=100, seed=seed, settings={"fronthaul.transport": transport}).summary["fingerprint"]
 
     other_seed = fingerprint("inproc", seed=1)
     with ThreadPoolExecutor(6) as pool:
@@ -82,21 +80,13 @@ def test_the_summary_is_what_the_records_add_up_to():
     result, records = recorded("outage", 80, allocator="joint")
     summary, powers_w = result.summary, [record.on_air.total_power_w for record in records]
     np.testing.assert_allclose(result.per_tti["power_w"], powers_w)
-    assert (
-        summary["mean_power_w"]
-        == pytest.approx(np.mean(powers_w))
-        == pytest.approx(sum(summary["rrh_power_w"]))
-    )
+    assert summary["mean_power_w"] == pytest.approx(np.mean(powers_w)) == pytest.approx(sum(summary["rrh_power_w"]))
     assert summary["energy_per_bit_j"] == pytest.approx(sum(powers_w) * 1e-3 / summary["delivered_bits"])
     assert sum(summary["subcarriers_by_sharing"].values()) == pytest.approx(64)
-    assert summary["layers_failed"] == sum(
-        ((r.on_air.user >= 0) & ~r.reception.decoded).sum() for r in records
-    )
+    assert summary["layers_failed"] == sum(((r.on_air.user >= 0) & ~r.reception.decoded).sum() for r in records)
     assert summary["layers_failed"] == sum(summary["layers_failed_by_cause"].values())
     waits = [ttis for record in records for _, ttis in record.packets_done]
-    spread_ttis = np.percentile(waits, 99, method="inverted_cdf") - np.percentile(
-        waits, 50, method="inverted_cdf"
-    )
+    spread_ttis = np.percentile(waits, 99, method="inverted_cdf") - np.percentile(waits, 50, method="inverted_cdf")
     assert summary["delay_p99_s"] - summary["delay_p50_s"] == pytest.approx(spread_ttis * 1e-3)
 
 
@@ -115,22 +105,24 @@ def test_a_result_is_written_read_back_and_run_again(tmp_path):
     assert load_result(tmp_path / "out").summary["ttis"] == 1
 
 
+def test_an_output_never_lands_on_an_input_or_on_another_output(tmp_path):
+    cars, scenario = tmp_path / "users.csv", tmp_path / "s.toml"
+    cars.write_text(before := "id,time,x,y\na,0,0,0\na,1,1,1\n")
+    scenario.write_text("")
+    for places in ({"out": tmp_path}, {"record": cars}, {"record": scenario}):
+        with pytest.raises(InputError, match="also an input"):
+            run(scenario, mobility=cars, overwrite=True, **places)
+    assert cars.read_text() == before
+    with pytest.raises(InputError, match="also another output"):
+        run(out=tmp_path / "o", record=tmp_path / "o" / "summary.json")
+
+
 def test_the_public_names_are_these():
     assert set(protocols.__all__) == {"Allocation", "Cell", "Request", "serve"}
     assert set(emulator.__all__) == {
         *("allocate", "receive", "run", "replay", "make_allocator", "make_env"),
         *("load_scenario", "load_mobility", "load_result", "load_trace", "InputError", "RunError"),
-        *(
-            "Allocation",
-            "Reception",
-            "Request",
-            "Result",
-            "Scenario",
-            "Trace",
-            "Tracks",
-            "TtiRecord",
-            "Verdict",
-        ),
+        *("Allocation", "Reception", "Request", "Result", "Scenario", "Trace", "Tracks", "TtiRecord", "Verdict"),
     }
     for package in (emulator, protocols):
         assert all(getattr(package, name).__doc__ for name in package.__all__)
@@ -138,14 +130,8 @@ def test_the_public_names_are_these():
 
 @pytest.mark.parametrize(
     ("code", "heavy"),
-    [
-        ("from protocols import *", "numba simpy pydantic"),
-        ("import emulator.cli", "numpy numba pydantic zmq"),
-    ],
+    [("from protocols import *", "numba simpy pydantic"), ("import emulator.cli", "numpy numba pydantic zmq")],
 )
 def test_light_imports_stay_light(code, heavy):
     probe = f"{code}\nimport sys\nprint(sorted(set({heavy.split()}) & set(sys.modules)))"
-    assert (
-        subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout
-        == "[]\n"
-    )
+    assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -26,21 +26,15 @@ def true_and_believed(records):
     return true / MEAN_GAIN, np.array([record.request.gains for record in records]) / MEAN_GAIN
 
 
-@pytest.mark.parametrize(
-    ("latency_s", "age_ttis"), [(0, 0), (1e-9, 1), (5e-4, 1), (6e-4, 2), (1e-3, 2), (2.5e-3, 5)]
-)
+@pytest.mark.parametrize(("latency_s", "age_ttis"), [(0, 0), (1e-9, 1), (5e-4, 1), (6e-4, 2), (1e-3, 2), (2.5e-3, 5)])
 def test_the_age_follows_from_the_timeline(latency_s, age_ttis):
     result, records = recorded(ttis=20, settings=SMALL | {"fronthaul.latency_s": latency_s})
     assert result.summary["mean_csi_age_s"] == pytest.approx(age_ttis * 1e-3)
-    np.testing.assert_allclose(
-        records[15].request.gains, np.abs(records[15 - age_ttis].amplitudes) ** 2, rtol=1e-5
-    )
+    np.testing.assert_allclose(records[15].request.gains, np.abs(records[15 - age_ttis].amplitudes) ** 2, rtol=1e-5)
     assert [record.request.gains.any() for record in records[: age_ttis + 1]] == [False] * age_ttis + [True]
 
 
-@pytest.mark.parametrize(
-    ("settings", "age_ttis"), [({"csi.period_ttis": 5}, 2), ({"csi.loss": 0.6}, 0.6 / 0.4)]
-)
+@pytest.mark.parametrize(("settings", "age_ttis"), [({"csi.period_ttis": 5}, 2), ({"csi.loss": 0.6}, 0.6 / 0.4)])
 def test_rare_or_lost_reports_age_the_csi(settings, age_ttis):
     summary = run("ideal", ttis=500, settings=settings).summary
     assert summary["mean_csi_age_s"] == pytest.approx(age_ttis * 1e-3, rel=0.06)
@@ -53,11 +47,7 @@ def test_outage_under_aged_csi_is_that_of_correlated_rayleigh_fading(margin_db):
         from protocols import Allocation
 
         allocation, users = Allocation.empty(64), np.arange(15)
-        allocation.user[4 * users, 0], allocation.rrh[4 * users, 0], allocation.power_w[4 * users, 0] = (
-            users,
-            0,
-            1,
-        )
+        allocation.user[4 * users, 0], allocation.rrh[4 * users, 0], allocation.power_w[4 * users, 0] = (users, 0, 1)
         snr = request.gains[users, 4 * users, 0] / request.cell.noise_w
         allocation.rate_bps[4 * users, 0] = request.cell.subcarrier_hz * np.log2(1 + snr)
         return allocation
@@ -77,9 +67,7 @@ def test_estimation_noise_is_gaussian_with_the_stated_variance():
     noise = EstimationNoise(0, range(50), 400, 2).add(amplitudes, np.tile([1.0, 0.01], (50, 1))) - amplitudes
     for rrh, variance in enumerate([1, 0.01]):
         for part in (noise.real, noise.imag):
-            assert (
-                stats.kstest(part[..., rrh].ravel(), stats.norm(0, np.sqrt(variance / 2)).cdf).pvalue > 0.001
-            )
+            assert stats.kstest(part[..., rrh].ravel(), stats.norm(0, np.sqrt(variance / 2)).cdf).pvalue > 0.001
 
 
 def test_noise_reaches_the_bbu():
@@ -152,9 +140,7 @@ def test_with_noise_on_the_predictor_reaches_the_wiener_bound():
     bound = 1 - wanted @ np.linalg.solve(covariance, wanted)
     assert bound < 2 * (1 - special.j0(2 * TURN_RAD)) / 9  # the error of holding the newest report
     assert np.mean((true - believed) ** 2) / 2 == pytest.approx(bound, rel=0.2)
-    assert np.mean([record.request.gain_error for record in records[100:]]) / MEAN_GAIN == pytest.approx(
-        bound, rel=0.2
-    )
+    assert np.mean([record.request.gain_error for record in records[100:]]) / MEAN_GAIN == pytest.approx(bound, rel=0.2)
 
 
 def test_the_predictor_cannot_see_the_future():

@@ -13,19 +13,12 @@ from tests.support import SMALL, recorded
 
 @pytest.mark.parametrize("transport", ["inproc", "ipc", "tcp"])
 def test_a_busy_line_queues_by_real_size_and_drops_past_its_limit(transport):
-    quality = LineQuality(
-        latency_ns=5000, jitter_ns=0, loss=0, capacity_bps=8e9, queue_ns=2500
-    )  # a byte a ns
+    quality = LineQuality(latency_ns=5000, jitter_ns=0, loss=0, capacity_bps=8e9, queue_ns=2500)  # a byte a ns
     with open_cables(transport, 1) as (cable,):
         line, tally = Line(cable.bbu, cable.rrh, quality, np.random.default_rng(0)), Tally()
         sizes = [line.send(0, tti, bytes(994), tally) for tti in range(5)]
         assert (sizes, tally.messages_lost) == ([1000] * 5, 2)
-        assert [[tti for tti, _ in line.collect(now_ns)] for now_ns in (5999, 6000, 7999, 10**9)] == [
-            [],
-            [0],
-            [1],
-            [2],
-        ]
+        assert [[tti for tti, _ in line.collect(now_ns)] for now_ns in (5999, 6000, 7999, 10**9)] == [[], [0], [1], [2]]
 
 
 def test_each_rrh_gets_only_its_own_share():
@@ -35,18 +28,12 @@ def test_each_rrh_gets_only_its_own_share():
         own = record.allocation.rrh == rrh
         assert np.frombuffer(share, GRANT)["power_w"].tolist() == record.allocation.power_w[own].tolist()
     without_first = join_shares([b"", *shares[1:]], record.request.cell)
-    assert np.array_equal(
-        without_first.user, np.where(record.allocation.rrh == 0, -1, record.allocation.user)
-    )
+    assert np.array_equal(without_first.user, np.where(record.allocation.rrh == 0, -1, record.allocation.user))
 
 
 def test_a_lost_share_is_not_on_the_air():
-    result, records = recorded(
-        ttis=800, settings={"fronthaul.loss": [0, 0.25, 0, 0], "fronthaul.silence_ttis": 99}
-    )
-    allocated, sent = (
-        sum(getattr(r, part).rrh_powers_w(4) > 0 for r in records) for part in ("allocation", "on_air")
-    )
+    result, records = recorded(ttis=800, settings={"fronthaul.loss": [0, 0.25, 0, 0], "fronthaul.silence_ttis": 99})
+    allocated, sent = (sum(getattr(r, part).rrh_powers_w(4) > 0 for r in records) for part in ("allocation", "on_air"))
     np.testing.assert_allclose(sent / allocated, [1, 0.75, 1, 1], atol=0.04)
     assert result.summary["fronthaul"]["messages_lost"] == pytest.approx(0.25 * 2 * 800, rel=0.12)
 
@@ -61,9 +48,7 @@ def test_a_share_that_jitter_makes_late_is_not_sent():
 
 
 def test_a_line_that_is_too_thin_carries_its_capacity_and_ages_the_csi():
-    summary = run(
-        "ideal", ttis=1000, settings=SMALL | {"cell.rrhs": 1, "fronthaul.capacity_bps": 2e6}
-    ).summary
+    summary = run("ideal", ttis=1000, settings=SMALL | {"cell.rrhs": 1, "fronthaul.capacity_bps": 2e6}).summary
     fronthaul = summary["fronthaul"]
     assert fronthaul["uplink_bps"] > 2.3e6
     assert fronthaul["messages_lost"] / 1000 == pytest.approx(1 - 2e6 / fronthaul["uplink_bps"], abs=0.01)
@@ -90,12 +75,7 @@ def test_users_who_report_one_rrh_recover_too():
 
 def test_a_user_reports_through_its_strongest_rrh(tmp_path):
     (tmp_path / "drive.csv").write_text("id,time,x,y\nu,0,0,10\nu,10,333,10\n")
-    settings = {
-        "mobility.place": "as-is",
-        "run.tti_s": 0.05,
-        "channel.shadowing_db": 0,
-        "channel.profile": "none",
-    }
+    settings = {"mobility.place": "as-is", "run.tti_s": 0.05, "channel.shadowing_db": 0, "channel.profile": "none"}
     result, records = recorded(ttis=200, settings=settings, mobility=tmp_path / "drive.csv")
     serving = [record.serving_rrh[0] for record in records]
     assert serving == sorted(serving)

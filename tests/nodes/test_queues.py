@@ -13,10 +13,7 @@ STILL = SMALL | {"users.speed_kmh": 0}
 
 
 def assert_conserved(summary):
-    assert (
-        summary["offered_bits"]
-        == summary["delivered_bits"] + summary["dropped_bits"] + summary["pending_bits"]
-    )
+    assert summary["offered_bits"] == summary["delivered_bits"] + summary["dropped_bits"] + summary["pending_bits"]
 
 
 def failing(share):
@@ -89,8 +86,7 @@ def test_bits_are_conserved_under_random_settings(changes):
     assert summary["rrhs_clipped"] == 0
     for record in records:
         assert (
-            record.delivered_bits
-            <= record.reception.user_rates_bps * 1.000001e-3 + changes["cell.subcarriers"]
+            record.delivered_bits <= record.reception.user_rates_bps * 1.000001e-3 + changes["cell.subcarriers"]
         ).all()
     if any((record.packets_done[:, 1] > 1).any() for record in records):  # a first TTI is always granted
         assert summary["delay_max_s"] <= changes["traffic.delay_budget_s"] + 1e-12
@@ -104,15 +100,8 @@ def test_bits_are_conserved_as_users_leave():
 
 def test_the_mean_delay_is_that_of_an_m_d_1_queue():
     """Service takes 4 TTIs at a load of 0.6. Slotted arrivals wait as long as Pollaczek and Khinchine say."""
-    queue = {
-        "users.traffic": "poisson",
-        "users.packet_bits": 4000,
-        "users.rate_bps": 6e5,
-        "users.peak_rate_bps": 1e6,
-    }
-    summary = run(
-        "ideal", ttis=6000, settings=STILL | queue | {"users.count": 8, "traffic.delay_budget_s": 10}
-    ).summary
+    queue = {"users.traffic": "poisson", "users.packet_bits": 4000, "users.rate_bps": 6e5, "users.peak_rate_bps": 1e6}
+    summary = run("ideal", ttis=6000, settings=STILL | queue | {"users.count": 8, "traffic.delay_budget_s": 10}).summary
     assert summary["delay_mean_s"] == pytest.approx(4e-3 * (1 + 0.6 / (2 * (1 - 0.6))), rel=0.05)
 
 
@@ -121,19 +110,13 @@ def test_an_overloaded_queue_drops_the_excess_at_its_budget():
         "ideal", ttis=1000, settings=STILL | {"users.peak_rate_bps": 1.5e6, "traffic.delay_budget_s": 0.01}
     ).summary
     assert summary["delivered_share"] == 0.75
-    assert summary["dropped_bits_by_cause"]["delay_budget"] == pytest.approx(
-        0.25 * summary["offered_bits"], rel=0.04
-    )
+    assert summary["dropped_bits_by_cause"]["delay_budget"] == pytest.approx(0.25 * summary["offered_bits"], rel=0.04)
     assert summary["delay_max_s"] == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize("retries", [0, 1, 2])
 def test_each_retransmission_multiplies_the_loss_by_the_error_rate(retries):
-    changes = {
-        "traffic.max_retransmissions": retries,
-        "traffic.delay_budget_s": 1,
-        "users.peak_rate_bps": 1e8,
-    }
+    changes = {"traffic.max_retransmissions": retries, "traffic.delay_budget_s": 1, "users.peak_rate_bps": 1e8}
     summary = run("ideal", ttis=1500, allocator=failing(0.4), settings=STILL | changes).summary
     lost = summary["dropped_bits_by_cause"]["retry_limit"] / summary["offered_bits"]
     assert lost == pytest.approx(0.4 ** (retries + 1), rel=0.08)
@@ -169,10 +152,23 @@ def test_walk_and_drive_deliver_with_no_margin_set_by_hand(name):
     assert settled == pytest.approx(scenario.link.target_error_rate, rel=0.2)
 
 
+@pytest.mark.parametrize("changes", [{"cell.subcarriers": 512}, {"run.tti_s": 0.25e-3}, {"users.count": 2}])
+def test_the_margin_does_not_swing_with_many_layers_or_a_long_round_trip(changes):
+    _, records = recorded("walk", 500, {"users.count": 4} | changes)
+    assert np.ptp([record.request.margin_db for record in records[200:]], axis=0).max() < 1.5
+
+
+def test_users_who_take_turns_catch_up():
+    changes = {"users.count": 25, "cell.subcarriers": 8, "users.rate_bps": 1e5}
+    assert run("walk", ttis=400, settings=changes).summary["delivered_share"] > 0.97
+
+
+def test_with_no_delay_budget_nothing_is_paced():
+    assert run("ideal", ttis=50, settings=SMALL | {"users.traffic": "poisson"}).summary["delivered_share"] == 1
+
+
 def test_a_lower_target_is_met_by_a_higher_margin():
-    strict, lax = (
-        run("drive", ttis=1000, settings={"link.target_error_rate": t}).summary for t in (0.03, 0.3)
-    )
+    strict, lax = (run("drive", ttis=1000, settings={"link.target_error_rate": t}).summary for t in (0.03, 0.3))
     assert (strict["error_rate"], lax["error_rate"]) == pytest.approx((0.03, 0.3), rel=0.2)
     assert strict["mean_margin_db"] > lax["mean_margin_db"] + 0.5
 
@@ -190,15 +186,11 @@ def test_a_power_cap_holds_and_what_it_sheds_is_counted():
     assert max(record.on_air.rrh_powers_w(4).max() for record in records) <= 0.05 * (1 + 1e-9)
     summary = result.summary
     assert summary["layers_failed"] == 0
-    assert summary["shed_bits"] == pytest.approx(
-        summary["offered_bits"] - summary["delivered_bits"], abs=15 * 30
-    )
+    assert summary["shed_bits"] == pytest.approx(summary["offered_bits"] - summary["delivered_bits"], abs=15 * 30)
     assert summary["shed_share"] > 0.05
     assert summary["fairness"] > 0.9
 
 
 def test_the_efficiency_cap_bounds_the_goodput():
     changes = {"receiver.max_efficiency_bps_hz": 2, "allocator.name": "oma-das"}
-    assert run("ideal", ttis=10, settings=changes).summary["delivered_rate_bps"] == pytest.approx(
-        2 * 10e6, rel=1e-3
-    )
+    assert run("ideal", ttis=10, settings=changes).summary["delivered_rate_bps"] == pytest.approx(2 * 10e6, rel=1e-3)

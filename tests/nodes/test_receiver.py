@@ -18,9 +18,7 @@ def plain_receiver(gains, powers_w, bits, cancels, model, gap, residue):
     """The rules as the manual words them, for user k served by RRH k."""
 
     def sinr(listener, layer):
-        return (
-            powers_w[layer] * gains[listener][layer] / (1 + powers_w[1 - layer] * gains[listener][1 - layer])
-        )
+        return powers_w[layer] * gains[listener][layer] / (1 + powers_w[1 - layer] * gains[listener][1 - layer])
 
     outcomes = []
     for me, other in ((0, 1), (1, 0)):
@@ -37,11 +35,7 @@ def plain_receiver(gains, powers_w, bits, cancels, model, gap, residue):
 def test_it_agrees_with_a_plain_version():
     chance, seen = np.random.default_rng(0), set()
     for _ in range(1500):
-        gains, powers_w, bits = (
-            10 ** chance.uniform(0, 3, (2, 2)),
-            chance.uniform(0.1, 2, 2),
-            chance.uniform(0, 5, 2),
-        )
+        gains, powers_w, bits = (10 ** chance.uniform(0, 3, (2, 2)), chance.uniform(0.1, 2, 2), chance.uniform(0, 5, 2))
         cancels, model = (chance.random(2) < 0.6).tolist(), str(chance.choice(["shannon", "paper"]))
         gap_db, residue = chance.choice([0, 3.0]), chance.choice([0, 0.02])
         settings = {"receiver.snr_gap_db": gap_db, "receiver.sic_residue": residue}
@@ -70,9 +64,7 @@ def test_a_failed_cancellation_still_tries_the_own_layer():
 
 
 def test_no_layer_decodes_above_the_efficiency_cap():
-    got = pair(
-        [[1e6, 0], [0, 1e6]], [1, 1], [6, 6.1], [False] * 2, settings={"receiver.max_efficiency_bps_hz": 6}
-    )
+    got = pair([[1e6, 0], [0, 1e6]], [1, 1], [6, 6.1], [False] * 2, settings={"receiver.max_efficiency_bps_hz": 6})
     assert got.verdict.tolist() == [[Verdict.DECODED, Verdict.ABOVE_MAX_EFFICIENCY]]
 
 
@@ -95,11 +87,7 @@ def test_it_rejects_allocations_made_wrong_on_purpose(gains):
     assert not wrong(power_w=right.power_w * 0.99)[used].any()
     assert not wrong(rate_bps=right.rate_bps * 1.001)[used].any()
     assert not wrong(cancels=np.zeros_like(used))[right.cancels].any()
-    assert (
-        not wrong(power_w=np.where(paired[:, None], right.power_w[:, ::-1], right.power_w))[paired]
-        .all(axis=1)
-        .any()
-    )
+    assert not wrong(power_w=np.where(paired[:, None], right.power_w[:, ::-1], right.power_w))[paired].all(axis=1).any()
     assert wrong(rrh=(right.rrh + 1) % 3)[used].mean() < 0.2
 
 
@@ -114,10 +102,7 @@ def test_it_rejects_allocations_made_wrong_on_purpose(gains):
         (lambda g: allocate(g, -1), "rates_bps is -1"),
         (lambda g: allocate(g, 1e6, "srrh-lp"), "did you mean srrh-lpo"),
         (lambda g: allocate(g, 1e6, settings={"link.margin_db": 3}), "no effect"),
-        (
-            lambda g: receive(g[:2], allocate(g, 1e6)),
-            r"user\[\d+\]\[\d\] is \d; it must be -1 \(empty\) to 1",
-        ),
+        (lambda g: receive(g[:2], allocate(g, 1e6)), r"user\[\d+\]\[\d\] is \d; it must be -1 \(empty\) to 1"),
     ],
 )
 def test_bad_arguments_are_named(gains, call, message):

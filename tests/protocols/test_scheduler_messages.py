@@ -30,8 +30,7 @@ VALID = {
     "tti": messages.request_fields(Request.snapshot(CELL, GAINS, np.ones(2), tti=7)),
     "bytes": messages.allocation_fields(ALLOCATION, 7),
     "lists": {"type": "allocation", "tti": 7} | {name: getattr(ALLOCATION, name).tolist() for name in NAMES},
-    "flat": {"type": "allocation", "tti": 7.0}
-    | {name: getattr(ALLOCATION, name).ravel().tolist() for name in NAMES},
+    "flat": {"type": "allocation", "tti": 7.0} | {name: getattr(ALLOCATION, name).ravel().tolist() for name in NAMES},
 }
 
 
@@ -68,18 +67,9 @@ def test_every_form_of_answer_means_the_same_and_unknown_fields_are_ignored(form
         assert np.array_equal(getattr(allocation, name), getattr(ALLOCATION, name))
 
 
-LEAVES = (
-    st.none()
-    | st.booleans()
-    | st.integers(-(2**63), 2**64 - 1)
-    | st.floats()
-    | st.text(max_size=5)
-    | st.binary()
-)
+LEAVES = st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=5) | st.binary()
 VALUES = st.recursive(
-    LEAVES,
-    lambda inner: st.lists(inner, max_size=8) | st.dictionaries(st.text(max_size=3), inner),
-    max_leaves=12,
+    LEAVES, lambda inner: st.lists(inner, max_size=8) | st.dictionaries(st.text(max_size=3), inner), max_leaves=12
 )
 GRIDS = st.lists(st.lists(LEAVES, min_size=2, max_size=2), min_size=4, max_size=4)
 
@@ -126,9 +116,7 @@ def test_an_extension_type_is_no_array():
     assert not decode_as_anything(pack(VALID["lists"] | {"user": [msgpack.ExtType(1, b"x")] * 4}))
 
 
-@pytest.mark.parametrize(
-    "endpoint", ["tcp://127.0.0.1:5555", "tcp://[::1]:5555", "ipc:///tmp/s", "tcp://127.8.0.1:1"]
-)
+@pytest.mark.parametrize("endpoint", ["tcp://127.0.0.1:5555", "tcp://[::1]:5555", "ipc:///tmp/s", "tcp://127.8.0.1:1"])
 def test_this_machine_needs_no_keys(endpoint):
     assert checked_endpoint(endpoint, is_protected=False) == endpoint
 
@@ -150,8 +138,7 @@ def test_a_malformed_endpoint_is_refused(endpoint):
 
 
 @pytest.mark.parametrize(
-    "content",
-    ["", "[]", '{"format": 1}', '{"format": 1, "secret_key": 1, "public_key": 2, "peer_public_key": 3}'],
+    "content", ["", "[]", '{"format": 1}', '{"format": 1, "secret_key": 1, "public_key": 2, "peer_public_key": 3}']
 )
 def test_a_bad_key_file_is_refused(tmp_path, content):
     (tmp_path / "k").write_text(content)

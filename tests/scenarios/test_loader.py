@@ -104,6 +104,4 @@ def test_a_written_scenario_reads_back_the_same(tmp_path, name, write):
 
 def test_the_commented_scenario_mentions_every_key():
     text = to_commented_toml(load_scenario())
-    assert [
-        key for key in all_keys() if f"{key.split('.')[-1]} =" not in text and f"{key}]" not in text
-    ] == []
+    assert [key for key in all_keys() if f"{key.split('.')[-1]} =" not in text and f"{key}]" not in text] == []

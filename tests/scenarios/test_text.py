@@ -11,8 +11,7 @@ WIDE = ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    ("encoding", "mark"),
-    [("cp1252", ""), *((name, mark) for name in ["utf-8", *WIDE] for mark in ("", "\ufeff"))],
+    ("encoding", "mark"), [("cp1252", ""), *((name, mark) for name in ["utf-8", *WIDE] for mark in ("", "\ufeff"))]
 )
 def test_every_way_to_save_gives_the_same_text(tmp_path, encoding, mark, ending):
     path = tmp_path / "a.toml"

@@ -20,9 +20,7 @@ def main() -> None:
     request = messages.request_fields(records[0].request)
     answer = messages.allocation_fields(records[0].allocation, 0)
     served, bare = _free_endpoint(), _free_endpoint()
-    echo = multiprocessing.get_context("spawn").Process(
-        target=_answer_for_ever, args=(bare, answer), daemon=True
-    )
+    echo = multiprocessing.get_context("spawn").Process(target=_answer_for_ever, args=(bare, answer), daemon=True)
     echo.start()
     server = subprocess.Popen([*NOMARAN, "scheduler", "--bind", served], stderr=subprocess.DEVNULL)
     try:

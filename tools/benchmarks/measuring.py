@@ -44,9 +44,7 @@ def tti_s(scenario: str, ttis: int = 500, **arguments: Any) -> float:
 
 def check(name: str, value: float, most: float, unit: str = "") -> None:
     """Print a figure beside its target."""
-    print(
-        f"{name:<58}{value:>9.3g} {unit:<4} target {most:g}{'' if value <= most else '  MISSED'}", flush=True
-    )
+    print(f"{name:<58}{value:>9.3g} {unit:<4} target {most:g}{'' if value <= most else '  MISSED'}", flush=True)
     if not value <= most:
         MISSED.append(name)
 
@@ -55,9 +53,7 @@ def command(*arguments: object, environment: Mapping[str, str] | None = None) ->
     """Run `nomaran` in a process of its own."""
     started_s = time.perf_counter()
     words, variables = [*NOMARAN, *map(str, arguments)], os.environ | dict(environment or {})
-    with subprocess.Popen(
-        words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=variables, text=True
-    ) as child:
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=variables, text=True) as child:
         output = child.stdout.read()
         wall_s = time.perf_counter() - started_s
         _, status, usage = os.wait4(child.pid, 0)

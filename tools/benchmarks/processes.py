@@ -28,9 +28,7 @@ def scale() -> None:
             sizes = {"users.count": users, "cell.subcarriers": subcarriers, "cell.rrhs": rrhs}
             sizes["cell.bandwidth_hz"] = 10e6 * subcarriers / 64
             settings = [word for key, value in sizes.items() for word in ("--set", f"{key}={value}")]
-            done = command(
-                "run", scenario, "--allocator", allocator, "--ttis", 30_000 // users, "--json", *settings
-            )
+            done = command("run", scenario, "--allocator", allocator, "--ttis", 30_000 // users, "--json", *settings)
             times_s.append(1 / done.summary["ttis_per_second"])
             peaks_mib.append(done.peak_mib)
             size = f"{users} x {subcarriers} x {rrhs}"
@@ -42,9 +40,7 @@ def scale() -> None:
 
 def real_time() -> None:
     for scenario in ("ideal", "walk"):
-        summary = command(
-            "run", scenario, "--ttis", 60_000, "--set", "scheduler.clock=real-time", "--json"
-        ).summary
+        summary = command("run", scenario, "--ttis", 60_000, "--set", "scheduler.clock=real-time", "--json").summary
         missed_share, worst_s = (summary["real_time"][key] for key in ("missed_share", "worst_lag_s"))
         print(f"{scenario}: {100 * missed_share:.2f} % of deadlines missed, worst by {1e3 * worst_s:.1f} ms")
         check(f"{scenario}: wall time of 60,000 TTIs", 60_000 / summary["ttis_per_second"], 60.1, "s")

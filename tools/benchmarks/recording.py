@@ -16,15 +16,8 @@ def main() -> None:
             return tti_s(scenario, record=trace)
 
         for scenario in ("walk", "ideal"):
-            times_s = in_turns(
-                {"plain": partial(tti_s, scenario), "recording": partial(recording_s, scenario)}
-            )
-            check(
-                f"{scenario}: added by recording",
-                100 * (times_s["recording"] / times_s["plain"] - 1),
-                30,
-                "%",
-            )
+            times_s = in_turns({"plain": partial(tti_s, scenario), "recording": partial(recording_s, scenario)})
+            check(f"{scenario}: added by recording", 100 * (times_s["recording"] / times_s["plain"] - 1), 30, "%")
         print(f"A trace takes {trace.stat().st_size / 500 / 1e3:.0f} kB a TTI.")
 
 

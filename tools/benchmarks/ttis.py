@@ -30,8 +30,7 @@ STAGES = {
     "channel and traffic": [(Emulation, "_frame")],
     REST: [(Air, "begin")],
     "wire and RRHs": [(Line, "send"), (Line, "collect"), (Rrh, "_receive_share"), (Bbu, "_send_shares")],
-    "BBU: CSI and queues": [(Bbu, name) for name in ("_hear_rrhs", "_admit", "_request")]
-    + [(Queues, "send")],
+    "BBU: CSI and queues": [(Bbu, name) for name in ("_hear_rrhs", "_admit", "_request")] + [(Queues, "send")],
     "allocator": [],
     "receiver": [(Air, "propagate")],
     "metrics": [(Metrics, "add"), (Queues, "book_deliveries")],
@@ -39,10 +38,7 @@ STAGES = {
 
 
 def main() -> None:
-    measures = {
-        name: partial(tti_s, scenario, allocator=allocator)
-        for name, (scenario, allocator, _) in CASES.items()
-    }
+    measures = {name: partial(tti_s, scenario, allocator=allocator) for name, (scenario, allocator, _) in CASES.items()}
     measures["floor"] = floor_s
     try:
         import AIMM_simulator  # noqa: F401
@@ -55,9 +51,7 @@ def main() -> None:
         shares = {name: stage_shares(scenario, allocator) for name, (scenario, allocator, _) in CASES.items()}
     print(f"{'us a TTI':<24}" + "".join(f"{name:>22}" for name in CASES))
     for stage in STAGES:
-        print(
-            f"{stage:<24}" + "".join(f"{1e6 * shares[name][stage] * times_s[name]:>22.0f}" for name in CASES)
-        )
+        print(f"{stage:<24}" + "".join(f"{1e6 * shares[name][stage] * times_s[name]:>22.0f}" for name in CASES))
     for yardstick in [name for name in times_s if name not in CASES]:
         ratios = "".join(f"{times_s[name] / times_s[yardstick]:>21.2f}x" for name in CASES)
         print(f"{f'{yardstick}: {1e6 * times_s[yardstick]:.0f} us':<24}{ratios}")

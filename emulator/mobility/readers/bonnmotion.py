@@ -31,9 +31,7 @@ def read_bonnmotion(file: TextFile) -> Samples:
         line, problem = max(filter(None, problems.values()), key=lambda misfit: misfit[0])
         raise file.error(line, f"{problem}; BonnMotion has time x y (or time x y z) for each waypoint")
     if len(fitting) > 1:
-        raise InputError(
-            f"{file.path}: fits both 2-D and 3-D BonnMotion; add a first line that says #2D or #3D"
-        )
+        raise InputError(f"{file.path}: fits both 2-D and 3-D BonnMotion; add a first line that says #2D or #3D")
     (width,) = fitting
     waypoints = np.concatenate(list(nodes.values())).reshape(-1, width)
     if len(waypoints) == len(nodes) > 1 and len(widths) > 1 and np.ptp(waypoints[:, 0]) > 0:

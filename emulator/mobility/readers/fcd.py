@@ -83,9 +83,7 @@ class _FcdReader(XmlReader):
         except KeyError as missing:
             raise self.error(f"<{name}> has no {missing}; SUMO must write time, id, x and y") from None
         except ValueError:
-            given = " ".join(
-                f"{key}={attributes[key]}" for key in ("time", "x", "y", "speed") if key in attributes
-            )
+            given = " ".join(f"{key}={attributes[key]}" for key in ("time", "x", "y", "speed") if key in attributes)
             raise self.error(f"<{name}> has {shown(given)}; each must be a number") from None
         self.collector.add(user, self._time_s, x, y, self._step)
 
@@ -93,6 +91,4 @@ class _FcdReader(XmlReader):
 def _seconds(text: str) -> float:
     """Seconds, or the [days:]hours:minutes:seconds of `--human-readable-time`."""
     parts = text.split(":")[::-1]
-    return sum(
-        plain_number(part) * unit_s for part, unit_s in zip(parts, _CLOCK_UNITS_S[: len(parts)], strict=True)
-    )
+    return sum(plain_number(part) * unit_s for part, unit_s in zip(parts, _CLOCK_UNITS_S[: len(parts)], strict=True))

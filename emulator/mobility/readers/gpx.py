@@ -19,9 +19,7 @@ def read_gpx(file: TextFile) -> Samples:
     reader.read()
     samples = reader.collector.samples("GPX", _distinct(reader.names), "degrees")
     if not len(samples.user):
-        raise InputError(
-            f"{file.path}: no track point has a <time>; export the recorded track with its times"
-        )
+        raise InputError(f"{file.path}: no track point has a <time>; export the recorded track with its times")
     samples.times_s = np.round(samples.times_s - samples.times_s.min(), 9)
     file.note("times count from the earliest point")
     if reader.untimed:

@@ -76,9 +76,7 @@ def _add_command(nodes: dict[str, _Node], line: str) -> None:
         raise ValueError(line)
     node, time_s = nodes.setdefault(found["node"].strip(), _Node()), _number(found["time"] or "0", least=0)
     if not found["axis"]:
-        node.commands.extend(
-            (time_s, _number(found["x"]), _number(found["y"]), _number(found["speed"], least=0))
-        )
+        node.commands.extend((time_s, _number(found["x"]), _number(found["y"]), _number(found["speed"], least=0)))
         return
     place = {found["axis"].upper(): _number(found["value"])}
     if time_s == 0:
@@ -99,9 +97,7 @@ def _waypoints(node: _Node) -> list[Waypoint]:
     path = [(0.0, node.start.get("X", 0.0), node.start.get("Y", 0.0))]
     commands = np.frombuffer(node.commands).reshape(-1, 4)
     # At one moment, jumps come before the move that starts from them.
-    for time_s, to_x, to_y, speed_mps in commands[
-        np.lexsort((commands[:, 3] != _JUMP, commands[:, 0]))
-    ].tolist():
+    for time_s, to_x, to_y, speed_mps in commands[np.lexsort((commands[:, 3] != _JUMP, commands[:, 0]))].tolist():
         x, y = _stop_at(path, time_s)
         if speed_mps == _JUMP:
             _jump(path, (time_s, x if math.isnan(to_x) else to_x, y if math.isnan(to_y) else to_y))
@@ -109,11 +105,7 @@ def _waypoints(node: _Node) -> list[Waypoint]:
             share = min(1.0, (MAX_MAGNITUDE - time_s) * speed_mps / distance_m)  # some never arrive
             arrival_s = max(time_s + share * distance_m / speed_mps, math.nextafter(time_s, math.inf))
             path.append(
-                (
-                    min(arrival_s, MAX_MAGNITUDE),
-                    to_x - (1 - share) * (to_x - x),
-                    to_y - (1 - share) * (to_y - y),
-                )
+                (min(arrival_s, MAX_MAGNITUDE), to_x - (1 - share) * (to_x - x), to_y - (1 - share) * (to_y - y))
             )
     return path
 

@@ -14,16 +14,7 @@ from emulator.files.words import USER_NAMES, counted, key_of
 from emulator.mobility.readers.samples import Coordinates, Samples
 from scenarios.errors import shown
 
-_LENGTHS_M = {
-    "": 1.0,
-    "m": 1.0,
-    "meters": 1.0,
-    "metres": 1.0,
-    "km": 1e3,
-    "cm": 0.01,
-    "mm": 1e-3,
-    "ft": 0.3048,
-}
+_LENGTHS_M = {"": 1.0, "m": 1.0, "meters": 1.0, "metres": 1.0, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
 _DEGREES = dict.fromkeys(("", "deg", "degrees", "dd", "wgs84"), 1.0)
 _JOURNEYS = ("trip", "track", "trajectory", "traj")
 _MOVERS = ("vehicle", "veh", "car", "bus", "taxi", "person", "pedestrian", "agent", "object")
@@ -59,9 +50,7 @@ def read_positions(file: TextFile, columns: Mapping[str, str], time_format: str 
     values = table.read({**labels, **numbers}, times)
     times_s = times.seconds()
     x, y = (values[table.column(role)] * table.scale(role) for role in place)
-    choices = _id_columns(
-        table, labels, values, may_number_rows="id" not in columns and bool(np.ptp(times_s))
-    )
+    choices = _id_columns(table, labels, values, may_number_rows="id" not in columns and bool(np.ptp(times_s)))
     sources = table.describe([*times.roles, *place])
     if choices:
         ids, user = list(labels[choices[0]].index), values[choices[0]]
@@ -91,9 +80,7 @@ def read_positions(file: TextFile, columns: Mapping[str, str], time_format: str 
     )
 
 
-def _id_columns(
-    table: Table, labels: Mapping[int, Labels], values: Columns, may_number_rows: bool
-) -> list[int]:
+def _id_columns(table: Table, labels: Mapping[int, Labels], values: Columns, may_number_rows: bool) -> list[int]:
     """The columns that could tell users apart, best first."""
 
     def numbers_rows(column: int) -> bool:

@@ -52,9 +52,7 @@ class Collector:
     def samples(self, format: str, ids: list[str], coordinates: Coordinates | None) -> Samples:
         """All that was taken."""
         user, times_s, x, y, stretch = np.frombuffer(self._numbers).reshape(-1, 5).T
-        return Samples(
-            format, ids, user.astype(np.int64), times_s, x, y, coordinates, stretch.astype(np.int64)
-        )
+        return Samples(format, ids, user.astype(np.int64), times_s, x, y, coordinates, stretch.astype(np.int64))
 
 
 def build_tracks(file: TextFile, samples: Samples, stated: Coordinates | None) -> Tracks:
@@ -95,9 +93,7 @@ def _surely_metres(file: TextFile, samples: Samples) -> Coordinates:
     return "metres"
 
 
-def _check_range(
-    file: TextFile, samples: Samples, values: Floats, name: str, limit: float, remedy: str
-) -> None:
+def _check_range(file: TextFile, samples: Samples, values: Floats, name: str, limit: float, remedy: str) -> None:
     wrong = np.flatnonzero(~(np.abs(values) <= limit))
     if len(wrong):
         at = wrong[0]

@@ -15,6 +15,7 @@ from scenarios.text import open_file
 
 __all__ = ["ChannelLog", "open_channel"]
 
+_MCAP = b"\x89MCAP"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block may come first
 _MAT_LEVEL_5 = (b"\x00\x01IM", b"\x01\x00MI")
@@ -39,6 +40,9 @@ def open_channel(settings: ChannelSettings) -> ChannelLog:
 def _list_arrays(path: Path) -> Contents | None:
     """The variables of a binary container; None for anything that may be text."""
     with open_file(path) as file:
+        if file.read(len(_MCAP)) == _MCAP:
+            raise InputError(f"{path} is a trace; use `nomaran replay`, or `nomaran export` it to NPZ first")
+        file.seek(0)
         head = file.read(_HDF5_OFFSETS[-1] + len(_HDF5))
     if head.startswith(b"\x93NUMPY"):
         return list_npy(path)

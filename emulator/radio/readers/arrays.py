@@ -90,10 +90,7 @@ def _follows_convention(contents: Contents, name: str) -> bool:
 def _axes(where: str, contents: Contents, name: str, settings: ChannelSettings) -> tuple[list[str], str]:
     """The axes, and on whose word."""
     array, from_matlab = contents.arrays[name], contents.format == "MAT"
-    for source, text in (
-        ("channel.axes", settings.axes),
-        ("the file's own label", contents.texts.get(f"{name}_axes")),
-    ):
+    for source, text in (("channel.axes", settings.axes), ("the file's own label", contents.texts.get(f"{name}_axes"))):
         if text is not None:
             return parse_axes(where, source, text, array.shape, from_matlab), source
     if _follows_convention(contents, name):

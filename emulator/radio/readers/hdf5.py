@@ -86,9 +86,7 @@ def _add(contents: Contents, path: Path, name: str, dataset: Any, from_matlab: b
 def _complex_fields(dtype: np.dtype[Any]) -> tuple[str, ...]:
     """The names of the real and the imaginary field, if that is what a compound type holds."""
     names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    return next(
-        (tuple(names[part] for part in pair) for pair in _COMPLEX_FIELDS if set(pair) == set(names)), ()
-    )
+    return next((tuple(names[part] for part in pair) for pair in _COMPLEX_FIELDS if set(pair) == set(names)), ())
 
 
 def _slabs(path: Path, name: str, from_matlab: bool, axis: int) -> Slabs:

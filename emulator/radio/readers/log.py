@@ -15,15 +15,9 @@ from scenarios.errors import InputError
 from scenarios.schema import MAX_LINKS, MAX_RRHS, MAX_SUBCARRIERS, MAX_TTIS, MAX_USERS
 
 AXES = ("tti", "user", "subcarrier", "rrh")
-UNIT_WORDS = {
-    "amplitude": "amplitude",
-    "gain": "linear power gain",
-    "db": "gain in dB",
-    "loss-db": "loss in dB",
-}
+UNIT_WORDS = {"amplitude": "amplitude", "gain": "linear power gain", "db": "gain in dB", "loss-db": "loss in dB"}
 STATE_THE_UNIT = (
-    "state it with --set channel.unit=gain (linear power), amplitude, "
-    "db (a gain, below 0) or loss-db (above 0)"
+    "state it with --set channel.unit=gain (linear power), amplitude, db (a gain, below 0) or loss-db (above 0)"
 )
 Blocks = Generator[Amplitudes, None, None]  # each [sample, user, subcarrier, rrh]
 _SURVEYED_VALUES = 2_000_000
@@ -84,9 +78,7 @@ def to_amplitudes(values: NDArray[Any], unit: str, place: Callable[[tuple[int, .
         remedy = f"write {no_path} where there is no path"
         if np.isfinite(value):
             remedy = f"if the unit is wrong, {STATE_THE_UNIT}"
-        raise InputError(
-            f"{place(index)} is {value:g}, which cannot be a link's {UNIT_WORDS[unit]}; {remedy}"
-        )
+        raise InputError(f"{place(index)} is {value:g}, which cannot be a link's {UNIT_WORDS[unit]}; {remedy}")
     return np.ascontiguousarray(amplitudes, dtype=np.complex64)
 
 

@@ -67,9 +67,7 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
     period_s = None
     if len(ticks) > 1 and settings.sample_period_s is None:
         period_s = _period_s(table, clock[-1], ticks)
-    links = (
-        _in_order(label_readers[axis], columns[axis]) if axis in columns else ([""], 0) for axis in AXES[1:]
-    )
+    links = (_in_order(label_readers[axis], columns[axis]) if axis in columns else ([""], 0) for axis in AXES[1:])
     labels, indices = zip((ticks.tolist(), sample), *links, strict=True)
     sizes = tuple(map(len, labels))
     check_sizes(str(path), sizes, "check channel.columns")
@@ -80,9 +78,7 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
 
     order = _one_row_each(table, indices, sizes, link)
     values, unit = _values(table, value_roles, columns, settings.unit)
-    amplitudes = to_amplitudes(
-        values[order].reshape(sizes), unit, lambda at: f"{path}: the value of {link(at)}"
-    )
+    amplitudes = to_amplitudes(values[order].reshape(sizes), unit, lambda at: f"{path}: the value of {link(at)}")
 
     def blocks() -> Blocks:
         for sample in range(len(amplitudes)):
@@ -164,9 +160,7 @@ def _values(
     if roles == ["value"]:
         return first, unit
     if math.isnan(table.scale("phase")):
-        raise InputError(
-            f"{path}: column {shown(table.title('phase'))} has no unit; call it phase_rad or phase_deg"
-        )
+        raise InputError(f"{path}: column {shown(table.title('phase'))} has no unit; call it phase_rad or phase_deg")
     magnitudes = to_amplitudes(first, unit, lambda at: f"{path}: {shown(title)} in data row {at[0] + 1}")
     with np.errstate(invalid="ignore"):
         return magnitudes * np.exp(1j * table.scale("phase") * second), "amplitude"

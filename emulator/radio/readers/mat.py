@@ -107,9 +107,7 @@ class _Variable:
             kind, length, part_end = self._tag()
             dtype = np.dtype(self.order + _NUMBER_TYPES[kind])
             if math.prod(shape) * dtype.itemsize != length or self.stream.tell() + length > end:
-                self.contents.refused[name] = (
-                    f"declares the shape {shape} but does not hold it; save it again"
-                )
+                self.contents.refused[name] = f"declares the shape {shape} but does not hold it; save it again"
                 return
             parts.append(Flat(self.opener, self.stream.tell(), dtype))
             if len(parts) == is_complex:

@@ -35,9 +35,7 @@ def list_npz(path: Path) -> Contents:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise InputError(
-                f"{path}: is a ZIP archive or a spreadsheet, not NPZ; unpack it, or save it as CSV"
-            )
+            raise InputError(f"{path}: is a ZIP archive or a spreadsheet, not NPZ; unpack it, or save it as CSV")
         check_count(path, len(members), MAX_VARIABLES, "variables")
         for member in members:
             name = member.filename.removesuffix(".npy")
@@ -46,14 +44,7 @@ def list_npz(path: Path) -> Contents:
                 continue
             packed_bytes = min(member.compress_size, path.stat().st_size)
             with archive.open(member) as stream:
-                _add(
-                    contents,
-                    name,
-                    partial(_open_member, path, member),
-                    packed_bytes,
-                    member.file_size,
-                    stream,
-                )
+                _add(contents, name, partial(_open_member, path, member), packed_bytes, member.file_size, stream)
     return contents
 
 
@@ -63,14 +54,10 @@ def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def _add(
-    contents: Contents, name: str, opener: Opener, packed_bytes: int, size: int, stream: IO[bytes]
-) -> None:
+def _add(contents: Contents, name: str, opener: Opener, packed_bytes: int, size: int, stream: IO[bytes]) -> None:
     head = io.BytesIO(stream.read(_HEADER_BYTES + 4 * LONGEST_TEXT))
     is_first_version = np.lib.format.read_magic(head) == (1, 0)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
-    )
+    read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
     try:
         shape, fortran_order, dtype = read_header(head)
     except (SyntaxError, tokenize.TokenError) as error:

@@ -65,9 +65,7 @@ class Flat:
     dtype: np.dtype[Any]
 
 
-def flat_array(
-    shape: tuple[int, ...], first_axis_fastest: bool, real: Flat, imaginary: Flat | None
-) -> StoredArray:
+def flat_array(shape: tuple[int, ...], first_axis_fastest: bool, real: Flat, imaginary: Flat | None) -> StoredArray:
     """The array of an NPY or MAT stream. MAT keeps the imaginary parts after all the real ones."""
     parts = [real] if imaginary is None else [real, imaginary]
     layout = (shape[::-1] if first_axis_fastest else shape) or (1,)
@@ -76,9 +74,7 @@ def flat_array(
         axis = len(layout) - 1 - axis if first_axis_fastest else axis
         with ExitStack() as stack:
             streams = [stack.enter_context(part.open()) for part in parts]
-            readers = [
-                _slabs(stream, part, layout, axis) for stream, part in zip(streams, parts, strict=True)
-            ]
+            readers = [_slabs(stream, part, layout, axis) for stream, part in zip(streams, parts, strict=True)]
             for values in zip(*readers, strict=True):
                 slab = values[0] if imaginary is None else complex_from(*values)
                 yield slab.T if first_axis_fastest else slab

@@ -48,16 +48,10 @@ def run_drops(task: DropsTask) -> dict[str, Outcome]:
     sizes = {"users.count": setup.users, "cell.subcarriers": setup.subcarriers, "cell.rrhs": setup.rrhs}
     scenario = load_scenario(Scenario.model_validate_json(task.scenario_json), sizes)
     cell, rates_bps = cell_of(scenario), np.full(setup.users, setup.rate_mbps * 1e6)
-    settings = {
-        f"allocator.{key}": value for key, value in scenario.allocator.model_dump(exclude={"name"}).items()
-    }
+    settings = {f"allocator.{key}": value for key, value in scenario.allocator.model_dump(exclude={"name"}).items()}
     allocators = {name: make_allocator(name, settings) for name in task.methods}
-    outcomes = {
-        name: Outcome(np.zeros(task.drops), np.zeros((task.drops, len(SHARING)))) for name in task.methods
-    }
-    for drop, scene in enumerate(
-        islice(dropped_scenes(scenario, rrh_positions_m(scenario.cell)), task.drops)
-    ):
+    outcomes = {name: Outcome(np.zeros(task.drops), np.zeros((task.drops, len(SHARING)))) for name in task.methods}
+    for drop, scene in enumerate(islice(dropped_scenes(scenario, rrh_positions_m(scenario.cell)), task.drops)):
         request = Request.snapshot(cell, power_gains(scene.amplitudes)[0], rates_bps)
         for name, allocate in allocators.items():
             given = allocate(request)

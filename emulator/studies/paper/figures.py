@@ -42,9 +42,7 @@ def _by_rate(title: str, curves: list[Curve]) -> PaperFigure:
 
 _RATES = [Setup(rate) for rate in _RATES_MBPS]
 FIGURES = {
-    "figure2": _by_rate(
-        "Figure 2: centralised and distributed antennas", [_curve(m, _RATES) for m in _SINGLE_SIC]
-    ),
+    "figure2": _by_rate("Figure 2: centralised and distributed antennas", [_curve(m, _RATES) for m in _SINGLE_SIC]),
     "figure3": _by_rate("Figure 3: single and mutual SIC", [_curve(m, _RATES) for m in _MUTUAL_SIC]),
     "figure4": _by_rate(
         "Figure 4: 4, 5 and 7 RRHs",
@@ -58,19 +56,12 @@ FIGURES = {
         "Figure 5: 5 Mbit/s a user, 128 subcarriers",
         "users",
         "Users",
-        [
-            _curve(m, [Setup(5, users, 128) for users in _USERS])
-            for m in ("srrh-lpo", "mutsic-sopad", "mut-sing-sic")
-        ],
+        [_curve(m, [Setup(5, users, 128) for users in _USERS]) for m in ("srrh-lpo", "mutsic-sopad", "mut-sing-sic")],
     ),
 }
 
 # Table II: subcarriers that are not multiplexed, have mutual SIC, and have single SIC.
-TABLE_II_COLUMNS = {
-    "not multiplexed": ("idle", "sole"),
-    "mutual SIC": ("mutual-sic",),
-    "single SIC": ("sic-one-rrh",),
-}
+TABLE_II_COLUMNS = {"not multiplexed": ("idle", "sole"), "mutual SIC": ("mutual-sic",), "single SIC": ("sic-one-rrh",)}
 TABLE_II = {
     (9, "srrh-lpo"): (48.1, None, 15.9),
     (9, "mutsic-sopad"): (53.4, 10.6, None),

@@ -45,9 +45,7 @@ class Quote(NamedTuple):
 def estimate(statistic: Callable[..., Floats], *samples: Floats) -> tuple[float, float, float]:
     """A function of the samples' means, and its interval by a paired percentile bootstrap over the drops."""
     drops, chance = len(samples[0]), np.random.default_rng(0)
-    means = np.array(
-        [np.array(samples)[:, chance.integers(drops, size=drops)].mean(axis=1) for _ in range(_RESAMPLES)]
-    )
+    means = np.array([np.array(samples)[:, chance.integers(drops, size=drops)].mean(axis=1) for _ in range(_RESAMPLES)])
     low, high = np.percentile(statistic(*means.T), [2.5, 97.5])
     return float(statistic(*map(np.mean, samples))), float(low), float(high)
 
@@ -76,9 +74,7 @@ def table_ii_quotes(outcomes: Outcomes) -> Iterator[Quote]:
     for (rate_mbps, method), row in TABLE_II.items():
         for (column, ways), quoted in zip(TABLE_II_COLUMNS.items(), row, strict=True):
             if quoted is not None:
-                counts = (
-                    outcomes[Setup(rate_mbps)][method].ways[:, list(map(SHARING.index, ways))].sum(axis=1)
-                )
+                counts = outcomes[Setup(rate_mbps)][method].ways[:, list(map(SHARING.index, ways))].sum(axis=1)
                 name = f"{ALLOCATORS[method].label}, {rate_mbps} Mbit/s: {column}"
                 yield Quote(name, "subcarriers", quoted, *mean_of(counts))
 
@@ -89,9 +85,4 @@ QUOTE_HEADER = ("Figure", "Paper", "Ours", "95 % interval")
 def quote_row(quote: Quote) -> list[str]:
     """A quote in words, under QUOTE_HEADER."""
     unit = " %" if quote.unit == "%" else ""
-    return [
-        quote.figure,
-        f"{quote.paper:g}{unit}",
-        f"{quote.ours:.1f}{unit}",
-        f"{quote.low:.1f} to {quote.high:.1f}",
-    ]
+    return [quote.figure, f"{quote.paper:g}{unit}", f"{quote.ours:.1f}{unit}", f"{quote.low:.1f} to {quote.high:.1f}"]

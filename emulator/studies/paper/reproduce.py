@@ -13,14 +13,7 @@ from emulator.outputs import claim, write_csv
 from emulator.report.plots import draw_series, new_figure, save_figure
 from emulator.studies.paper.drops import DropsTask, run_drops
 from emulator.studies.paper.figures import FIGURES, Outcomes, PaperFigure, methods_by_setup
-from emulator.studies.paper.quotes import (
-    QUOTE_HEADER,
-    Quote,
-    mean_of,
-    power_quotes,
-    quote_row,
-    table_ii_quotes,
-)
+from emulator.studies.paper.quotes import QUOTE_HEADER, Quote, mean_of, power_quotes, quote_row, table_ii_quotes
 from emulator.studies.workers import Failure, Workers
 from scenarios import bundled
 from scenarios.errors import InputError
@@ -71,9 +64,7 @@ def _write(outcomes: Outcomes, out: Path) -> list[Quote]:
     header = ("allocator", *points[0][0]._fields, "mean_power_w", "mean_power_w_low", "mean_power_w_high")
     rows = ((method, *setup, *power_w) for (setup, method), power_w in powers_w.items())
     write_csv(out / "curves.csv", dict(zip(header, zip(*rows, strict=True), strict=True)))
-    pictures = {name: _draw(figure, powers_w) for name, figure in FIGURES.items()} | {
-        "table2": _draw_table(table_ii)
-    }
+    pictures = {name: _draw(figure, powers_w) for name, figure in FIGURES.items()} | {"table2": _draw_table(table_ii)}
     for file in _PICTURES:
         save_figure(pictures[Path(file).stem], out / file)
     return quotes
@@ -94,7 +85,5 @@ def _draw_table(quotes: list[Quote]) -> Figure:
     axes.set_axis_off()
     axes.set_title("Table II: subcarriers by way of sharing (15 users, 64 subcarriers, 4 RRHs)")
     rows = list(map(quote_row, quotes))
-    axes.table(
-        rows, colLabels=QUOTE_HEADER, colWidths=[0.56, 0.11, 0.11, 0.22], cellLoc="left", bbox=Bbox.unit()
-    )
+    axes.table(rows, colLabels=QUOTE_HEADER, colWidths=[0.56, 0.11, 0.11, 0.22], cellLoc="left", bbox=Bbox.unit())
     return drawn

@@ -34,9 +34,7 @@ class JointAllocator:
         baseline, cell = self._baseline(request), request.cell
         baseline_bps, users = baseline.user_rates_bps(cell.users), servable_users(request)
         in_turn = users[baseline_bps[users] > 0]
-        budget_w = min(
-            _BUDGET_OVER_CAPS * sum(cell.max_power_w), _BUDGET_OVER_BASELINE * baseline.total_power_w
-        )
+        budget_w = min(_BUDGET_OVER_CAPS * sum(cell.max_power_w), _BUDGET_OVER_BASELINE * baseline.total_power_w)
         if not (len(in_turn) and budget_w > 0):
             return baseline
         # Where the baseline makes users take turns, pairs may yet hold them all.

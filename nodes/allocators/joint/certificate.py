@@ -70,9 +70,7 @@ def _cover_w(one: Layer, two: Layer, max_rate: float, cover_w: float, slack_w: f
         direct2_w, push2 = _binding(two, sinr2, power1_w)
         cost1_w = direct1_w * (one.weight + two.weight * push2) / (1 - push1 * push2)
         cost2_w = direct2_w * (two.weight + one.weight * push1) / (1 - push1 * push2)
-        bound_w = (
-            corner_w + _most_w(one.price_w, cost1_w, low1, high1) + _most_w(two.price_w, cost2_w, low2, high2)
-        )
+        bound_w = corner_w + _most_w(one.price_w, cost1_w, low1, high1) + _most_w(two.price_w, cost2_w, low2, high2)
         if bound_w <= cover_w:
             continue
         if depth + 2 > _MAX_DEPTH or visited > _MAX_BOXES:

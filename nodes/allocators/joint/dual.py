@@ -78,9 +78,7 @@ def soft_dual_w(
         for k in range(first, last):
             one, two = options[k, 0], options[k, 1]
             if odds[k] > 0 and one.power_w + two.power_w > 0:
-                entries += _add_option(
-                    one, two, users, odds[k] / total, spread, bend, mean_w, touched[entries:]
-                )
+                entries += _add_option(one, two, users, odds[k] / total, spread, bend, mean_w, touched[entries:])
         _take_out_mean(mean_w, touched[:entries], spread, slope, bend)
     return value_w
 

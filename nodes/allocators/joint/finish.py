@@ -55,9 +55,7 @@ def finish(problem: Problem, plan: Options, prices: Floats) -> tuple[float, floa
 
 
 @compiled_phase
-def write_out(
-    plan: Options, users: Ints, bps_per_nat: float, out: tuple[Ints, Ints, Floats, Floats, Flags]
-) -> None:
+def write_out(plan: Options, users: Ints, bps_per_nat: float, out: tuple[Ints, Ints, Floats, Floats, Flags]) -> None:
     """Fill an empty allocation's arrays with the layers that are on."""
     user, rrh, power_w, rate_bps, cancels = out
     for n in range(len(plan)):

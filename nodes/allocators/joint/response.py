@@ -60,9 +60,7 @@ def relaxed_sinrs(one: Layer, two: Layer, price1_w: float, price2_w: float) -> t
         return 0.0, 0.0, 0.0
     root = math.sqrt(discriminant)
     # Of the root's two forms, the one that loses no digits.
-    over, under = (
-        (2 * price1_w * net2_w, linear + root) if linear > 0 else (root - linear, 2 * net1_w * coupling_w)
-    )
+    over, under = (2 * price1_w * net2_w, linear + root) if linear > 0 else (root - linear, 2 * net1_w * coupling_w)
     level = over / under
     sinr1, sinr2 = level - 1, price2_w / (net2_w + coupling_w * level) - 1
     if not (sinr1 > 0 and sinr2 > 0):
@@ -118,9 +116,7 @@ def _respond_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
 def _give_all_to_one(one: Layer, two: Layer) -> None:
     level1, level2 = one.price_w / (one.weight * one.floor_w), two.price_w / (two.weight * two.floor_w)
     level1, level2 = max(level1, 1.0), max(level2, 1.0)
-    first = one.price_w * (math.log(level1) - 1 + 1 / level1) > two.price_w * (
-        math.log(level2) - 1 + 1 / level2
-    )
+    first = one.price_w * (math.log(level1) - 1 + 1 / level1) > two.price_w * (math.log(level2) - 1 + 1 / level2)
     one.power_w = (level1 - 1) * one.floor_w if first else 0.0
     two.power_w = 0.0 if first else (level2 - 1) * two.floor_w
 

@@ -78,9 +78,7 @@ def descend(problem: Problem, shortlist: Shortlist, prices: Floats, chosen: Ints
         best, least_w = chosen[n], np.inf
         for option in range(starts[n], starts[n + 1]):
             one, two = options[option, 0], options[option, 1]
-            total_w = (
-                cost_w(one, two) + _change_w(accounts[one.user], one) + _change_w(accounts[two.user], two)
-            )
+            total_w = cost_w(one, two) + _change_w(accounts[one.user], one) + _change_w(accounts[two.user], two)
             if total_w < least_w:
                 best, least_w = option, total_w
         if best != chosen[n]:
@@ -121,9 +119,7 @@ def _change_w(account: Account, layer: Layer) -> float:
 
 
 @compiled_phase
-def _repair_w(
-    account: Account, layers: float, rate: float, rise: float, fall: float, spent_w: float
-) -> float:
+def _repair_w(account: Account, layers: float, rate: float, rise: float, fall: float, spent_w: float) -> float:
     """What it costs to bring a user's rate to its demand, given these additions; below 0 if it has too much."""
     layers, rate, spent_w = layers + account.layers, rate + account.rate, spent_w + account.spent_w
     rise, fall = max(rise + account.rise, 0.01), fall + account.fall

@@ -52,9 +52,7 @@ def search(problem: Problem, prices: Floats, reach: float, effort: int) -> tuple
     return _choose(problem, shortlist, prices, _TRIALS_AN_ITERATION * (effort - 1)), bound
 
 
-def _set_prices(
-    problem: Problem, prices: Floats, reach: float, pricings: int
-) -> tuple[Shortlist, Bound | None]:
+def _set_prices(problem: Problem, prices: Floats, reach: float, pricings: int) -> tuple[Shortlist, Bound | None]:
     """Scan and ascend, ever colder. A round counts as one of the `pricings` once the prices have arrived."""
     favourite, shortlist, bound = pick_favourites(problem.signal), None, None
     approaches, last_dual_w, caution = 0, -math.inf, max(1.0, _FEW_SUBCARRIERS / len(favourite))

@@ -78,9 +78,7 @@ def is_allowed(way: int, one_rrh: bool, heard: tuple[Crossing, Crossing], rules:
     if way == REUSE:
         return rules.reuse and not one_rrh
     if way == MUTUAL_SIC:  # equ:FinalMutSIcCondition, without which no powers are in order at both users
-        in_order = (
-            heard[0].other_signal * heard[1].other_signal > heard[0].own_expected * heard[1].own_expected
-        )
+        in_order = heard[0].other_signal * heard[1].other_signal > heard[0].own_expected * heard[1].own_expected
         return rules.mutual_sic and not one_rrh and in_order
     audible = (heard[0] if way == FIRST_CANCELS else heard[1]).other_signal > 0
     return audible and (rules.sic_one_rrh if one_rrh else rules.sic_two_rrhs)

@@ -42,9 +42,7 @@ class Shortlist(NamedTuple):
 
 
 @compiled
-def scan(
-    problem: Problem, prices: Floats, favourite: Flags, window_w: float, hasty: bool
-) -> tuple[Shortlist, Floats]:
+def scan(problem: Problem, prices: Floats, favourite: Flags, window_w: float, hasty: bool) -> tuple[Shortlist, Floats]:
     """The shortlist, and each subcarrier's best surplus. A `hasty` scan tries far fewer pairs.
 
     A user bids three options for a subcarrier: alone, with a weaker bidder, and with a stronger one. That
@@ -66,9 +64,7 @@ def scan(
         signal, expected = problem.signal[n], problem.expected[n]
         links = all_links[: rank_links(signal, prices, choices, problem.rules, all_links)]
         _bid_alone(links, bids, bid_w)
-        top_w[n] = _bid_in_pairs(
-            signal, expected, links, partners, favourite[n], window_w, problem.rules, bids, bid_w
-        )
+        top_w[n] = _bid_in_pairs(signal, expected, links, partners, favourite[n], window_w, problem.rules, bids, bid_w)
         starts[n + 1] = _keep(bids, bid_w, favourite[n], top_w[n] - window_w, quota, rows, options, starts[n])
     return Shortlist(options, starts), top_w
 
@@ -181,9 +177,7 @@ def _bid_in_pairs(
 
 
 @compiled_step
-def _is_promising(
-    first: Link, second: Link, heard: tuple[Crossing, Crossing], way: int, rules: Rules
-) -> bool:
+def _is_promising(first: Link, second: Link, heard: tuple[Crossing, Crossing], way: int, rules: Rules) -> bool:
     if not is_allowed(way, first.rrh == second.rrh, heard, rules):
         return False
     if way == MUTUAL_SIC and rules.papers_rule:
@@ -198,9 +192,7 @@ def _gains_by_cancelling(link: Link, other: Link, heard: Crossing, rules: Rules)
     """A user that decodes both layers could have had both rates itself, unless the efficiency cap forbids."""
     if other.price_w * heard.other_signal <= other.weight * rules.snr_gap:
         return False
-    return bool(
-        link.price_w < other.price_w or link.price_w > link.weight * link.floor_w * (1 + rules.max_sinr)
-    )
+    return bool(link.price_w < other.price_w or link.price_w > link.weight * link.floor_w * (1 + rules.max_sinr))
 
 
 @compiled_step

@@ -94,9 +94,7 @@ def _evaluate(problem: Problem) -> None:
             rows[power.row].value += power.nats
     for j in range(len(limits)):
         limit = limits[j]
-        limit.value = (
-            limit.first * powers[limit.index].x + limit.second * powers[limit.index + 1].x - limit.bound
-        )
+        limit.value = limit.first * powers[limit.index].x + limit.second * powers[limit.index + 1].x - limit.bound
 
 
 @compiled_step

@@ -46,9 +46,7 @@ def _optimise(packed: PackedPlan, powers: Records, limits: Records, rows: Record
                 count = _state_single_sic(plan, powers, limits, count, i)
         for own in range(i, i + 2):
             if powers[own].unit_w > 0:
-                count = _state_layer(
-                    plan, Problem(powers, limits, rows, system), count, own, least_w[own - i]
-                )
+                count = _state_layer(plan, Problem(powers, limits, rows, system), count, own, least_w[own - i])
     if count == 0 or not solve(Problem(powers, limits[:count], rows, system)):
         return
     after_w = 0.0
@@ -59,9 +57,7 @@ def _optimise(packed: PackedPlan, powers: Records, limits: Records, rows: Record
 
 
 @compiled_step
-def _limit(
-    powers: Records, limits: Records, count: int, i: int, own: float, other: float, bound: float
-) -> int:
+def _limit(powers: Records, limits: Records, count: int, i: int, own: float, other: float, bound: float) -> int:
     """State that own * x[i] + other * x[its partner] >= bound."""
     limit, scale = limits[count], 1 / max(abs(own), abs(other), abs(bound))
     first, second = (other, own) if i & 1 else (own, other)
@@ -135,6 +131,4 @@ def _adopt(plan: Plan, powers: Records, rows: Records) -> None:
     for i in range(len(powers)):
         layer, power = plan.layers[i], powers[i]
         layer.power_w = power.x * power.unit_w
-        layer.nats = (
-            power.nats * (rows[layer.user].demand / rows[layer.user].carried) if power.nats > 0 else 0.0
-        )
+        layer.nats = power.nats * (rows[layer.user].demand / rows[layer.user].carried) if power.nats > 0 else 0.0

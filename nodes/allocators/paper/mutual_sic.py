@@ -87,9 +87,7 @@ def _best_offer(plan: Plan, k: int, both_powers: bool, to_beat_w: float) -> tupl
 @compiled_step
 def links_of(plan: Plan, k: int, n: int, rrh: int) -> Links:
     first, gains = plan.layers[2 * n], plan.gains
-    return Links(
-        gains[first.user, n, first.rrh], gains[first.user, n, rrh], gains[k, n, first.rrh], gains[k, n, rrh]
-    )
+    return Links(gains[first.user, n, first.rrh], gains[first.user, n, rrh], gains[k, n, first.rrh], gains[k, n, rrh])
 
 
 @compiled_step

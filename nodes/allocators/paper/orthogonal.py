@@ -22,9 +22,7 @@ from protocols.arrays import Floats, Ints
 def assign_orthogonally(plan: PackedPlan, rates_bps: Floats) -> None:
     """Give every user that can be served a subcarrier, then the rest to whoever draws the most power."""
     users, subcarriers, _ = plan[0].shape
-    _assign(
-        plan, rates_bps.astype(np.float64), np.empty((users, subcarriers)), np.empty((3, users), np.int64)
-    )
+    _assign(plan, rates_bps.astype(np.float64), np.empty((users, subcarriers)), np.empty((3, users), np.int64))
 
 
 @compiled_phase

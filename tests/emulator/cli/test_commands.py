@@ -19,17 +19,11 @@ def test_json_is_one_object_and_logs_are_json_on_request():
     )
     summary = json.loads(done.stdout)
     assert (
-        summary["fingerprint"]
-        == run("city", ttis=10, seed=3, settings={"users.rate_bps": 1e6}).summary["fingerprint"]
+        summary["fingerprint"] == run("city", ttis=10, seed=3, settings={"users.rate_bps": 1e6}).summary["fingerprint"]
     )
-    assert {
-        "mean_power_w",
-        "offered_bits",
-        "delivered_bits",
-        "sic_attempts",
-        "sic_failures",
-        "ttis_per_second",
-    } < set(summary)
+    assert {"mean_power_w", "offered_bits", "delivered_bits", "sic_attempts", "sic_failures", "ttis_per_second"} < set(
+        summary
+    )
     events = [json.loads(line) for line in done.stderr.splitlines()]
     assert (events[-1]["event"], events[-1]["ttis"], events[-1]["level"]) == ("run ended", 10, "debug")
 
@@ -51,10 +45,7 @@ def test_the_summary_reads_as_text():
 def test_a_terminal_gets_a_progress_bar():
     ours, theirs = pty.openpty()
     with subprocess.Popen(
-        [*NOMARAN, "run", "--ttis", "50"],
-        stdout=subprocess.DEVNULL,
-        stderr=theirs,
-        env=os.environ | {"TERM": "xterm"},
+        [*NOMARAN, "run", "--ttis", "50"], stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}
     ):
         os.close(theirs)
         shown = b""
@@ -72,10 +63,7 @@ def test_list_names_everything():
 
 def test_init_writes_a_scenario_that_runs_and_never_overwrites(tmp_path):
     assert nomaran("init", cwd=tmp_path).returncode == 0
-    assert (
-        run(tmp_path / "scenario.toml", ttis=5).summary["fingerprint"]
-        == run("walk", ttis=5).summary["fingerprint"]
-    )
+    assert run(tmp_path / "scenario.toml", ttis=5).summary["fingerprint"] == run("walk", ttis=5).summary["fingerprint"]
     assert nomaran("init", cwd=tmp_path).returncode == 2
 
 
@@ -114,12 +102,7 @@ def test_it_compiles_with_a_word_even_where_nothing_can_be_written(tmp_path):
     code = "import logging, numpy, nodes.gains as g; logging.basicConfig(level='INFO'); "
     code += "print(g.__file__, g.power_gains(numpy.full((1, 1, 1), 2j, 'c8'))[0].item())"
     done = subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=tmp_path,
-        env=os.environ | nowhere,
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | nowhere, capture_output=True, text=True, check=True
     )
     assert done.stdout == f"{tmp_path / 'nodes' / 'gains.py'} 4.0\n"
     assert "Compiling with Numba" in done.stderr

@@ -151,9 +151,7 @@ BOMBS = {
     "channel-zeros.h5": (hdf5(hdf5_bomb), "300 to 1"),
     "channel-chunk.h5": (
         hdf5(
-            lambda file: file.create_dataset(
-                "h", (1, 2, 2, 1), "c8", chunks=(10**8, 2, 2, 1), maxshape=(None, 2, 2, 1)
-            )
+            lambda file: file.create_dataset("h", (1, 2, 2, 1), "c8", chunks=(10**8, 2, 2, 1), maxshape=(None, 2, 2, 1))
         ),
         "chunks of over",
     ),

@@ -39,14 +39,7 @@ def test_gauss_markov_speed_forgets_at_the_stated_rate():
 @pytest.fixture
 def trace(tmp_path):
     """a is there from 100 s to 100.1 s, and b from 100.05 s. Both drive at 10 m/s, 4 km apart."""
-    rows = [
-        "id,time,x,y",
-        "a,100,5000,0",
-        "a,100.1,5001,0",
-        "b,100.05,9000,0",
-        "b,101.05,9010,0",
-        "c,200,7000,0",
-    ]
+    rows = ["id,time,x,y", "a,100,5000,0", "a,100.1,5001,0", "b,100.05,9000,0", "b,101.05,9010,0", "c,200,7000,0"]
     (tmp_path / "cars.csv").write_text("\n".join(rows))
     return tmp_path / "cars.csv"
 

@@ -38,24 +38,11 @@ def test_its_autocorrelation_is_j0(speed_kmh, carrier_hz):
 
 @pytest.mark.parametrize(
     ("profile", "spread_ns"),
-    [
-        ("exponential", 500),
-        ("tdl-a", 500),
-        ("tdl-b", 500),
-        ("tdl-c", 500),
-        ("epa", 43),
-        ("eva", 357),
-        ("etu", 991),
-    ],
+    [("exponential", 500), ("tdl-a", 500), ("tdl-b", 500), ("tdl-c", 500), ("epa", 43), ("eva", 357), ("etu", 991)],
 )
 def test_it_has_the_stated_delay_spread(profile, spread_ns):
     """Near zero, the frequency correlation is 1 - (2 pi f spread)^2 / 2."""
-    settings = {
-        "users.count": 1500,
-        "channel.profile": profile,
-        "cell.subcarriers": 2,
-        "cell.bandwidth_hz": 40e3,
-    }
+    settings = {"users.count": 1500, "channel.profile": profile, "cell.subcarriers": 2, "cell.bandwidth_hz": 40e3}
     low, high = fading(1, settings)[0].astype(complex).transpose(1, 0, 2)
     correlation = abs(np.vdot(low, high)) / np.linalg.norm(low) / np.linalg.norm(high)
     assert np.sqrt(2 * (1 - correlation)) / (2 * np.pi * 20e3) == pytest.approx(spread_ns * 1e-9, rel=0.04)
@@ -70,14 +57,10 @@ def test_the_exponential_profile_decorrelates_as_its_closed_form():
 
 @pytest.mark.parametrize("name", ["tdl_a", "tdl_b", "tdl_c", "lte_epa", "lte_eva", "lte_etu"])
 def test_the_taps_are_the_standards(data, name):
-    delays, powers_db = np.array(
-        list(csv.reader((data / "profiles" / f"{name}.csv").read_text().split()))[1:], float
-    ).T
+    delays, powers_db = np.array(list(csv.reader((data / "profiles" / f"{name}.csv").read_text().split()))[1:], float).T
     profile = delay_profile(name.removeprefix("lte_").replace("_", "-"), 1e-9)
     np.testing.assert_allclose(profile.delays_s, delays * 1e-9)
-    np.testing.assert_allclose(
-        10 * np.log10(profile.powers / profile.powers[0]), powers_db - powers_db[0], atol=1e-9
-    )
+    np.testing.assert_allclose(10 * np.log10(profile.powers / profile.powers[0]), powers_db - powers_db[0], atol=1e-9)
 
 
 def test_there_is_no_jump_at_the_edge_of_a_block():

@@ -23,30 +23,19 @@ def test_points_are_uniform_in_the_hexagon():
 
 
 def test_path_loss_at_listed_places():
-    settings = {
-        "channel.profile": "none",
-        "channel.shadowing_db": 0,
-        "mobility.model": "static",
-        "users.count": 2,
-    }
+    settings = {"channel.profile": "none", "channel.shadowing_db": 0, "mobility.model": "static", "users.count": 2}
     settings |= {"users.positions_m": [[100, 0], [3, 0]], "cell.rrh_positions_m": [[0, 0], [100, 1000]]}
     amplitudes = next(build_world(load_scenario("ideal", settings)).frames()).amplitudes
     loss_db = -20 * np.log10(np.abs(amplitudes[:, 7]))
-    np.testing.assert_allclose(
-        [*loss_db[0], loss_db[1, 0]], [128.1 - 37.6, 128.1, 128.1 - 2 * 37.6], atol=1e-4
-    )
+    np.testing.assert_allclose([*loss_db[0], loss_db[1, 0]], [128.1 - 37.6, 128.1, 128.1 - 2 * 37.6], atol=1e-4)
 
 
 def test_shadowing_is_log_normal_and_decorrelates_exponentially():
     distances_m = np.array([0, 5, 25, 50, 100, 300])
-    positions_m = np.broadcast_to(
-        (np.array([40, -70]) + np.outer(distances_m, [0.6, 0.8]))[:, None], (6, 2000, 2)
-    )
+    positions_m = np.broadcast_to((np.array([40, -70]) + np.outer(distances_m, [0.6, 0.8]))[:, None], (6, 2000, 2))
     loss_db = Shadowing(0, range(2000), 4, ChannelSettings()).loss_db(positions_m)
     assert stats.kstest(loss_db[0].ravel(), stats.norm(0, 8).cdf).pvalue > 0.01
-    np.testing.assert_allclose(
-        np.mean(loss_db * loss_db[0], axis=(1, 2)) / 64, np.exp(-distances_m / 50), atol=0.04
-    )
+    np.testing.assert_allclose(np.mean(loss_db * loss_db[0], axis=(1, 2)) / 64, np.exp(-distances_m / 50), atol=0.04)
     assert abs(np.corrcoef(loss_db[0, :, 0], loss_db[0, :, 1])[0, 1]) < 0.06
 
 

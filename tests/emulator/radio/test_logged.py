@@ -17,9 +17,7 @@ MAT_AXES = {"channel.axes": "user,rrh,subcarrier,tti"}
 )
 def test_munich_gives_the_reference_powers(data, file, settings, ttis, powers_w):
     for allocator, power_w in zip(("oma-das", "srrh-lpo"), powers_w, strict=True):
-        summary = run(
-            "ideal", channel=data / "channels" / file, allocator=allocator, settings=settings
-        ).summary
+        summary = run("ideal", channel=data / "channels" / file, allocator=allocator, settings=settings).summary
         assert (summary["ttis"], summary["delivered_share"]) == (ttis, 1)
         assert summary["mean_power_w"] == pytest.approx(power_w, abs=1e-3)
 
@@ -53,9 +51,7 @@ def test_held_values_repeat_over_time_and_band(wideband):
 
 
 def test_a_fast_log_is_thinned(wideband):
-    _, records = recorded(
-        settings={"channel.fill": "hold", "channel.sample_period_s": 0.0005}, channel=wideband[0]
-    )
+    _, records = recorded(settings={"channel.fill": "hold", "channel.sample_period_s": 0.0005}, channel=wideband[0])
     np.testing.assert_allclose([abs(r.amplitudes[0, 0, 0]) ** 2 for r in records], [1e-10, 9e-10], rtol=1e-6)
 
 

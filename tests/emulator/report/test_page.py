@@ -26,24 +26,12 @@ def in_browser(page, tmp_path, script=""):
     if browser is None:
         assert not os.environ.get("NOMARAN_TEST_EVERYTHING"), "Chromium is missing"
         pytest.skip("needs chromium on the PATH, or $CHROMIUM")
-    (tmp_path / "page.html").write_text(
-        page.replace("</body>", f"<script>{script}</script></body>"), encoding="utf-8"
-    )
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-    ]
+    (tmp_path / "page.html").write_text(page.replace("</body>", f"<script>{script}</script></body>"), encoding="utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--enable-logging=stderr", "--dump-dom", *["--no-sandbox"] * (os.geteuid() == 0)]
     done = subprocess.run(
-        [browser, *flags, (tmp_path / "page.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=120,
-        check=True,
+        [browser, *flags, (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=120, check=True
     )
     assert "CONSOLE" not in done.stderr
     return done.stdout
@@ -58,8 +46,7 @@ def test_the_slider_shows_who_is_where_and_what_failed(tmp_path):
     assert f"TTI 7 at 7 ms, {si(record.on_air.total_power_w, 'W')[:2]}" in dom
     assert dom.count('<button class="subcarrier') == 64
     assert (
-        f"Subcarrier {n}: mutual SIC\nUser {record.allocation.user[n, 0]} from RRH {record.allocation.rrh[n, 0]}"
-        in dom
+        f"Subcarrier {n}: mutual SIC\nUser {record.allocation.user[n, 0]} from RRH {record.allocation.rrh[n, 0]}" in dom
     )
     assert f"Not decoded: {((record.on_air.user >= 0) & ~record.reception.decoded).sum()}<" in dom
     assert re.search(rf"<li>Subcarrier {n}\. .*fails to cancel.*SIC: other layer undecodable</li>", dom)
@@ -68,9 +55,7 @@ def test_the_slider_shows_who_is_where_and_what_failed(tmp_path):
 
 def test_users_text_stays_text(tmp_path):
     with (tmp_path / "t.csv").open("w", newline="") as file:
-        csv.writer(file).writerows(
-            [("id", "time", "x", "y"), *((name, t, t, 5) for name in NASTY for t in (0, 9))]
-        )
+        csv.writer(file).writerows([("id", "time", "x", "y"), *((name, t, t, 5) for name in NASTY for t in (0, 9))])
     run("walk", ttis=10, mobility=tmp_path / "t.csv", settings={"name": NASTY[0]}, out=tmp_path / "out")
     rows = list(csv.DictReader((tmp_path / "out" / "users.csv").read_text().splitlines()))
     assert [row["id"] for row in rows] == [NASTY[0], "'=1+1", *NASTY[2:]]
@@ -85,9 +70,7 @@ def test_a_run_with_no_positions_or_no_traffic_has_a_page(tmp_path):
     import numpy as np
 
     np.savez(tmp_path / "h.npz", gains=np.full((1, 2, 4, 1), 1e-10))
-    dom = in_browser(
-        run_page(run("ideal", channel=tmp_path / "h.npz", settings={"users.rate_bps": 0})), tmp_path
-    )
+    dom = in_browser(run_page(run("ideal", channel=tmp_path / "h.npz", settings={"users.rate_bps": 0})), tmp_path)
     assert '<div id="map-side" hidden' in dom
     assert "Subcarrier 0: idle" in dom
 
@@ -108,11 +91,5 @@ def test_report_takes_a_run_a_trace_and_a_study(tmp_path):
 
 
 def test_numbers_as_people_read_them():
-    assert [si(v, "W") for v in (0, 0.0123, 999.9, None, 1e40)] == [
-        "0 W",
-        "12.3 mW",
-        "1 kW",
-        "n/a",
-        "1e+40 W",
-    ]
+    assert [si(v, "W") for v in (0, 0.0123, 999.9, None, 1e40)] == ["0 W", "12.3 mW", "1 kW", "n/a", "1e+40 W"]
     assert [percent(v) for v in (0, 1e-5, 0.5, 0.9999, 1)] == ["0 %", "<0.1 %", "50 %", ">99.9 %", "100 %"]

@@ -20,6 +20,7 @@ SPOILERS = {
     "oversize": {"padding": bytes(2**21)},
     "huge": {"padding": bytes(65 * 2**20 if fault == "huge" else 0)},
     "future": {"tti": 10**6},
+    "past": {"tti": 4},
     "greedy": {"rate_bps": [[1e9]] * 8},
     "error": {"type": "error", "message": "the solver is on fire"},
 }
@@ -37,9 +38,7 @@ while True:
     else:
         # The power names the TTI, so that an answer that is applied to another one shows.
         layer = {"user": 0, "rrh": 0, "power_w": 1.0 + message["tti"], "rate_bps": 1e5, "cancels": False}
-        answer = {"type": "allocation", "tti": message["tti"]} | {
-            k: [[v]] * subcarriers for k, v in layer.items()
-        }
+        answer = {"type": "allocation", "tti": message["tti"]} | {k: [[v]] * subcarriers for k, v in layer.items()}
         answer |= SPOILERS.get(fault, {}) if is_due else {}
     if is_due and fault == "die":
         os.kill(os.getpid(), signal.SIGKILL)
@@ -47,6 +46,4 @@ while True:
         continue
     time.sleep(is_due * {"stall": 600, "slow": 0.4}.get(fault, 0))
     for _ in range(1 + (fault == "twice")):
-        socket.send_multipart(
-            [*envelope, b"\xc1junk" if is_due and fault == "garbage" else msgpack.packb(answer)]
-        )
+        socket.send_multipart([*envelope, b"\xc1junk" if is_due and fault == "garbage" else msgpack.packb(answer)])

@@ -43,9 +43,7 @@ def peer(fault, at_tti=5, endpoint=None):
 
 def answered_ttis(records):
     """The TTI that each record's allocation was made for, or None if it is not the peer's."""
-    return [
-        round(r.allocation.power_w[0, 0]) - 1 if r.allocation.rate_bps[0, 0] == 1e5 else None for r in records
-    ]
+    return [round(r.allocation.power_w[0, 0]) - 1 if r.allocation.rate_bps[0, 0] == 1e5 else None for r in records]
 
 
 @pytest.fixture(scope="module")
@@ -99,9 +97,7 @@ def test_the_emulator_may_start_first_and_says_goodbye():
             assert [child.stdout.readline().strip() for _ in range(2)][1] == "goodbye"
     assert answered_ttis(records) == list(range(8))
     assert (result.summary["allocator"], result.summary["scheduler"]["answered"]) == ("peer", 8)
-    assert (
-        0 < result.summary["scheduler"]["round_trip_p50_s"] <= result.summary["scheduler"]["round_trip_max_s"]
-    )
+    assert 0 < result.summary["scheduler"]["round_trip_p50_s"] <= result.summary["scheduler"]["round_trip_max_s"]
 
 
 @pytest.mark.parametrize(
@@ -113,7 +109,7 @@ def test_the_emulator_may_start_first_and_says_goodbye():
         ("nan", r"power_w\[0\]\[0\] is nan"),
         ("negative", r"power_w\[0\]\[0\] is -1.0"),
         ("oversize", "the limit is 1,050,624"),
-        ("huge", "sent more than 64 MiB"),
+        ("huge", "more than 64 MiB"),
         ("future", "tti is 1000000"),
         ("error", "reported an error at TTI 5: the solver is on fire"),
         ("stall", "no answer within 1 s"),
@@ -126,14 +122,11 @@ def test_lock_step_stops_with_a_clear_error_and_keeps_what_was_done(tmp_path, fa
     assert endpoint in str(failure.value)
     assert (failure.value.partial.summary["ttis"], failure.value.partial.summary["complete"]) == (5, False)
     assert (
-        replay(tmp_path / "t.mcap", verify=True).summary["fingerprint"]
-        == failure.value.partial.summary["fingerprint"]
+        replay(tmp_path / "t.mcap", verify=True).summary["fingerprint"] == failure.value.partial.summary["fingerprint"]
     )
 
 
-@pytest.mark.parametrize(
-    ("fault", "message"), [("version", "version is 2"), ("mute", "did not accept the hello")]
-)
+@pytest.mark.parametrize(("fault", "message"), [("version", "version is 2"), ("mute", "did not accept the hello")])
 def test_a_failed_hello_stops_any_run(fault, message):
     settings = QUICK | {"scheduler.on_failure": "fallback", "scheduler.connect_timeout_s": 1}
     with peer(fault) as endpoint, pytest.raises(RunError, match=message):
@@ -144,9 +137,7 @@ def test_a_failed_hello_stops_any_run(fault, message):
 @pytest.mark.parametrize("policy", ["fallback", "repeat", "silent"])
 def test_the_other_policies_finish_the_run(fault, policy):
     with peer(fault) as endpoint:
-        result, records = recorded(
-            ttis=400, settings=QUICK | {"scheduler.on_failure": policy}, scheduler=endpoint
-        )
+        result, records = recorded(ttis=400, settings=QUICK | {"scheduler.on_failure": policy}, scheduler=endpoint)
     failed = range(5, 6 if fault == "garbage" else 400)
     substitute = 4 if policy == "repeat" else None
     assert answered_ttis(records) == [substitute if tti in failed else tti for tti in range(400)]
@@ -160,6 +151,12 @@ def test_a_short_stall_costs_lock_step_few_ttis():
         conduct = run("ideal", ttis=50, settings=settings, scheduler=endpoint).summary["scheduler"]
     assert conduct["late"] >= 1
     assert conduct["answered"] >= 47
+
+
+def test_an_answer_under_an_old_number_costs_one_tti():
+    with peer("past") as endpoint:
+        _, records = recorded(ttis=20, settings=QUICK | {"scheduler.on_failure": "silent"}, scheduler=endpoint)
+    assert answered_ttis(records) == [None if tti == 5 else tti for tti in range(20)]
 
 
 def test_a_second_answer_is_counted_and_ignored():
@@ -197,13 +194,11 @@ def test_a_restart_between_two_requests_is_noticed_too():
             time.sleep(0.5)  # long enough for ZeroMQ to reconnect unnoticed, if it were allowed to
 
     with process(*PEER, endpoint, "none") as first, ExitStack() as stack:
-        conduct = run("ideal", ttis=6, settings=SMALL, scheduler=endpoint, on_tti=restart).summary[
-            "scheduler"
-        ]
+        conduct = run("ideal", ttis=6, settings=SMALL, scheduler=endpoint, on_tti=restart).summary["scheduler"]
     assert (conduct["answered"], conduct["restarts"]) == (6, 1)
 
 
-@pytest.mark.parametrize(("fault", "count"), [("slow", "late"), ("skip", "restarts")])
+@pytest.mark.parametrize(("fault", "count"), [("slow", "late"), ("skip", "missing")])
 def test_in_real_time_a_late_answer_is_never_applied_to_another_tti(fault, count):
     settings = SMALL | {"scheduler.clock": "real-time", "run.tti_s": 0.05, "scheduler.timeout_s": 0.3}
     with peer(fault) as endpoint:
@@ -213,6 +208,7 @@ def test_in_real_time_a_late_answer_is_never_applied_to_another_tti(fault, count
     assert answers[5] is None
     assert any(answers[10:])
     assert conduct[count] >= 1
+    assert conduct["restarts"] == 0
     assert conduct["on_failure"] == "fallback"
     assert conduct["answered"] + conduct["late"] + conduct["missing"] == 40
     assert result.summary["ttis_per_second"] <= 20.01  # never ahead of the wall clock
@@ -224,16 +220,11 @@ def test_curve_admits_the_right_key_alone(tmp_path):
     assert nomaran("keys", tmp_path / "ours").returncode == 2
     ours, theirs = (tmp_path / folder / "emulator.key" for folder in ("ours", "theirs"))
     assert ours.stat().st_mode & 0o077 == 0
-    stranger = json.loads(theirs.read_text()) | {
-        "peer_public_key": json.loads(ours.read_text())["peer_public_key"]
-    }
+    stranger = json.loads(theirs.read_text()) | {"peer_public_key": json.loads(ours.read_text())["peer_public_key"]}
     (tmp_path / "stranger.key").write_text(json.dumps(stranger))
     endpoint, patient = free_endpoint(), SMALL | {"scheduler.connect_timeout_s": 60}
     with process(*NOMARAN, "scheduler", "--bind", endpoint, "--keys", tmp_path / "ours" / "scheduler.key"):
-        assert (
-            run("ideal", ttis=3, settings=patient, scheduler=endpoint, keys=ours).summary["delivered_share"]
-            == 1
-        )
+        assert run("ideal", ttis=3, settings=patient, scheduler=endpoint, keys=ours).summary["delivered_share"] == 1
         for keys in (theirs, tmp_path / "stranger.key", None):
             with pytest.raises(RunError, match="the keys do not match"):
                 run("ideal", ttis=3, settings=SMALL, scheduler=endpoint, keys=keys)
@@ -273,15 +264,11 @@ def test_ending_a_run_leaves_no_child_and_a_readable_part(tmp_path, how):
 @pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="counts descriptors and threads in /proc")
 def test_500_cycles_leak_no_descriptor_or_thread(tmp_path):
     def held():
-        return [
-            len(list(Path(f"/proc/self/{kind}").iterdir())) for kind in ("fd", "task")
-        ], threading.active_count()
+        return [len(list(Path(f"/proc/self/{kind}").iterdir())) for kind in ("fd", "task")], threading.active_count()
 
     def cycle(n):
         settings = SMALL | {"fronthaul.transport": ("inproc", "ipc", "tcp")[n % 3], "cell.rrhs": 1}
-        run(
-            "ideal", ttis=2, settings=settings, scheduler=endpoint, record=tmp_path / "t.mcap", overwrite=True
-        )
+        run("ideal", ttis=2, settings=settings, scheduler=endpoint, record=tmp_path / "t.mcap", overwrite=True)
 
     with peer("none") as endpoint:
         cycle(0)
@@ -297,9 +284,7 @@ def test_the_examples_drive_the_cell(tmp_path, language):
     command = [sys.executable, folder / "round_robin.py"]
     if language == "node":
         if not (shutil.which("node") and (folder / "node" / "node_modules").is_dir()):
-            assert not os.environ.get("NOMARAN_TEST_EVERYTHING"), (
-                "Node.js or the example's packages are missing"
-            )
+            assert not os.environ.get("NOMARAN_TEST_EVERYTHING"), "Node.js or the example's packages are missing"
             pytest.skip("needs Node.js, and npm install --prefix tools/schedulers/node")
         command = ["node", folder / "node" / "scheduler.js"]
     flags = ["--ttis", 200, "--json", "--record", tmp_path / "t.mcap"]

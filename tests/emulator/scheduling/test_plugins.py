@@ -41,10 +41,7 @@ def test_a_plugin_is_found_by_module_file_or_entry_point(tmp_path, name):
         "[nomaran.allocators]\nby-entry-point = mine:schedule"
     )
     done = nomaran("run", "ideal", "--ttis", 3, "--allocator", name, "--json", cwd=tmp_path)
-    assert (
-        json.loads(done.stdout)["fingerprint"]
-        == run("ideal", ttis=3, allocator="oma-das").summary["fingerprint"]
-    )
+    assert json.loads(done.stdout)["fingerprint"] == run("ideal", ttis=3, allocator="oma-das").summary["fingerprint"]
     assert "thinking" in done.stderr
 
 

@@ -135,9 +135,6 @@ def test_compare_runs_each_allocator_on_the_same_channels(tmp_path):
     assert "mutsic-uc (a yardstick, not a schedule)" in done.stdout
     assert "Decodes, Shannon" in done.stdout
     for row in pyarrow.parquet.read_table(tmp_path / "runs.parquet").to_pylist():
-        assert (
-            row["fingerprint"]
-            == run("ideal", ttis=20, allocator=row["allocator.name"]).summary["fingerprint"]
-        )
+        assert row["fingerprint"] == run("ideal", ttis=20, allocator=row["allocator.name"]).summary["fingerprint"]
     assert (tmp_path / "plot.png").exists()
     assert "did you mean joint" in nomaran("compare", "--allocators", "srrh,jiont").stderr

@@ -50,9 +50,7 @@ def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path):
             with pytest.raises(InputError, match="cut"):
                 intact_ttis(tmp_path / "t", content[:size], records)
         else:
-            assert intact_ttis(tmp_path / "t", content[:size], records) == [
-                n for n in range(3) if ends[n + 1] <= size
-            ]
+            assert intact_ttis(tmp_path / "t", content[:size], records) == [n for n in range(3) if ends[n + 1] <= size]
 
 
 def test_a_flip_of_any_byte_costs_at_most_its_chunk(whole, tmp_path):
@@ -130,9 +128,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "content",
-    [b"", b"time,x,y\n", b"\x89MCAP0\r\n\x06" + b"\xff" * 64, b"\x89MCAP0\r\n" + b"\x06" * 10**6],
-    ids=len,
+    "content", [b"", b"time,x,y\n", b"\x89MCAP0\r\n\x06" + b"\xff" * 64, b"\x89MCAP0\r\n" + b"\x06" * 10**6], ids=len
 )
 def test_what_is_no_trace_is_refused(tmp_path, content):
     (tmp_path / "t").write_bytes(content)

@@ -48,22 +48,16 @@ def test_a_trace_holds_every_field_of_every_record(walk):
 def test_any_mcap_reader_can_read_it_by_its_own_description(walk):
     with walk[0].open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
-        found = [
-            (channel.topic, msgpack.unpackb(message.data)) for _, channel, message in reader.iter_messages()
-        ]
+        found = [(channel.topic, msgpack.unpackb(message.data)) for _, channel, message in reader.iter_messages()]
     assert [topic for topic, _ in found] == ["run", *["tti"] * 80, "end"]
     run_message, kind = found[0][1], found[0][1]["arrays"]["amplitudes"]
     shape = [run_message["sizes"][axis] for axis in kind["axes"]]
-    assert np.array_equal(
-        np.frombuffer(found[4][1]["amplitudes"], kind["type"]).reshape(shape), walk[2][3].amplitudes
-    )
+    assert np.array_equal(np.frombuffer(found[4][1]["amplitudes"], kind["type"]).reshape(shape), walk[2][3].amplitudes)
 
 
 def test_a_range_is_reached_without_reading_what_comes_before(walk, monkeypatch):
     trace, read, sizes = load_trace(walk[0]), Container._read, []
-    monkeypatch.setattr(
-        Container, "_read", lambda self, offset, size: sizes.append(size) or read(self, offset, size)
-    )
+    monkeypatch.setattr(Container, "_read", lambda self, offset, size: sizes.append(size) or read(self, offset, size))
     assert [record.tti for record in trace.records(75, 78)] == [75, 76, 77]
     assert sum(sizes) < 0.4 * walk[0].stat().st_size
     assert replay(walk[0], start=70, stop=999, verify=True).per_tti["tti"].tolist() == list(range(70, 80))
@@ -89,9 +83,7 @@ def test_a_what_if_is_the_run_that_would_have_been_and_needs_no_input_file(tmp_p
     assert replay(tmp_path / "t.mcap", **changes).summary["fingerprint"] == expected
 
 
-@pytest.mark.parametrize(
-    "key", ["users.count", "users.rate_bps", "cell.rrhs", "run.seed", "channel.shadowing_db"]
-)
+@pytest.mark.parametrize("key", ["users.count", "users.rate_bps", "cell.rrhs", "run.seed", "channel.shadowing_db"])
 def test_what_a_trace_has_fixed_is_refused_by_name(walk, key):
     with pytest.raises(InputError, match=f"^'{key}' is fixed"):
         replay(walk[0], settings={key: 4})
@@ -141,9 +133,7 @@ def test_an_existing_file_is_not_overwritten_unasked(walk):
 
 def test_the_commands(walk, tmp_path):
     path, result, _ = walk
-    assert (
-        json.loads(nomaran("describe", path, "--json").stdout)["fingerprint"] == result.summary["fingerprint"]
-    )
+    assert json.loads(nomaran("describe", path, "--json").stdout)["fingerprint"] == result.summary["fingerprint"]
     assert "every TTI decodes as recorded" in nomaran("replay", path, "--verify").stdout
     beside = nomaran("replay", path, "--allocator", "oma-das").stdout
     assert "recorded: srrh-lpo" in beside

@@ -18,19 +18,12 @@ def load(tmp_path, text, **columns):
         ('time,user,bytes\n2.5,b,"1,000"\n0,a,64\n2.5,a,"1,500"\n', {}),
         ("time,user,bytes\n2.5,b,1000.000\n0,a,64.000\n2.5,a,1.5e3\n", {}),
         ("time,user,bytes\n10:00:02.5,b,1000\n10:00:00,a,64\n10:00:02.5,a,1500\n", {}),
-        (
-            "No.,Time,Source,Destination,Length\n1,2.5,s,b,1000\n2,0,s,a,64\n3,2.5,s,a,1500\n",
-            {"bytes": "Length"},
-        ),
+        ("No.,Time,Source,Destination,Length\n1,2.5,s,b,1000\n2,0,s,a,64\n3,2.5,s,a,1500\n", {"bytes": "Length"}),
     ],
 )
 def test_packets_come_in_time_order(tmp_path, text, columns):
     log = load(tmp_path, text, **columns)
-    assert (log.times_s.tolist(), log.users, log.user_index.tolist()) == (
-        [0, 2.5, 2.5],
-        ["b", "a"],
-        [1, 0, 1],
-    )
+    assert (log.times_s.tolist(), log.users, log.user_index.tolist()) == ([0, 2.5, 2.5], ["b", "a"], [1, 0, 1])
     assert (log.bits.tolist(), log.bits.dtype) == ([512, 8000, 12000], "int64")
     assert "3 packets of 20,512 bits" in log.description
 

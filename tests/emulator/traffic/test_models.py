@@ -31,20 +31,12 @@ def test_bursts_keep_the_mean_rate_and_length():
 
 
 def test_groups_have_their_own_rate_speed_and_traffic():
-    groups = [
-        {"name": "parked", "speed_kmh": 0, "rate_bps": 1e6},
-        {"name": "web", "count": 2, "traffic": "poisson"},
-    ]
+    groups = [{"name": "parked", "speed_kmh": 0, "rate_bps": 1e6}, {"name": "web", "count": 2, "traffic": "poisson"}]
     result, records = recorded(settings=SMALL | {"users.groups": groups})
     assert result.per_user["group"].tolist() == ["parked", "web", "web", ""]
     assert result.per_user["offered_bits"][[0, 3]].tolist() == [50_000, 100_000]
     assert {bits for record in records for bits in record.packets_bits[1]} == {12_000}
-    assert (records[0].positions_m != records[-1].positions_m).any(axis=1).tolist() == [
-        False,
-        True,
-        True,
-        True,
-    ]
+    assert (records[0].positions_m != records[-1].positions_m).any(axis=1).tolist() == [False, True, True, True]
     with pytest.raises(InputError, match="groups hold 3 users, but the cell has 2"):
         run("ideal", settings={"users.groups": groups, "users.count": 2})
 

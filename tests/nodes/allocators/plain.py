@@ -24,9 +24,7 @@ def is_wet(gains, nats):
 
 
 def cheapest_w(cost):
-    search = minimize_scalar(
-        lambda x: cost(math.exp(x)), bounds=(-25, 15), method="bounded", options={"xatol": 1e-9}
-    )
+    search = minimize_scalar(lambda x: cost(math.exp(x)), bounds=(-25, 15), method="bounded", options={"xatol": 1e-9})
     return math.exp(search.x)
 
 
@@ -133,9 +131,7 @@ class Plain:
 
     def window(self, k, n, r2, mu):
         k1, r1 = self.layers[n][0]
-        return (1 + mu) * self.g[k1, n, r1] / self.g[k1, n, r2], (1 - mu) * self.g[k, n, r1] / self.g[
-            k, n, r2
-        ]
+        return (1 + mu) * self.g[k1, n, r1] / self.g[k1, n, r2], (1 - mu) * self.g[k, n, r1] / self.g[k, n, r2]
 
     def mutual_links(self, k, mu):
         level_w = waterline(self.gains(k), self.nats[k])
@@ -148,13 +144,7 @@ class Plain:
     def direct(self, k):
         for _, n, r in self.mutual_links(k, self.mu):
             p1 = self.sole_w(self.layers[n][0][0], n)
-            yield (
-                k,
-                n,
-                r,
-                p1,
-                p1 * np.clip(self.best_second_w(k, n, r, p1) / p1, *self.window(k, n, r, self.mu)),
-            )
+            yield (k, n, r, p1, p1 * np.clip(self.best_second_w(k, n, r, p1) / p1, *self.window(k, n, r, self.mu)))
 
     def adjusted(self, k, n, r, p1, p2):
         low, high = self.window(k, n, r, self.mu)

@@ -8,13 +8,7 @@ from scipy.optimize import brentq
 
 from nodes.allocators.paper.adjustment import best_first_w
 from nodes.allocators.paper.pairs import Pair, locally_optimal_w
-from nodes.allocators.paper.waterfilling import (
-    Water,
-    change_by_joining_w,
-    change_by_relief_w,
-    could_save,
-    level_with,
-)
+from nodes.allocators.paper.waterfilling import Water, change_by_joining_w, change_by_relief_w, could_save, level_with
 from tests.nodes.allocators.checks import allocate, random_gains, request_for
 from tests.nodes.allocators.plain import cheapest_w
 
@@ -58,9 +52,7 @@ def test_the_locally_optimal_power(rng):
     water, floors_w, nats, _ = a_user(rng)
     first_w, floor_w = water.level_w * rng.uniform(0.01, 0.5), 1e-4
     pair = Pair(first_w, 0.0, 1e-5, floor_w, 0.0, 1.0, 1.0, math.inf)
-    best_w = cheapest_w(
-        lambda p: p + fill(floors_w, max(nats - math.log1p(p / (first_w + floor_w)), 1e-9))[1]
-    )
+    best_w = cheapest_w(lambda p: p + fill(floors_w, max(nats - math.log1p(p / (first_w + floor_w)), 1e-9))[1])
     assert locally_optimal_w(pair, water) == pytest.approx(best_w, rel=1e-5)
 
 

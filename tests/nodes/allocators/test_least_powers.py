@@ -45,9 +45,7 @@ def test_mutual_sic_reaches_the_convex_optimum(name, seed):
         rules += [p[n, 1] >= (1 + mu) * g11 / g12 * p[n, 0], p[n, 1] <= (1 - mu) * g21 / g22 * p[n, 0]]
         rules += [p[n, 0] >= (g22 - g12) / common, p[n, 1] >= (g11 - g21) / common]
     assert len(pairs) > 0
-    assert solved.total_power_w == pytest.approx(
-        unit_w * cp.Problem(cp.Minimize(cp.sum(p)), rules).solve(), rel=1e-5
-    )
+    assert solved.total_power_w == pytest.approx(unit_w * cp.Problem(cp.Minimize(cp.sum(p)), rules).solve(), rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -75,9 +75,7 @@ def test_an_snr_gap_is_a_loss_of_gain_when_nobody_interferes(name):
     assert with_gap.power_w == pytest.approx(weaker.power_w)
 
 
-@pytest.mark.parametrize(
-    "limits", [{"sic_residue": 1e-3}, {"sic_residue": 1.0}, {"snr_gap_db": 6.0}], ids=str
-)
+@pytest.mark.parametrize("limits", [{"sic_residue": 1e-3}, {"sic_residue": 1.0}, {"snr_gap_db": 6.0}], ids=str)
 @pytest.mark.parametrize("name", ["srrh", "srrh-lpo", "mutsic-dpa", "mutsic-opad", "mut-sing-sic"])
 def test_a_pairing_that_does_not_pay_is_not_made(name, limits):
     for seed in range(8):

@@ -49,15 +49,7 @@ def test_ns2_corners(load):
         """
     )
     assert tracks.ids == ["2", "r#1"]
-    expected = {
-        2: (20, 0),
-        5: (50, 0),
-        6: (50, 20),
-        7.5: (50, 40),
-        8.999: (50, 40),
-        9: (-5, -6),
-        99: (-5, -6),
-    }
+    expected = {2: (20, 0), 5: (50, 0), 6: (50, 20), 7.5: (50, 40), 8.999: (50, 40), 9: (-5, -6), 99: (-5, -6)}
     for time_s, position in expected.items():
         assert tracks.position("r#1", time_s) == pytest.approx(position)
     assert (tracks.span_s("2"), tracks.position("2", 50)) == ((0, math.inf), (3, 4))
@@ -66,9 +58,7 @@ def test_ns2_corners(load):
 @pytest.mark.parametrize("seed", range(5))
 def test_ns2_agrees_with_stepping_through_time(load, seed):
     random = np.random.default_rng(seed)
-    commands = [
-        (random.integers(40), *random.integers(0, 4, 2) * 10, random.choice([0, 1, 30])) for _ in range(30)
-    ]
+    commands = [(random.integers(40), *random.integers(0, 4, 2) * 10, random.choice([0, 1, 30])) for _ in range(30)]
     tracks = load("".join('$ns_ at {} "$node_(0) setdest {} {} {}"\n'.format(*each) for each in commands))
     assert (np.diff(tracks.waypoints("0")[0]) > 0).all()
     here, goal, speed = 0j, 0j, 0
@@ -121,9 +111,7 @@ def test_degrees_in_x_and_y_are_shown_by_speed_or_stated(load):
 
 
 def test_gpx_segments_names_and_the_date_line(load):
-    first = (
-        f"<trkseg>{point(3, 179.9995, 0)}{point(4, -179.9995, 0)}</trkseg><trkseg>{point(9, 180, 0)}</trkseg>"
-    )
+    first = f"<trkseg>{point(3, 179.9995, 0)}{point(4, -179.9995, 0)}</trkseg><trkseg>{point(9, 180, 0)}</trkseg>"
     second = f"<trk><name>run</name><trkseg>{point(1, 180, 0)}</trkseg></trk>"
     tracks = load(f"<gpx><trk><name>run</name>{first}</trk>{second}</gpx>")
     assert tracks.ids == ["run", "run (2)"]

@@ -11,10 +11,7 @@ def length_m(tracks, user):
     """By haversine, from the degrees that the projection gives back."""
     points = [tracks.longitude_latitude(x, y) for x, y in zip(*tracks.waypoints(user)[1:], strict=True)]
     east, north = np.radians(points).T
-    chord = (
-        np.sin(np.diff(north) / 2) ** 2
-        + np.cos(north[1:]) * np.cos(north[:-1]) * np.sin(np.diff(east) / 2) ** 2
-    )
+    chord = np.sin(np.diff(north) / 2) ** 2 + np.cos(north[1:]) * np.cos(north[:-1]) * np.sin(np.diff(east) / 2) ** 2
     return 2 * 6_371_008.8 * np.arcsin(np.sqrt(chord)).sum()
 
 
@@ -83,9 +80,7 @@ def test_geographic_traces(data, name, users, waypoints, span_s, metres, at, deg
 
 def test_geographic_fcd(data):
     tracks = load_mobility(data / "mobility/sumo_fcd/sumo_geo.fcd.xml")
-    assert tracks.longitude_latitude(*tracks.position("0", 129)) == pytest.approx(
-        (11.081373, 48.8364), abs=1e-7
-    )
+    assert tracks.longitude_latitude(*tracks.position("0", 129)) == pytest.approx((11.081373, 48.8364), abs=1e-7)
 
 
 def test_untimed_gpx_tracks_are_left_out(data):
@@ -103,9 +98,7 @@ def test_buses_by_vehicle(data):
 def test_one_scenario_in_two_formats(data):
     ns2 = load_mobility(data / "mobility/ns2/bonnmotion_rwp_10.ns_movements")
     native = load_mobility(data / "mobility/bonnmotion/rwp_10.movements.gz")
-    shifts = [
-        np.subtract(ns2.position(u, t), native.position(u, t)) for u in ns2.ids for t in range(0, 601, 5)
-    ]
+    shifts = [np.subtract(ns2.position(u, t), native.position(u, t)) for u in ns2.ids for t in range(0, 601, 5)]
     np.testing.assert_allclose(shifts, 10, atol=1e-6)
 
 

@@ -33,9 +33,7 @@ def save_mat73(file, arrays):
                 out[name].attrs["MATLAB_class"] = np.bytes_("char")
             else:
                 parts = np.rec.fromarrays([value.real.T, value.imag.T], names="real,imag")
-                out.create_dataset(
-                    name, data=parts if np.iscomplexobj(value) else value.T, compression="gzip"
-                )
+                out.create_dataset(name, data=parts if np.iscomplexobj(value) else value.T, compression="gzip")
     file.seek(0)
     file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
@@ -88,9 +86,7 @@ def test_the_three_munich_files_agree(data):
     assert (log.sample_period_s, log.has_phase, (~h.any(axis=(0, 2))).sum()) == (1e-3, True, 16)
     assert "nomaran's convention" in log.description
     for name in ("munich_v7.mat", "munich_v73.mat"):
-        with pytest.raises(
-            InputError, match=r"\(15, 4, 64, 10\).*--set channel.axes=user,rrh,subcarrier,tti$"
-        ):
+        with pytest.raises(InputError, match=r"\(15, 4, 64, 10\).*--set channel.axes=user,rrh,subcarrier,tti$"):
             read(name)
         np.testing.assert_array_equal(everything(read(name, axes="user,rrh,subcarrier,tti")), h[:10])
     assert everything(read("munich_blocked.npz")).any(axis=(0, 2, 3)).tolist() == [True] * 13 + [False] * 2
@@ -107,9 +103,7 @@ def test_every_axis_order(opened, small_slabs, container):
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_a_label_in_the_file_picks_the_array_and_its_axes(opened, container):
-    log = opened(
-        container, {"power_w": np.ones((7, 5, 2)), "h": H, "h_axes": OWN, "tti_s": np.float32([5e-4])}
-    )
+    log = opened(container, {"power_w": np.ones((7, 5, 2)), "h": H, "h_axes": OWN, "tti_s": np.float32([5e-4])})
     np.testing.assert_array_equal(everything(log), H)
     assert log.sample_period_s == 5e-4
 
@@ -185,9 +179,7 @@ def test_a_bad_value_far_into_a_stream_is_named(opened, small_slabs, value):
 @pytest.mark.parametrize("container", WRITERS)
 def test_the_file_is_open_only_while_it_is_read(opened, tmp_path, container):
     def is_open():
-        return any(
-            os.path.realpath(link) == str(tmp_path / "log") for link in Path("/proc/self/fd").iterdir()
-        )
+        return any(os.path.realpath(link) == str(tmp_path / "log") for link in Path("/proc/self/fd").iterdir())
 
     log = opened(container, {"h": H}, axes=OWN)
     assert not is_open()

@@ -60,9 +60,7 @@ def _way_w(g11, g12, g21, g22, sinr1, sinr2, cancels1, cancels2, cell):
         if cancelled:
             power_w = np.maximum(power_w, other_w * others_own / at_other)
             by_paper_w = (others_own - cross) / (cross * at_other - own * others_own) if papers_rule else 0
-            power_w = np.maximum(
-                power_w, by_paper_w if papers_rule else sinr * (1 + other_w * others_own) / at_other
-            )
+            power_w = np.maximum(power_w, by_paper_w if papers_rule else sinr * (1 + other_w * others_own) / at_other)
         return power_w
 
     power1_w = power2_w = total_w = 0.0

@@ -26,12 +26,7 @@ def meet(request, name="joint", **settings):
 
 def ways_used(allocation):
     shared = allocation.user[:, 1] >= 0
-    names = {
-        (0, False): "reuse",
-        (1, True): "sic-one-rrh",
-        (1, False): "sic-two-rrhs",
-        (2, False): "mutual-sic",
-    }
+    names = {(0, False): "reuse", (1, True): "sic-one-rrh", (1, False): "sic-two-rrhs", (2, False): "mutual-sic"}
     one_rrh = allocation.rrh[shared, 0] == allocation.rrh[shared, 1]
     return {names[way] for way in zip(allocation.cancels[shared].sum(1), one_rrh, strict=True)}
 
@@ -144,9 +139,7 @@ def test_under_caps_it_sheds_less_than_srrh_lpo_and_gives_no_bound():
 
 def test_more_effort_past_the_default_never_costs_power():
     requests = [shannon(random_gains(seed), 1e7) for seed in range(10)]
-    power_w = np.array(
-        [[meet(each, effort=effort).total_power_w for each in requests] for effort in (1, 3, 20)]
-    )
+    power_w = np.array([[meet(each, effort=effort).total_power_w for each in requests] for effort in (1, 3, 20)])
     assert (power_w[2] <= power_w[1]).all() and power_w[1].sum() < power_w[0].sum()
 
 

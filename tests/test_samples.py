@@ -1,0 +1,59 @@
+"""What was stored in each released format still opens, whole. Never rewrite a sample: add a folder."""
+
+import json
+
+import pytest
+
+from emulator import load_result, load_scenario, load_trace, replay, run
+from emulator.report.html import run_page, study_page
+from emulator.studies.study import load_study
+from protocols.scheduler.endpoints import read_keys
+from tests.support import ROOT
+
+V1 = ROOT / "tests" / "samples" / "v1"
+STORED = json.loads((V1 / "result" / "summary.json").read_text())
+
+
+def test_a_v1_scenario_runs():
+    written, resolved = load_scenario(V1 / "scenario.toml"), load_scenario(V1 / "result" / "scenario.toml")
+    assert written.model_dump() == resolved.model_dump()
+    summary = run(written).summary
+    assert STORED.keys() <= summary.keys()
+    assert summary["offered_bits"] == STORED["offered_bits"] == 276_000
+
+
+def test_a_v1_result_opens():
+    result = load_result(V1 / "result")
+    assert result.per_tti["delivered_bits"].sum() == result.per_user["delivered_bits"].sum() == 150_621
+    assert result.per_user["group"].tolist() == ["web", "", ""]
+    assert "12 TTIs" in run_page(result)
+
+
+def test_a_v1_trace_verifies_and_gives_its_runs_summary():
+    summary = replay(V1 / "trace.mcap", verify=True).summary
+    for key, value in STORED.items():
+        if key != "ttis_per_second":
+            assert summary[key] == (pytest.approx(value) if isinstance(value, float) else value), key
+    assert replay(V1 / "trace.mcap", allocator="oma-das", start=4).summary["ttis"] == 8
+
+
+def test_a_v1_trace_with_perfect_csi_opens():
+    records = list(load_trace(V1 / "ideal.mcap"))
+    assert [record.delivered_bits.tolist() for record in records] == [[12_000] * 2] * 2
+    assert (records[1].request.gains == records[1].gains).all()
+
+
+def test_a_v1_study_opens():
+    study = load_study(V1 / "study")
+    assert study.runs_table()["fingerprint"][2] == STORED["fingerprint"]
+    assert "2 points x 2 seeds" in study_page(study)
+
+
+def test_a_v1_key_file_opens(tmp_path):
+    """Made here, as no key belongs in a repository. The layout is what is promised."""
+    import zmq
+
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    content = {"format": 1, "secret_key": secret, "public_key": public, "peer_public_key": public}
+    (tmp_path / "emulator.key").write_text(json.dumps(content))
+    assert read_keys(tmp_path / "emulator.key").secret_key == secret.encode()
