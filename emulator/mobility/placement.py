@@ -78,7 +78,7 @@ def _place(tracks: Tracks, scenario: Scenario) -> tuple[Floats, float, str]:
     points_m = np.concatenate([np.transpose(tracks.waypoints(name)[1:]) for name in tracks.ids])
     origin_m = np.zeros(2) if place == "as-is" else (points_m.min(axis=0) + points_m.max(axis=0)) / 2
     reach_m = enclosing_radius_m(points_m - origin_m)
-    note = f"The trace's point ({origin_m[0]:.0f} m, {origin_m[1]:.0f} m) lies at the cell's centre"
+    note = f"The trace's point ({origin_m[0]:z.0f} m, {origin_m[1]:z.0f} m) lies at the cell's centre"
     if reach_m <= radius_m:
         return origin_m, 1.0, f"{note}."
     if place != "fit":

@@ -168,9 +168,13 @@ def test_with_no_delay_budget_nothing_is_paced():
 
 
 def test_a_lower_target_is_met_by_a_higher_margin():
-    strict, lax = (run("drive", ttis=1000, settings={"link.target_error_rate": t}).summary for t in (0.03, 0.3))
-    assert (strict["error_rate"], lax["error_rate"]) == pytest.approx((0.03, 0.3), rel=0.2)
-    assert strict["mean_margin_db"] > lax["mean_margin_db"] + 0.5
+    margins_db = []
+    for target in (0.03, 0.3):
+        table = run("drive", ttis=1200, settings={"link.target_error_rate": target}).per_tti
+        settled = table["layers_failed"][600:].sum() / table["layers_sent"][600:].sum()
+        assert settled == pytest.approx(target, rel=0.2)
+        margins_db.append(table["margin_db"][-1])
+    assert margins_db[0] > margins_db[1] + 0.5
 
 
 @pytest.mark.parametrize("key", ["link.margin_db", "receiver.snr_gap_db"])

@@ -97,6 +97,6 @@ def test_every_reference_trace_is_served(data):
     files = sorted((data / "mobility").glob("*/*"))
     assert len(files) == 16
     for file in files:
-        summary = run(mobility=file, ttis=40, settings={"users.rate_bps": 1e6}).summary
+        summary = run(mobility=file, ttis=200, settings={"users.rate_bps": 1e6}).summary
         assert summary["users_served"] >= 1, file
-        assert summary["delivered_share"] > 0.8, file
+        assert summary["delivered_share"] > 0.95, file
