@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import repeat
+from itertools import islice, repeat
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from protocols.arrays import Floats
 from protocols.fronthaul import Cable, open_cables
 from protocols.request import Scheduler
 
+_MOST_REHEARSAL_TTIS = 12
+
 
 class Emulation:
     """One SimPy process for each UE, each RRH and the BBU. `scheduler` must give validated answers."""
@@ -30,7 +32,7 @@ class Emulation:
     def __init__(self, world: World, scheduler: Scheduler, cables: list[Cable]) -> None:
         scenario, cell = world.scenario, cell_of(world.scenario)
         timeline, csi_format = Timeline.of(scenario, cell), csi_format_of(scenario)
-        self._ttis, self._frames = iter(world.ttis), world.frames()
+        self._ttis, self._frames = iter(world.ttis), zip(world.ttis, world.frames(), strict=False)
         self._frames_ahead: dict[int, Frame] = {}
         self._tallies = tallies = defaultdict[int, Tally](Tally)
         lines = [
@@ -91,9 +93,13 @@ class Emulation:
         """Count the bits that are still queued or in flight."""
         return self._bbu.queues.pending_bits()
 
+    def look_ahead(self) -> None:
+        """Work out the frame that the next step will need, so that it has less to do."""
+        self._frames_ahead.update(islice(self._frames, 1))
+
     def _frame(self, tti: int) -> Frame:
         if tti not in self._frames_ahead:
-            self._frames_ahead[tti] = next(self._frames)
+            self.look_ahead()
         return self._frames_ahead[tti]
 
     def _arrivals(self, tti: int) -> Arrivals:
@@ -109,13 +115,11 @@ def open_emulation(world: World, scheduler: Scheduler) -> Iterator[Emulation]:
 
 
 def rehearse(world: World, scheduler: Scheduler) -> TtiRecord:
-    """Run a throw-away cell until CSI has been used, so that compiling is over before the clock starts."""
-    frames = world.frames()
-    first = next(frames)
-    del frames
-    with open_emulation(replace(world, ttis=range(8), frames=lambda: repeat(first)), scheduler) as emulation:
-        for _ in range(8):
+    """Run a throw-away cell until feedback has come back, so that compiling is over before the clock starts."""
+    first, ttis = next(world.frames()), range(_MOST_REHEARSAL_TTIS)
+    with open_emulation(replace(world, ttis=ttis, frames=lambda: repeat(first)), scheduler) as emulation:
+        for _ in ttis:
             record = emulation.step()
-            if record.reception.decoded.any():
+            if record.request.acked_bits.any() or record.request.failed_bits.any():
                 break
     return record

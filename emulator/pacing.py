@@ -1,6 +1,7 @@
 """Real time: TTIs paced by the wall clock."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 _SPIN_S = 2e-3  # waking from a sleep can take about this long on a busy or virtual machine
@@ -12,7 +13,8 @@ class Pacer:
     The timetable never slips: after a delay, TTIs run back to back, each a miss, until they have caught up.
     """
 
-    def __init__(self, tti_s: float) -> None:
+    def __init__(self, tti_s: float, use_spare_time: Callable[[], None]) -> None:
+        self._use_spare_time = use_spare_time
         self._tti_s, self._started_s = tti_s, time.perf_counter()
         self._ttis = self._missed = 0
         self._worst_lag_s = 0.0
@@ -24,8 +26,9 @@ class Pacer:
         spare_s = due_s - time.perf_counter()
         self._missed += spare_s < 0
         self._worst_lag_s = max(self._worst_lag_s, -spare_s)
-        if spare_s > _SPIN_S:
-            time.sleep(spare_s - _SPIN_S)
+        self._use_spare_time()
+        if (nap_s := due_s - time.perf_counter() - _SPIN_S) > 0:
+            time.sleep(nap_s)
         while time.perf_counter() < due_s:
             pass
 

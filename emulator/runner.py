@@ -90,7 +90,8 @@ class _Run:
     def carry_out(self, observers: Sequence[Observer], extra: Mapping[str, Any]) -> Result:
         scenario, stopped_by = self._world.scenario, None
         log().debug("run started", scenario=scenario.name, allocator=self._scheduling.name)
-        pacer = Pacer(scenario.run.tti_s) if scenario.scheduler.clock == "real-time" else None
+        is_paced = scenario.scheduler.clock == "real-time"
+        pacer = Pacer(scenario.run.tti_s, self._emulation.look_ahead) if is_paced else None
         started_s = time.perf_counter()
         try:
             self._step_to_the_end([*observers, pacer.wait] if pacer else observers)

@@ -10,7 +10,7 @@ from nodes.compiled import compiled_simd
 from nodes.streams import stream
 from protocols.arrays import Amplitudes, Floats
 
-_BLOCK_LINKS = 2**15
+_BLOCK_LINKS = 2**14
 
 
 class EstimationNoise:
@@ -35,7 +35,7 @@ class EstimationNoise:
 
 def _uniform_pairs(sources: Sequence[np.random.BitGenerator], links: int) -> Iterator[NDArray[np.uint32]]:
     """[2, user, link] for each TTI. They are drawn some TTIs at a time, which changes no value."""
-    ttis = max(_BLOCK_LINKS // (links * len(sources)), 1 if links > 1024 else 8)
+    ttis = max(_BLOCK_LINKS // (links * len(sources)), 1)
     block = np.empty((ttis, 2, len(sources), links), np.uint32)
     while True:
         for user, source in enumerate(sources):

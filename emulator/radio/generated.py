@@ -14,6 +14,7 @@ from protocols.arrays import Amplitudes, Flags, Floats
 from scenarios.schema import Scenario
 
 _BLOCK_TTIS = 16
+_REAL_TIME_BLOCK_TTIS = 4  # a block must fit in the time that a TTI leaves over
 _BLOCK_LINKS = 2**20
 
 
@@ -26,9 +27,10 @@ class Scene(NamedTuple):
 
 
 def block_ttis(scenario: Scenario) -> int:
-    """Long enough to vectorise, and short enough for the cache and for a real-time run. It changes no value."""
+    """Long enough to vectorise, and short enough for the cache. It changes no value."""
     links = scenario.users.count * scenario.cell.subcarriers * scenario.cell.rrhs
-    return max(1, min(_BLOCK_TTIS, _BLOCK_LINKS // links))
+    most = _BLOCK_TTIS if scenario.scheduler.clock == "lock-step" else _REAL_TIME_BLOCK_TTIS
+    return max(1, min(most, _BLOCK_LINKS // links))
 
 
 def moving_scenes(

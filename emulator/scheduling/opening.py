@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulator.scheduling.choice import SchedulerChoice
-from emulator.scheduling.supervisor import Supervisor, built_in, policy_of, silence
+from emulator.scheduling.supervisor import Supervisor, built_in, policy_of
 from emulator.world import World, cell_of
+from protocols.allocation import Allocation
 from protocols.errors import EndpointError
-from protocols.request import Scheduler
+from protocols.request import Request, Scheduler
 from protocols.scheduler.client import RemoteScheduler
 from protocols.scheduler.endpoints import checked_endpoint, read_keys
 from scenarios.errors import InputError
@@ -41,7 +42,7 @@ def open_scheduling(world: World, choice: SchedulerChoice) -> Iterator[Schedulin
     if choice.plugin is None and not choice.is_external:
         yield Scheduling(scenario.allocator.name, built_in(scenario), built_in(scenario), lambda: None)
         return
-    understudy = built_in(scenario) if policy_of(scenario) == "fallback" else silence
+    understudy = built_in(scenario) if policy_of(scenario) == "fallback" else _one_layer
     if choice.plugin is not None:
         from emulator.scheduling.plugins import Plugin
 
@@ -65,6 +66,14 @@ def open_scheduling(world: World, choice: SchedulerChoice) -> Iterator[Schedulin
             understudy,
             lambda: supervisor.summary(remote.late_answers, remote.stray_answers, remote.restarts),
         )
+
+
+def _one_layer(request: Request) -> Allocation:
+    """Enough to rehearse every step but the allocator."""
+    allocation = Allocation.empty(request.cell.subcarriers)
+    allocation.user[0, 0], allocation.rrh[0, 0] = request.rates_bps.argmax(), 0
+    allocation.rate_bps[0, 0] = request.rates_bps.max()
+    return allocation
 
 
 def _connect(world: World, choice: SchedulerChoice, stack: ExitStack) -> RemoteScheduler:

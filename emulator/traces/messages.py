@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from emulator.record import TtiRecord
 from emulator.world import World, cell_of
+from nodes.compiled import compiled
 from nodes.gains import power_gains
 from nodes.receiver import Reception, Verdict
 from nodes.tally import DROP_CAUSES, Tally
 from nodes.validation import validated
 from protocols.allocation import NOBODY, Allocation
-from protocols.arrays import Ints
+from protocols.arrays import Floats, Ints
 from protocols.errors import ProtocolError
 from protocols.request import Cell, Request
 from scenarios.keys import tidy, validate
@@ -58,6 +59,8 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
 # and it is narrowed to 32 bits where that loses nothing.
 _SAME_AS = {f"on_air.{name}": f"allocation.{name}" for name in _ALLOCATION}
 arrays_of = attrgetter(*ARRAYS)
+_SMALL = tuple(name for name, (_, axes) in ARRAYS.items() if axes != _LINK)
+_small_arrays_of = attrgetter(*_SMALL)
 _TALLY_FIELDS = tuple(field.name for field in fields(Tally))
 _tally_of = attrgetter(*_TALLY_FIELDS)
 _MAX_COUNT = 2**30
@@ -106,12 +109,12 @@ def read_world(run: Message, origin: str) -> World:
 
 def tti_message(record: TtiRecord, backlog_bits: Ints) -> Message:
     """One TTI, and each user's bits that were pending before it."""
-    message: Message = dict(zip(ARRAYS, map(_as_bytes, arrays_of(record)), strict=True))
+    message: Message = dict(zip(_SMALL, map(np.ndarray.tobytes, _small_arrays_of(record)), strict=True))
+    message["amplitudes"] = np.ascontiguousarray(record.amplitudes).data
     gains = record.request.gains
-    if gains.item(0) == record.gains.item(0) and np.array_equal(gains, record.gains):
-        del message["request.gains"]
-    elif np.array_equal(narrow := gains.astype(np.float32), gains):
-        message["request.gains"] = _as_bytes(narrow)
+    if gains.item(0) != record.gains.item(0) or np.count_nonzero(gains != record.gains):
+        narrow = np.empty(gains.shape, np.float32)
+        message["request.gains"] = (narrow if _narrows_exactly(gains, narrow) else gains).data
     for name, source in _SAME_AS.items():
         if message[name] == message[source]:
             del message[name]
@@ -122,6 +125,11 @@ def tti_message(record: TtiRecord, backlog_bits: Ints) -> Message:
     message["packets_done"] = record.packets_done.tolist()
     message["tally"] = dict(zip(_TALLY_FIELDS, _tally_of(record.tally), strict=True))
     return message
+
+
+def warm_up() -> None:
+    """Load what `tti_message` has compiled, before the clock starts."""
+    _narrows_exactly(np.zeros((1, 1, 1)), np.zeros((1, 1, 1), np.float32))
 
 
 class TtiReader:
@@ -179,9 +187,13 @@ def _sizes(cell: Cell) -> dict[str, int]:
     }
 
 
-def _as_bytes(array: NDArray[Any]) -> bytes | memoryview:
-    """A small array is quicker to copy than to lend."""
-    return array.data if array.size > 1024 and array.flags.c_contiguous else array.tobytes()
+@compiled
+def _narrows_exactly(wide: Floats, narrow: NDArray[np.float32]) -> bool:
+    source, target, changed = wide.reshape(-1), narrow.reshape(-1), 0
+    for index in range(len(source)):
+        target[index] = source[index]
+        changed += target[index] != source[index]
+    return changed == 0
 
 
 def _array(encoded: object, name: str, dtype: np.dtype[Any], shape: tuple[int, ...]) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """Read the TTIs of a trace, and keep track of what is missing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import msgpack
 
 from emulator.record import TtiRecord
 from emulator.traces import messages
-from emulator.traces.container import ChunkPlace, Container
+from emulator.traces.mcap_reader import McapReader
 from emulator.world import cell_of
 from nodes.clock import to_ns
 from protocols.errors import ProtocolError
@@ -25,21 +26,21 @@ class TraceReader:
         self.path = path
         self.problems: list[str] = []
         with open_file(path) as file:
-            container = Container(file)
+            container = McapReader(file)
             if not container.looks_like_mcap():
                 raise InputError(
                     f"{path} is not a trace, or is cut at its start; `nomaran run --record FILE` writes one"
                 )
-            self._chunks, has_index = container.chunks()
+            self._chunks = container.chunks()
             self._size_bytes = container.size_bytes
-            end = _first_of(container, self._chunks[-1:], messages.END) or {}
-            self._read_run(_first_of(container, self._chunks[:1], messages.RUN) or end.get("run"))
+            end = _message_of(container, self._chunks.offsets[-1:], messages.END) or {}
+            self._read_run(_message_of(container, self._chunks.offsets[:1], messages.RUN) or end.get("run"))
             self.summary: dict[str, Any] | None = end["summary"] if _is_summary(end.get("summary")) else None
             self.ttis = range(self._count_ttis(container))
         if self.summary is None:
             held = f"it holds {len(self.ttis):,} of {len(self.world.ttis):,} TTIs"
             self.problems.append(f"its end is missing or damaged, as after a kill or a full disk: {held}")
-        elif not has_index:
+        elif not self._chunks.is_indexed:
             self.problems.append("its index is missing or damaged")
 
     def facts(self) -> dict[str, Any]:
@@ -78,48 +79,49 @@ class TraceReader:
         `with_backlog` adds what was pending at the start, or after a gap, as a packet, so that the bits add up.
         """
         tti_ns, due = to_ns(self.scenario.run.tti_s), span.start
-        is_all = span == self.ttis
+        is_all = span == self.ttis  # then a damaged time in a chunk's head costs nothing
         with open_file(self.path) as file:
-            container = Container(file)
-            for place in self._chunks:
-                if is_all or (place.last_ns >= span.start * tti_ns and place.first_ns < span.stop * tti_ns):
-                    for record, backlog_bits in self._decode(container, place):
-                        if due <= record.tti < span.stop:
-                            if with_backlog and (record.tti == span.start or record.tti > due):
-                                joined = zip(backlog_bits, record.packets_bits, strict=True)
-                                record.packets_bits = [(old, *new) if old else new for old, new in joined]
-                            self._note_gap(due, record.tti)
-                            due = record.tti + 1
-                            yield record
+            container = McapReader(file)
+            for offset, time_ns in zip(self._chunks.offsets, self._chunks.times_ns, strict=True):
+                found = self._decode(container, offset) if is_all or time_ns // tti_ns in span else None
+                if found is None or not due <= found[0].tti < span.stop:
+                    continue
+                record, backlog_bits = found
+                if with_backlog and (record.tti == span.start or record.tti > due):
+                    joined = zip(backlog_bits, record.packets_bits, strict=True)
+                    record.packets_bits = [(old, *new) if old else new for old, new in joined]
+                self._note_gap(due, record.tti)
+                due = record.tti + 1
+                yield record
         self._note_gap(due, span.stop)
 
     def check_the_rest(self) -> None:
         """Look for damage outside the TTIs too."""
         with open_file(self.path) as file:
-            container = Container(file)
-            ends_are_intact = all(container.messages(place) for place in (*self._chunks[:1], *self._chunks[-1:]))
-            if not self.problems and not (ends_are_intact and container.is_framed_soundly()):
+            container = McapReader(file)
+            offsets = self._chunks.offsets
+            ends_are_intact = all(map(container.message, offsets[:1] + offsets[-1:]))
+            if not self.problems and not (ends_are_intact and container.is_framed_soundly(self._chunks)):
                 self.problems.append("it is damaged outside its TTIs")
 
-    def _decode(self, container: Container, place: ChunkPlace) -> Iterator[tuple[TtiRecord, list[int]]]:
-        for channel, encoded in container.messages(place) or ():
-            try:
-                if channel == messages.TTI:
-                    yield self._reader.read(msgpack.unpackb(encoded))
-            except _MALFORMED:
-                continue  # the gap that it leaves is reported
+    def _decode(self, container: McapReader, offset: int) -> tuple[TtiRecord, list[int]] | None:
+        message = _message_of(container, [offset], messages.TTI)
+        try:
+            return None if message is None else self._reader.read(message)
+        except _MALFORMED:
+            return None  # the gap that it leaves is reported
 
     def _note_gap(self, first: int, stop: int) -> None:
         problem = f"TTI {first} is damaged" if stop == first + 1 else f"TTIs {first} to {stop - 1} are damaged"
         if stop > first and problem not in self.problems:
             self.problems.append(problem)
 
-    def _count_ttis(self, container: Container) -> int:
+    def _count_ttis(self, container: McapReader) -> int:
         if self.summary is not None:
             return min(int(self.summary["ttis"]), len(self.world.ttis))
-        for place in reversed(self._chunks):
-            if ttis := [record.tti for record, _ in self._decode(container, place)]:
-                return min(max(ttis) + 1, len(self.world.ttis))
+        for offset in reversed(self._chunks.offsets):
+            if found := self._decode(container, offset):
+                return min(found[0].tti + 1, len(self.world.ttis))
         return 0
 
     def _read_run(self, run: Any) -> None:
@@ -145,14 +147,12 @@ class TraceReader:
         self._reader = messages.TtiReader(cell_of(self.scenario))
 
 
-def _first_of(container: Container, places: list[ChunkPlace], wanted: int) -> messages.Message | None:
-    for place in places:
-        for channel, encoded in container.messages(place) or ():
-            try:
-                if channel == wanted and isinstance(message := msgpack.unpackb(encoded), dict):
-                    return message
-            except _MALFORMED:
-                return None
+def _message_of(container: McapReader, offsets: Iterable[int], wanted: int) -> messages.Message | None:
+    """The first intact message of the wanted channel in these chunks."""
+    for channel, encoded in filter(None, map(container.message, offsets)):
+        with suppress(*_MALFORMED):
+            if channel == wanted and isinstance(message := msgpack.unpackb(encoded), dict):
+                return message
     return None
 
 

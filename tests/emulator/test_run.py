@@ -47,6 +47,13 @@ def test_the_world_is_the_same_whatever_the_allocator_or_the_length(scenario):
         assert one.packets_bits == other.packets_bits
 
 
+@pytest.mark.parametrize("scenario", ["walk", "paper"])
+def test_the_clock_changes_no_result(scenario):
+    paced, free = (run(scenario, ttis=40, settings={"scheduler.clock": c}).summary for c in ("real-time", "lock-step"))
+    assert paced["fingerprint"] == free["fingerprint"]
+    assert paced["ttis_per_second"] <= 1001
+
+
 def test_more_users_than_subcarriers_are_served_in_turn():
     result = run("ideal", ttis=60, settings={"users.count": 6, "cell.subcarriers": 2, "users.rate_bps": 1e6})
     assert result.per_user["served_ttis"].tolist() == [20] * 6

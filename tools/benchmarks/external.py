@@ -31,6 +31,7 @@ def main() -> None:
                     "built in": partial(tti_s, "ideal"),
                     "external": partial(tti_s, "ideal", scheduler=served),
                     "bare round trip": partial(_round_trip_s, asker, request),
+                    "built in with one": partial(tti_s, "ideal", on_tti=lambda _: _round_trip_s(asker, request, 1)),
                 }
             )
     finally:
@@ -40,6 +41,10 @@ def main() -> None:
     print(", ".join(f"{name} {1e6 * time_s:.0f} us" for name, time_s in times_s.items()))
     added_s = times_s["external"] - times_s["built in"]
     check("added by going external, over a bare round trip", added_s / times_s["bare round trip"], 1.5)
+    # Back to back, threads and caches stay warm. Once a TTI, a bare round trip finds them cold, as ours does.
+    print(
+        f"Over a bare round trip made once a TTI: {added_s / (times_s['built in with one'] - times_s['built in']):.2f}"
+    )
 
 
 def _free_endpoint() -> str:

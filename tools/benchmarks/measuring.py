@@ -5,7 +5,6 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -14,6 +13,14 @@ from emulator import run
 
 NOMARAN = [sys.executable, "-m", "emulator"]
 MISSED: list[str] = []
+# A child inherits its parent's peak memory, so a small process in between starts it and takes its measure.
+_LAUNCHER = """
+import os, sys, time
+started_s = time.perf_counter()
+_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(time.perf_counter() - started_s, usage.ru_maxrss, file=sys.stderr)
+sys.exit(bool(status))
+"""
 
 
 class Finished(NamedTuple):
@@ -51,15 +58,11 @@ def check(name: str, value: float, most: float, unit: str = "") -> None:
 
 def command(*arguments: object, environment: Mapping[str, str] | None = None) -> Finished:
     """Run `nomaran` in a process of its own."""
-    started_s = time.perf_counter()
-    words, variables = [*NOMARAN, *map(str, arguments)], os.environ | dict(environment or {})
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=variables, text=True) as child:
-        output = child.stdout.read()
-        wall_s = time.perf_counter() - started_s
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{words} failed")
-    return Finished(wall_s, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), output)
+    words = [sys.executable, "-S", "-c", _LAUNCHER, *NOMARAN, *map(str, arguments)]
+    variables = os.environ | dict(environment or {})
+    done = subprocess.run(words, capture_output=True, env=variables, text=True, check=True)
+    wall_s, peak = map(float, done.stderr.splitlines()[-1].split())
+    return Finished(wall_s, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
 
 
 @contextmanager

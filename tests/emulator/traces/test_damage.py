@@ -1,15 +1,14 @@
 import resource
 import signal
 import subprocess
-import time
 import warnings
 
 import numpy as np
 import pytest
+from mcap.reader import make_reader
 
-from emulator import InputError, RunError, load_trace, make_allocator, replay, run
-from emulator.traces import messages, recorder
-from emulator.traces.container import Container
+from emulator import InputError, RunError, load_trace, replay, run
+from emulator.traces import messages
 from emulator.traces.reader import TraceReader
 from tests.support import NOMARAN, SMALL, as_flags, nomaran, process, recorded, wait_until
 
@@ -18,14 +17,13 @@ TINY = {"users.count": 1, "cell.subcarriers": 1, "cell.rrhs": 1, "users.rate_bps
 
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
-    """A trace of three TTIs with a chunk each: its bytes, its records, and where its chunks end."""
+    """A trace of three TTIs: its bytes, its records, and where its chunks end."""
     path = tmp_path_factory.mktemp("traces") / "whole.mcap"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recorder, "_CHUNK_BYTES", 500)
-        _, records = recorded(ttis=3, settings=TINY, record=path)
+    _, records = recorded(ttis=3, settings=TINY, record=path)
     with path.open("rb") as file:
-        container = Container(file)
-        ends = [place.offset + 49 + container._chunk_head(place.offset)[1] for place in container.chunks()[0]]
+        ends = [
+            chunk.chunk_start_offset + chunk.chunk_length for chunk in make_reader(file).get_summary().chunk_indexes
+        ]
     assert len(ends) == 5
     return path.read_bytes(), records, ends
 
@@ -90,17 +88,10 @@ def test_kill_9_leaves_a_readable_trace(tmp_path):
         replay(path, verify=True)
 
 
-def test_what_is_done_reaches_the_file_even_while_the_scheduler_stalls(tmp_path):
-    allocate, seen = make_allocator(), []
-
-    def stalling(request):
-        if request.tti == 4:
-            wait_until(lambda: len(load_trace(tmp_path / "t.mcap").ttis) == 4, 20)
-            seen.append(time.monotonic())
-        return allocate(request)
-
-    run("ideal", ttis=5, settings=SMALL, allocator=stalling, record=tmp_path / "t.mcap")
-    assert seen
+def test_each_tti_is_in_the_file_before_the_next_begins(tmp_path):
+    path, seen = tmp_path / "t.mcap", []
+    run("ideal", ttis=4, settings=SMALL, record=path, on_tti=lambda _: seen.append(len(load_trace(path).ttis)))
+    assert seen == [1, 2, 3, 4]
 
 
 def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
@@ -116,7 +107,7 @@ def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
     assert "t.mcap could not be written" in done.stderr
     assert "Traceback" not in done.stderr
     with warnings.catch_warnings(action="ignore"):
-        assert 25 < len(list(load_trace(tmp_path / "t.mcap"))) < 41
+        assert 50 < len(list(load_trace(tmp_path / "t.mcap"))) < 60
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 import scipy.io
-from mcap.reader import make_reader
+from mcap.reader import NonSeekingReader, make_reader
 
 from emulator import InputError, RunError, load_scenario, load_trace, replay, run
-from emulator.traces.container import Container
+from emulator.traces.mcap_reader import McapReader
 from emulator.traces.recorder import Recorder
 from emulator.world import build_world
 from scenarios import bundled
@@ -49,6 +49,9 @@ def test_any_mcap_reader_can_read_it_by_its_own_description(walk):
     with walk[0].open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
         found = [(channel.topic, msgpack.unpackb(message.data)) for _, channel, message in reader.iter_messages()]
+        assert reader.get_summary().statistics.channel_message_counts == {1: 1, 2: 80, 3: 1}
+        file.seek(0)
+        assert len(list(NonSeekingReader(file, validate_crcs=True).iter_messages())) == 82
     assert [topic for topic, _ in found] == ["run", *["tti"] * 80, "end"]
     run_message, kind = found[0][1], found[0][1]["arrays"]["amplitudes"]
     shape = [run_message["sizes"][axis] for axis in kind["axes"]]
@@ -56,10 +59,10 @@ def test_any_mcap_reader_can_read_it_by_its_own_description(walk):
 
 
 def test_a_range_is_reached_without_reading_what_comes_before(walk, monkeypatch):
-    trace, read, sizes = load_trace(walk[0]), Container._read, []
-    monkeypatch.setattr(Container, "_read", lambda self, offset, size: sizes.append(size) or read(self, offset, size))
+    trace, read, sizes = load_trace(walk[0]), McapReader._read, []
+    monkeypatch.setattr(McapReader, "_read", lambda self, offset, size: sizes.append(size) or read(self, offset, size))
     assert [record.tti for record in trace.records(75, 78)] == [75, 76, 77]
-    assert sum(sizes) < 0.4 * walk[0].stat().st_size
+    assert sum(sizes) < 0.05 * walk[0].stat().st_size
     assert replay(walk[0], start=70, stop=999, verify=True).per_tti["tti"].tolist() == list(range(70, 80))
     assert replay(walk[0], start=70, allocator="oma-das").per_tti["tti"].tolist() == list(range(70, 80))
     with pytest.raises(InputError, match="it holds 80"):

@@ -1,0 +1,61 @@
+"""Append messages to an MCAP file. Each is with the system before the next begins, and is never touched again."""
+
+import struct
+import zlib
+from array import array
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import BinaryIO
+
+from emulator.traces import mcap_layout as mcap
+from emulator.traces.mcap_layout import CHUNK_HEAD, INDEX_ENTRY, MESSAGE_HEAD, RECORD
+
+
+class McapWriter:
+    """Channel n + 1 is `topics[n]`, with msgpack messages. Methods raise OSError."""
+
+    def __init__(self, file: BinaryIO, topics: Sequence[str]) -> None:
+        self._file = file
+        bodies = (
+            struct.pack("<HH", n, 0) + mcap.text(topic) + mcap.text("msgpack") + bytes(4)
+            for n, topic in enumerate(topics, 1)
+        )
+        self._channels = b"".join(mcap.record(mcap.CHANNEL, body) for body in bodies)
+        self._counts = [0] * len(topics)
+        self._offsets, self._times_ns = array("Q", [len(mcap.START)]), array("Q")
+        file.write(mcap.START)
+
+    def add(self, channel: int, time_ns: int, message: bytes | memoryview) -> None:
+        """Write one message as one chunk. The first also declares the channels."""
+        head = MESSAGE_HEAD.pack(
+            mcap.MESSAGE, MESSAGE_HEAD.size - RECORD.size + len(message), channel, 0, time_ns, time_ns
+        )
+        head = head if self._times_ns else self._channels + head
+        size, checksum = len(head) + len(message), zlib.crc32(message, zlib.crc32(head))
+        length = CHUNK_HEAD.size - RECORD.size + size
+        self._file.write(CHUNK_HEAD.pack(mcap.CHUNK, length, time_ns, time_ns, size, checksum, 0, size) + head)
+        self._file.write(message)
+        self._file.flush()
+        self._offsets.append(self._offsets[-1] + CHUNK_HEAD.size + size)
+        self._times_ns.append(time_ns)
+        self._counts[channel - 1] += 1
+
+    def finish(self) -> None:
+        """Write the summary, with the index of the chunks."""
+        self._file.write(mcap.END_OF_DATA)
+        checksum = 0
+        for part in self._summary():
+            self._file.write(part)
+            checksum = zlib.crc32(part, checksum)
+        self._file.write(struct.pack("<I", checksum) + mcap.MAGIC)
+        self._file.flush()
+
+    def _summary(self) -> Iterator[bytes]:
+        yield self._channels
+        chunks, counts = len(self._times_ns), b"".join(struct.pack("<HQ", *n) for n in enumerate(self._counts, 1))
+        totals = (chunks, 0, len(self._counts), 0, 0, chunks, self._times_ns[0], self._times_ns[-1], len(counts))
+        yield mcap.record(mcap.STATISTICS, struct.pack("<QHIIIIQQI", *totals) + counts)
+        for time_ns, (start, end) in zip(self._times_ns, pairwise(self._offsets), strict=True):
+            head, size = (mcap.CHUNK_INDEX, INDEX_ENTRY.size - RECORD.size), end - start - CHUNK_HEAD.size
+            yield INDEX_ENTRY.pack(*head, time_ns, time_ns, start, end - start, 0, 0, 0, size, size)
+        yield mcap.FOOTER_HEAD.pack(mcap.FOOTER, 20, self._offsets[-1] + len(mcap.END_OF_DATA), 0)
