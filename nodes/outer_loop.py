@@ -16,6 +16,7 @@ class OuterLoop:
 
     A user's layers fail together, and feedback is a round trip old. So the step is shared among the layers
     that the user usually has, and among the TTIs of a round trip; a larger one would make the margin swing.
+    Where many dB are needed, a dB changes the error rate less, so the step grows with the margin.
     """
 
     def __init__(self, settings: LinkSettings, users: int, round_trip_ttis: int) -> None:
@@ -37,5 +38,6 @@ def _steer(
     for report in range(len(feedback)):
         user, (heard, failed) = user_of(feedback, report), count_layers(feedback, report)
         usual_layers[user] += (heard - usual_layers[user]) / (_MEMORY_REPORTS if usual_layers[user] else 1)
-        margin_db = margins_db[user] + step_db * (failed - target * heard) / usual_layers[user]
+        stride_db = step_db * max(1.0, margins_db[user] - start_db)
+        margin_db = margins_db[user] + stride_db * (failed - target * heard) / usual_layers[user]
         margins_db[user] = min(max(margin_db, start_db - REACH_DB), start_db + REACH_DB)
