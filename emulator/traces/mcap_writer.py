@@ -1,4 +1,4 @@
-"""Append messages to an MCAP file. Each is with the system before the next begins, and is never touched again."""
+"""Append messages to an MCAP file. What is written is never touched again, so a cut file stays readable."""
 
 import struct
 import zlib
@@ -35,7 +35,6 @@ class McapWriter:
         length = CHUNK_HEAD.size - RECORD.size + size
         self._file.write(CHUNK_HEAD.pack(mcap.CHUNK, length, time_ns, time_ns, size, checksum, 0, size) + head)
         self._file.write(message)
-        self._file.flush()
         self._offsets.append(self._offsets[-1] + CHUNK_HEAD.size + size)
         self._times_ns.append(time_ns)
         self._counts[channel - 1] += 1

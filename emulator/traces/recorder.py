@@ -1,6 +1,7 @@
 """Write a trace while a run goes on."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -16,19 +17,23 @@ from emulator.world import World
 from nodes.clock import to_ns
 from nodes.tally import DROP_CAUSES
 
-_BUFFER_BYTES = 2**17  # a TTI of the usual size goes to the system in one call
+# Some TTIs at a time cost a third less each than one at a time.
+_BATCH_LINKS, _MOST_BATCH_TTIS, _MOST_BATCH_S = 2**15, 8, 0.1
+_BUFFER_BYTES = 2**19
 _ALL_CAUSES = np.ones(len(DROP_CAUSES), np.int64)
 
 
 class Recorder:
-    """Each TTI is in the file before the next begins."""
+    """The file is never more than a few TTIs, or a tenth of a second's work, behind."""
 
     def __init__(self, path: Path, world: World, allocator: str) -> None:
         self._path, self._tti_ns = path, to_ns(world.scenario.run.tti_s)
         self._run = messages.run_message(world, allocator)
         self._packer = msgpack.Packer(autoreset=False, unicode_errors="replace")
         self._failure: RunError | None = None
-        self._time_ns = 0
+        self._time_ns, self._flushed_s = 0, 0.0
+        self._batch: list[TtiRecord] = []
+        self._is_paced = world.scenario.scheduler.clock == "real-time"  # no TTI can bear a batch's cost
         self._backlog_bits = np.zeros(len(world.user_ids), np.int64)
 
     def __enter__(self) -> Self:
@@ -39,6 +44,7 @@ class Recorder:
         messages.warm_up()
         self._writer = McapWriter(self._file, messages.TOPICS)
         self._write(messages.RUN, self._run)
+        self._attempt(self._file.flush)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -47,31 +53,40 @@ class Recorder:
 
     def add(self, record: TtiRecord) -> None:
         """Append a TTI. Raises RunError if the file takes no more."""
-        self._time_ns = record.tti * self._tti_ns
-        self._write(messages.TTI, messages.tti_message(record, self._backlog_bits))
-        self._backlog_bits += record.offered_bits - record.delivered_bits - record.dropped_bits @ _ALL_CAUSES
+        self._batch.append(record)
+        is_full = len(self._batch) >= min(_MOST_BATCH_TTIS, _BATCH_LINKS // record.gains.size)
+        if is_full or self._is_paced or time.monotonic() > self._flushed_s + _MOST_BATCH_S:
+            self._write_batch()
         if self._failure:
             raise self._failure
 
     def finish(self, summary: Mapping[str, Any]) -> RunError | None:
         """Close the trace with the run's summary and an index. Returns what went wrong, if anything."""
+        self._write_batch()
         # The second copy of the run lets a trace with a damaged start be read.
         self._write(messages.END, {"summary": summary, "run": self._run})
-        try:
-            if not self._failure:
-                self._writer.finish()
-        except OSError as error:
-            self._fail(error)
+        self._attempt(self._writer.finish)
         return self._failure
 
+    def _write_batch(self) -> None:
+        for record in self._batch:
+            self._time_ns = record.tti * self._tti_ns
+            self._write(messages.TTI, messages.tti_message(record, self._backlog_bits))
+            self._backlog_bits += record.offered_bits - record.delivered_bits - record.dropped_bits @ _ALL_CAUSES
+        self._attempt(self._file.flush)
+        self._batch, self._flushed_s = [], time.monotonic()
+
     def _write(self, channel: int, message: messages.Message) -> None:
-        if self._failure:
-            return
         self._packer.reset()
         self._packer.pack(message)
+        with self._packer.getbuffer() as packed:
+            self._attempt(self._writer.add, channel, self._time_ns, packed)
+
+    def _attempt(self, write: Callable[..., None], *arguments: object) -> None:
+        """After one failure nothing more is written, so the file ends in one place."""
         try:
-            with self._packer.getbuffer() as packed:
-                self._writer.add(channel, self._time_ns, packed)
+            if not self._failure:
+                write(*arguments)
         except OSError as error:
             self._fail(error)
 

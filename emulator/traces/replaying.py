@@ -119,10 +119,9 @@ class Replay:
         allow_only(settings, (*_OPEN_SECTIONS, *_OPEN_KEYS, "name"), why)
         to.claim(self._trace.scenario)
         due = iter(self.ttis)
-        recorded = self._through_receiver(
-            takewhile(lambda r: r.tti == next(due), self._trace.records(self.ttis, with_backlog=True)), ()
-        )
-        span = self.ttis[: recorded.summary["ttis"]]
+        unbroken = takewhile(lambda r: r.tti == next(due), self._trace.records(self.ttis, with_backlog=True))
+        recorded = self._through_receiver(unbroken, ()).summary
+        span = self.ttis[: recorded["ttis"]]
         notes = [] if span == self.ttis else [f"The replay stops before TTI {span.stop}, where the trace is damaged."]
         if span.start:
             notes.append("The what-if begins with no CSI and unsettled margins, which the recorded run had by then.")
@@ -130,7 +129,7 @@ class Replay:
             scenario = load_scenario(scenario, {"scheduler.clock": "lock-step"})
         world = replace(self._trace.world, scenario=scenario, ttis=span, notes=notes, frames=lambda: self._frames(span))
         self._warn()
-        extra = {"recorded": recorded.summary, "problems": self._trace.problems}
+        extra = {"recorded": recorded, "problems": self._trace.problems}
         return run_world(world, choice, to, observers, extra)
 
     def _frames(self, span: range) -> Iterator[Frame]:

@@ -26,7 +26,7 @@ def main() -> None:
     try:
         with zmq.Context() as context, context.socket(zmq.REQ) as asker:
             asker.connect(bare)
-            times_s = in_turns(
+            rounds = in_turns(
                 {
                     "built in": partial(tti_s, "ideal"),
                     "external": partial(tti_s, "ideal", scheduler=served),
@@ -38,13 +38,12 @@ def main() -> None:
         echo.kill()
         server.kill()
         server.wait()
-    print(", ".join(f"{name} {1e6 * time_s:.0f} us" for name, time_s in times_s.items()))
-    added_s = times_s["external"] - times_s["built in"]
-    check("added by going external, over a bare round trip", added_s / times_s["bare round trip"], 1.5)
+    print(", ".join(f"{name} {1e6 * rounds.median(name):.0f} us" for name in rounds[0]))
+    over_bare = rounds.median(lambda t: (t["external"] - t["built in"]) / t["bare round trip"])
+    check("added by going external, over a bare round trip", over_bare, 1.5)
     # Back to back, threads and caches stay warm. Once a TTI, a bare round trip finds them cold, as ours does.
-    print(
-        f"Over a bare round trip made once a TTI: {added_s / (times_s['built in with one'] - times_s['built in']):.2f}"
-    )
+    over_cold = rounds.median(lambda t: (t["external"] - t["built in"]) / (t["built in with one"] - t["built in"]))
+    print(f"Over a bare round trip made once a TTI: {over_cold:.2f}")
 
 
 def _free_endpoint() -> str:

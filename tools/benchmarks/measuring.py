@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from emulator import run
@@ -36,12 +37,21 @@ class Finished(NamedTuple):
         return json.loads(self.output)
 
 
-def in_turns(measures: Mapping[str, Callable[[], float]], rounds: int = 15) -> dict[str, float]:
-    """The median of each measure. They take turns, so that a busy spell of the machine hits them alike."""
-    for measure in measures.values():
-        measure()
-    taken = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
-    return {name: statistics.median(values[name] for values in taken) for name in measures}
+class Rounds(list[dict[str, float]]):
+    """Measures that were taken in turn, again and again."""
+
+    def median(self, figure: str | Callable[[dict[str, float]], float]) -> float:
+        """Of one measure, or of a figure made from each round's measures, which a busy spell hits alike."""
+        return statistics.median(map(itemgetter(figure) if isinstance(figure, str) else figure, self))
+
+    def least(self, name: str) -> float:
+        """The quickest round: the machine at its quietest."""
+        return min(taken[name] for taken in self)
+
+
+def in_turns(measures: Mapping[str, Callable[[], float]], rounds: int = 31) -> Rounds:
+    """Take every measure once a round, after one round to warm up."""
+    return Rounds([{name: measure() for name, measure in measures.items()} for _ in range(rounds + 1)][1:])
 
 
 def tti_s(scenario: str, ttis: int = 500, **arguments: Any) -> float:

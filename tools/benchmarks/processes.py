@@ -12,11 +12,9 @@ def start_up() -> None:
     with tempfile.TemporaryDirectory() as cache:
         first = command("run", "--ttis", 10, environment={"NUMBA_CACHE_DIR": cache})
     check("the first nomaran run --ttis 10, which compiles", first.wall_s, 30, "s")
-    times_s = in_turns(
-        {"help": lambda: command("--help").wall_s, "run": lambda: command("run", "--ttis", 10).wall_s}, 5
-    )
-    check("a later one", times_s["run"], 2, "s")
-    check("nomaran --help", times_s["help"], 0.3, "s")
+    rounds = in_turns({"help": lambda: command("--help").wall_s, "run": lambda: command("run", "--ttis", 10).wall_s}, 5)
+    check("a later one", rounds.median("run"), 2, "s")
+    check("nomaran --help", rounds.median("help"), 0.3, "s")
 
 
 def scale() -> None:

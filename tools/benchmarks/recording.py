@@ -16,9 +16,10 @@ def main() -> None:
             return tti_s(scenario, record=trace)
 
         for scenario in ("walk", "ideal"):
-            times_s = in_turns({"plain": partial(tti_s, scenario), "recording": partial(recording_s, scenario)})
-            check(f"{scenario}: added by recording", 100 * (times_s["recording"] / times_s["plain"] - 1), 30, "%")
-        print(f"A trace takes {trace.stat().st_size / 500 / 1e3:.0f} kB a TTI.")
+            rounds = in_turns({"plain": partial(tti_s, scenario), "recording": partial(recording_s, scenario)})
+            added = rounds.median(lambda times_s: times_s["recording"] / times_s["plain"] - 1)
+            check(f"{scenario}: added by recording", 100 * added, 30, "%")
+            print(f"Its trace takes {trace.stat().st_size / 500 / 1e3:.0f} kB a TTI.")
 
 
 def memory() -> None:

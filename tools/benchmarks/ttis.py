@@ -47,7 +47,8 @@ def main() -> None:
     except ImportError:
         print('AIMM-simulator is not installed; pip install ".[benchmark]" adds it.')
     with on_one_core():
-        times_s = in_turns(measures)
+        rounds = in_turns(measures)
+        times_s = {name: rounds.median(name) for name in measures}
         shares = {name: stage_shares(scenario, allocator) for name, (scenario, allocator, _) in CASES.items()}
     print(f"{'us a TTI':<24}" + "".join(f"{name:>22}" for name in CASES))
     for stage in STAGES:
@@ -55,6 +56,7 @@ def main() -> None:
     for yardstick in [name for name in times_s if name not in CASES]:
         ratios = "".join(f"{times_s[name] / times_s[yardstick]:>21.2f}x" for name in CASES)
         print(f"{f'{yardstick}: {1e6 * times_s[yardstick]:.0f} us':<24}{ratios}")
+    print("Quickest round: " + "; ".join(f"{name} {1e6 * rounds.least(name):.0f} us" for name in measures))
     for name, (_, _, most_ms) in CASES.items():
         check(f"{name}: a TTI", 1e3 * times_s[name], most_ms, "ms")
     if "AIMM" in times_s:

@@ -1,6 +1,7 @@
 import resource
 import signal
 import subprocess
+import time
 import warnings
 
 import numpy as np
@@ -88,10 +89,15 @@ def test_kill_9_leaves_a_readable_trace(tmp_path):
         replay(path, verify=True)
 
 
-def test_each_tti_is_in_the_file_before_the_next_begins(tmp_path):
-    path, seen = tmp_path / "t.mcap", []
-    run("ideal", ttis=4, settings=SMALL, record=path, on_tti=lambda _: seen.append(len(load_trace(path).ttis)))
-    assert seen == [1, 2, 3, 4]
+@pytest.mark.parametrize(("pause_s", "most_behind"), [(0, 7), (0.15, 0)])
+def test_the_file_keeps_up_with_the_run(tmp_path, pause_s, most_behind):
+    def look(record):
+        behind.append(record.tti + 1 - len(load_trace(tmp_path / "t.mcap").ttis))
+        time.sleep(pause_s)
+
+    behind = []
+    run("ideal", ttis=12, settings=SMALL, record=tmp_path / "t.mcap", on_tti=look)
+    assert max(behind) <= most_behind
 
 
 def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
