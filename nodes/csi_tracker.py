@@ -43,6 +43,7 @@ class CsiTracker:
         self._measured_tti = np.full((cell.users, depth), _NEVER, np.int64)
         self._newest = np.zeros(cell.users, np.int64)
         self._reported = np.ones((cell.users, cell.rrhs), np.bool_)
+        self._ring = (self._history, self._measured_tti, self._newest, self._reported)
         self._noise, self._ripple = np.zeros(cell.users), np.zeros(cell.users)
         self._mean_gains = np.zeros((cell.users, cell.rrhs))
         self._turn_squared = np.zeros(cell.users)  # (2 pi f_D TTI)^2
@@ -51,13 +52,12 @@ class CsiTracker:
     def store(self, tti: int, csi: Csi) -> None:
         """Take in reports that were measured in a TTI."""
         who = csi.users
-        ring = (self._history, self._measured_tti, self._newest, self._reported)
         is_kept = np.empty(len(who), np.bool_)
-        _store(who, tti, csi.amplitudes, csi.reported, ring, is_kept)
+        _store(who, tti, csi.amplitudes, csi.reported, self._ring, is_kept)
         if not self._always_fresh:
             self._noise[who], self._ripple[who] = csi.noise, csi.ripple
             learned = (self._mean_gains, self._turn_squared, self._reports)
-            _learn(who, is_kept, power_gains(csi.amplitudes)[1], csi.noise, ring, learned)
+            _learn(who, is_kept, power_gains(csi.amplitudes)[1], csi.noise, self._ring, learned)
 
     def forget(self, user: int) -> None:
         """A user has left."""
@@ -71,9 +71,8 @@ class CsiTracker:
         if self._always_fresh:
             return Belief(power_gains(self._history[:, 0])[0], np.zeros(self._mean_gains.shape), age_s)
         weights, error = np.zeros(self._measured_tti.shape, np.float32), np.empty(self._mean_gains.shape)
-        ring = (self._history, self._measured_tti, self._newest, self._reported)
         model = (self._turn_squared, self._noise, self._ripple, self._mean_gains)
-        _design_filters(tti, self._predict, ring, model, weights, error)
+        _design_filters(tti, self._predict, self._ring, model, weights, error)
         estimate = np.empty_like(self._history[:, 0])
         users, depth = weights.shape
         parts = self._history.view(np.float32).reshape(users, depth, -1)

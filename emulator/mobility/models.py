@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from emulator.mobility.motion import Motion, time_blocks_s
+from emulator.mobility.motion import Motion, positions_at, time_blocks_s
 from emulator.radio.geometry import enclosing_radius_m, uniform_points_m
 from nodes.streams import stream
 from protocols.arrays import Floats
@@ -97,4 +97,4 @@ class _Path:
             self._held.append(next(self._waypoints))
         at_s, x_m, y_m = np.array(self._held).T
         self._held = self._held[-2:]
-        return np.array([np.interp(times_s, at_s, x_m), np.interp(times_s, at_s, y_m)]).T
+        return positions_at(times_s, at_s, x_m, y_m)

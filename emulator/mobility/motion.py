@@ -25,6 +25,11 @@ class Motion(NamedTuple):
     present: Flags
 
 
+def positions_at(times_s: Floats, waypoint_times_s: Floats, x_m: Floats, y_m: Floats) -> Floats:
+    """[time, xy] On the straight lines between waypoints."""
+    return np.array([np.interp(times_s, waypoint_times_s, x_m), np.interp(times_s, waypoint_times_s, y_m)]).T
+
+
 def time_blocks_s(tti_s: float) -> Iterator[Floats]:
     """The start times of the TTIs, block after block."""
     for start in count(0, _BLOCK_TTIS):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulator.mobility.motion import Motion, time_blocks_s
+from emulator.mobility.motion import Motion, positions_at, time_blocks_s
 from emulator.mobility.tracks import Tracks
 from emulator.radio.geometry import enclosing_radius_m
 from protocols.arrays import Flags, Floats
@@ -55,13 +55,10 @@ class PlacedTrace:
         names = [self._tracks.ids[user] for user in self.users]
         for elapsed_s in time_blocks_s(self._tti_s):
             times_s = self.start_s + elapsed_s
-            true_m = np.stack([self._sample(name, times_s) for name in names], axis=1) - self._origin_m
+            paths_m = [positions_at(times_s, *self._tracks.waypoints(name)) for name in names]
+            true_m = np.stack(paths_m, axis=1) - self._origin_m
             present = np.stack([self._is_present(name, times_s) for name in names], axis=1)
             yield Motion(true_m * self._scale, true_m, present)
-
-    def _sample(self, name: str, times_s: Floats) -> Floats:
-        at_s, x_m, y_m = self._tracks.waypoints(name)
-        return np.array([np.interp(times_s, at_s, x_m), np.interp(times_s, at_s, y_m)]).T
 
     def _is_present(self, name: str, times_s: Floats) -> Flags:
         first_s, last_s = self._tracks.span_s(name)

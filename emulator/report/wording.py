@@ -25,9 +25,9 @@ FAILURE_WORDS = {
 _DROP_WORDS = {"delay_budget": "past the delay budget", "retry_limit": "out of retries", "user_left": "user left"}
 
 
-def allocator_title(name: str) -> str:
-    """An allocator's name, with the warning that it needs wherever it shows."""
-    return f"{name} (a yardstick, not a schedule)" if name == "mutsic-uc" else name
+def allocator_title(name: str, label: str | None = None) -> str:
+    """An allocator's name, or a label for it, with the warning that it needs wherever it shows."""
+    return (label or name) + (" (a yardstick, not a schedule)" if name == "mutsic-uc" else "")
 
 
 def headline(summary: Summary) -> str:

@@ -1,7 +1,7 @@
 """The records of MCAP (https://mcap.dev/spec) that a trace uses: every message in a chunk of its own.
 
 The mcap package reads these files, and the tests hold us to that. Its writer copies each chunk three times
-and keeps an object for it, which doubled the cost of recording; its readers stop at the first damaged byte.
+and keeps an object for it, which slowed recording; its readers stop at the first damaged byte.
 """
 
 import struct

@@ -17,7 +17,7 @@ from emulator.world import World
 from nodes.clock import to_ns
 from nodes.tally import DROP_CAUSES
 
-# Some TTIs at a time cost a third less each than one at a time.
+# Some TTIs at a time share a system call, and find the caches warm.
 _BATCH_LINKS, _MOST_BATCH_TTIS, _MOST_BATCH_S = 2**15, 8, 0.1
 _BUFFER_BYTES = 2**19
 _ALL_CAUSES = np.ones(len(DROP_CAUSES), np.int64)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from emulator.report.wording import allocator_title
 from emulator.studies.paper.drops import Outcome, Setup
 from nodes.allocators import ALLOCATORS
 
@@ -32,8 +33,7 @@ class PaperFigure(NamedTuple):
 
 
 def _curve(method: str, setups: list[Setup], suffix: str = "") -> Curve:
-    warning = " (a yardstick, not a schedule)" if method == "mutsic-uc" else ""
-    return Curve(ALLOCATORS[method].label + warning + suffix, method, setups)
+    return Curve(allocator_title(method, ALLOCATORS[method].label) + suffix, method, setups)
 
 
 def _by_rate(title: str, curves: list[Curve]) -> PaperFigure:
