@@ -30,7 +30,9 @@ class Air:
 
     def begin(self, amplitudes: Amplitudes, rrh_online: list[bool]) -> None:
         """Start a TTI, with nothing but pilots on the air."""
-        self.amplitudes, self.rrh_online, self.shares = amplitudes, rrh_online, [b""] * len(rrh_online)
+        self.amplitudes = amplitudes
+        self.rrh_online = rrh_online
+        self.shares = [b""] * len(rrh_online)
         self.gains, self.mean_gains = power_gains(amplitudes)
 
     def on_air(self, counters: Counters) -> tuple[Allocation, Tags | None]:

@@ -22,7 +22,10 @@ class Rrh:
         links: tuple[Link, Link],
         counters_by_tti: Mapping[int, Counters],
     ) -> None:
-        self._index, self._air, self._links, self._counters_by_tti = index, air, links, counters_by_tti
+        self._index = index
+        self._air = air
+        self._links = links
+        self._counters_by_tti = counters_by_tti
         tti_s = scenario.run.tti_s
         self._outages_ttis = [
             (outage.start_s / tti_s - 1e-6, math.inf if outage.end_s is None else outage.end_s / tti_s - 1e-6)
@@ -38,11 +41,16 @@ class Rrh:
 
     def run(self, clock: Clock) -> Process:
         """The RRH's life."""
-        (uplink, downlink), air, csi, feedback = self._links, self._air, self.csi, self.feedback
+        (uplink, downlink) = self._links
+        air = self._air
+        csi = self.csi
+        feedback = self.feedback
         shares_by_tti: dict[int, bytes] = {}
         for tti in clock.live_ttis:
             yield clock.at(tti, FORWARD)
-            now_ns, counters, is_online = tti * clock.tti_ns, self._counters_by_tti[tti], air.rrh_online[self._index]
+            now_ns = tti * clock.tti_ns
+            counters = self._counters_by_tti[tti]
+            is_online = air.rrh_online[self._index]
             if is_online:
                 message = b"".join([HEAD.pack(tti, len(csi) and len(csi) * len(csi[0])), *csi, *feedback])
                 counters.messages_lost += not uplink.send(now_ns, message)

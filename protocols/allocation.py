@@ -47,7 +47,8 @@ class Allocation:
     def empty(cls, subcarriers: int, layers: int = LAYERS) -> Self:
         """An allocation that sends nothing, to be filled in place."""
         shape = (subcarriers, layers)
-        user, power_w = np.empty(shape, np.int64), np.zeros(shape)
+        user = np.empty(shape, np.int64)
+        power_w = np.zeros(shape)
         user.fill(NOBODY)
         return cls(user, user.copy(), power_w, power_w.copy(), np.zeros(shape, cancels_type(layers)))
 

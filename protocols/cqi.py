@@ -5,7 +5,9 @@ for their wideband CQIs, and then the offsets [sub-band, link], lowest bits firs
 """
 
 HEAD_BYTES = 3
-RSRP_BITS, WIDEBAND_BITS, OFFSET_BITS = 8, 4, 2
+RSRP_BITS = 8
+WIDEBAND_BITS = 4
+OFFSET_BITS = 2
 
 
 class CqiLayout:

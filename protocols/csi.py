@@ -43,7 +43,10 @@ class CsiLayout:
         bits: int | None,
         has_rest: bool = False,
     ) -> None:
-        self.subcarriers, self.rrhs, self.subband_subcarriers, self.bits = subcarriers, rrhs, subband_subcarriers, bits
+        self.subcarriers = subcarriers
+        self.rrhs = rrhs
+        self.subband_subcarriers = subband_subcarriers
+        self.bits = bits
         self.links = links = min(strongest_rrhs or rrhs, rrhs)
         self.subbands = -(-subcarriers // subband_subcarriers)
         parts = 2 * self.subbands * links

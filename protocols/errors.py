@@ -3,7 +3,9 @@
 import reprlib
 
 _brief = reprlib.Repr()
-_brief.maxlevel, _brief.maxstring, _brief.maxother = 2, 60, 60
+_brief.maxlevel = 2
+_brief.maxstring = 60
+_brief.maxother = 60
 
 
 class ProtocolError(Exception):

@@ -10,7 +10,8 @@ from protocols.arrays import Bytes
 from protocols.request import Cell
 
 HEAD_BYTES = 2
-HEARD, DECODED = 1, 2
+HEARD = 1
+DECODED = 2
 
 
 def row_bytes(cell: Cell) -> int:

@@ -12,7 +12,9 @@ from protocols.request import Cell
 
 MAX_VALUE = 1e290  # leaves room to add up a run without overflow
 
-_INT, _FLOAT, _FLAG = np.dtype(np.int64), np.dtype(np.float64), np.dtype(np.bool_)
+_INT = np.dtype(np.int64)
+_FLOAT = np.dtype(np.float64)
+_FLAG = np.dtype(np.bool_)
 
 
 def in_standard_form(answer: object, cell: Cell) -> Allocation:

@@ -10,7 +10,8 @@ import zmq.backend
 
 Socket = zmq.Socket[bytes]
 
-MORE, NO_WAIT = int(zmq.SNDMORE), int(zmq.NOBLOCK)
+MORE = int(zmq.SNDMORE)
+NO_WAIT = int(zmq.NOBLOCK)
 _READABLE = int(zmq.POLLIN)
 _SPIN_S = 1e-3
 _give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
@@ -21,7 +22,8 @@ send: Callable[..., Any] = zmq.backend.Socket.send
 
 def spin_for_message(socket: Socket) -> None:
     """Stay awake for a moment if a message may be near: waking a sleeping core costs more than a round trip."""
-    until_s, watched = time.perf_counter() + _SPIN_S, [(socket, _READABLE)]
+    until_s = time.perf_counter() + _SPIN_S
+    watched = [(socket, _READABLE)]
     while not zmq.zmq_poll(watched, 0) and time.perf_counter() < until_s:
         _give_way()
 
@@ -31,10 +33,13 @@ def receive_frames(socket: Socket, limit_bytes: int) -> list[bytes] | None:
 
     ZeroMQ's own limit is for each frame alone.
     """
-    frames, size_bytes, has_more = [], 0, True
+    frames = []
+    size_bytes = 0
+    has_more = True
     while has_more:
         frame = socket.recv(copy=False)
-        size_bytes, has_more = size_bytes + len(frame), frame.more
+        size_bytes = size_bytes + len(frame)
+        has_more = frame.more
         if size_bytes <= limit_bytes:
             frames.append(frame)
     return [frame.bytes for frame in frames] if size_bytes <= limit_bytes else None

@@ -94,5 +94,6 @@ class CellSettings(Section):
             return len(self.rrh_positions_m) if self.rrh_positions_m else self.rrhs
         if self.layout == "listed":
             return sum(site.sector_count(self) or 1 for site in self.sites)
-        (along, across), rings = self.hall_grid, self.rings or 0
+        (along, across) = self.hall_grid
+        rings = self.rings or 0
         return (along * across if self.layout == "hall" else 3 * rings * (rings + 1) + 1) * (self.sectors or 1)

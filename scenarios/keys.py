@@ -138,7 +138,9 @@ def _unknown(prefix: str, key: str, section: type[Section]) -> str:
 
 
 def _explain(error: ErrorDetails) -> str:
-    kind, context, value = error["type"], error.get("ctx", {}), error["input"]
+    kind = error["type"]
+    context = error.get("ctx", {})
+    value = error["input"]
     if kind == "value_error":
         return str(context["error"])
     names = {key.rpartition(".")[2] for key in all_keys()}

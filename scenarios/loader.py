@@ -106,7 +106,8 @@ def _read(source: str) -> Scenario:
 
 def _with_layout_sizes(scenario: Scenario, origin: str) -> Scenario:
     """With `cell.rrhs` and `users.count` as the layout implies. They stay unset, and so follow a change of layout."""
-    cell, rrhs = scenario.cell, scenario.cell.layout_rrhs
+    cell = scenario.cell
+    rrhs = scenario.cell.layout_rrhs
     if not rrhs or (cell.layout == "cell" and not cell.users_per_rrh):
         return scenario
     if rrhs > MAX_RRHS:

@@ -17,7 +17,8 @@ STORED = json.loads((V1 / "result" / "summary.json").read_text())
 
 
 def test_a_v1_scenario_runs():
-    written, resolved = load_scenario(V1 / "scenario.toml"), load_scenario(V1 / "result" / "scenario.toml")
+    written = load_scenario(V1 / "scenario.toml")
+    resolved = load_scenario(V1 / "result" / "scenario.toml")
     assert written.model_dump() == resolved.model_dump()
     summary = run(written).summary
     assert STORED.keys() <= summary.keys()
@@ -62,7 +63,8 @@ def test_a_v1_key_file_opens(tmp_path):
 
 
 def test_a_v2_trace_with_windows_blocks_and_four_layers_verifies_and_gives_its_runs_result():
-    stored, replayed = load_result(V2 / "result"), replay(V2 / "trace.mcap", verify=True)
+    stored = load_result(V2 / "result")
+    replayed = replay(V2 / "trace.mcap", verify=True)
     assert stored.summary["windows"]["count"] == 2
     assert stored.summary["fingerprint"] == replayed.summary["fingerprint"]
     for column, values in stored.per_tti.items():

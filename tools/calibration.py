@@ -48,7 +48,8 @@ def main() -> None:
     shares = np.arange(101)[COMPARED] / 100
     for row, name in enumerate(TITLES):
         for colour, carrier_ghz in zip(COLOURS, CARRIERS_GHZ, strict=False):
-            settings, gaps = calibration_settings(name, carrier_ghz), []
+            settings = calibration_settings(name, carrier_ghz)
+            gaps = []
             summary = coverage(name, users=options.users, seed=options.seed, settings=settings).summary
             for axes, (measure, label) in zip(panels[3 * row :], MEASURES.items(), strict=False):
                 mean_db, low_db, high_db = reference_db(options.table, name, carrier_ghz, measure)[:, COMPARED]

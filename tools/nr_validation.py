@@ -76,7 +76,8 @@ def fit(folder: Path) -> tuple[Floats, dict[int, Floats]]:
     points = []
     for row in read(folder / "sionna_pdsch_bler.csv"):
         if row["table"] in MCS and WATERFALL[0] < row["bler"] < WATERFALL[1]:
-            mcs, bits = MCS[row["table"]][row["mcs"]], row["code_block_bits"]
+            mcs = MCS[row["table"]][row["mcs"]]
+            bits = row["code_block_bits"]
             limit_db, spread_db = capacity_limit(mcs.modulation_order, np.array(mcs.code_rate))
             points.append((bits, mcs.code_rate, spread_db / bits**0.5, -ndtri(row["bler"]), row["snr_db"] - limit_db))
     sizes, rate, spread_db, z, excess_db = np.array(points).T

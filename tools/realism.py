@@ -6,7 +6,8 @@ python -m tools.realism
 from emulator import compare
 
 ALLOCATORS = ("oma-das", "srrh-lpo", "joint")
-SEEDS, TTIS = 10, 500
+SEEDS = 10
+TTIS = 500
 IDEALISED = {
     "link.model": "shannon",
     "link.target_error_rate": None,

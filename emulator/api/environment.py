@@ -48,7 +48,8 @@ class CellEnv(gymnasium.Env[Values, Values]):
         if isinstance(scenario, Mapping):
             scenario = validate(tidy(dict(scenario), "scenario"), "scenario")
         self._scenario = load_scenario(load_scenario(scenario, settings), {"link.target_error_rate": None})
-        self._ttis_per_step, self._power_weight = ttis_per_step, power_weight
+        self._ttis_per_step = ttis_per_step
+        self._power_weight = power_weight
         if self._scenario.run.windows:
             raise InputError("run.windows is set, but an episode is one unbroken run; leave it out")
         world = build_world(self._scenario)

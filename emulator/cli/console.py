@@ -76,6 +76,7 @@ def print_json(value: object) -> None:
 
 
 def _as_sentence(_logger: object, _method: str, event: MutableMapping[str, Any]) -> str:
-    level, words = event.pop("level"), str(event.pop("event"))
+    level = event.pop("level")
+    words = str(event.pop("event"))
     prefix = "" if level in ("info", "debug") else f"{level}: "
     return printable(prefix + " ".join([words, *(f"{key}={value}" for key, value in event.items())])).replace("\n", " ")

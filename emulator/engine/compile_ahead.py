@@ -35,7 +35,9 @@ def usable_cores() -> int:
 
 class _Starter(numba.core.event.Listener):  # type: ignore[misc]
     def __init__(self, command: list[str], stack: ExitStack) -> None:
-        self._command, self._stack, self._has_started = command, stack, False
+        self._command = command
+        self._stack = stack
+        self._has_started = False
 
     def on_start(self, _: object) -> None:
         if self._has_started:
@@ -45,7 +47,8 @@ class _Starter(numba.core.event.Listener):  # type: ignore[misc]
             gc.disable()
             self._stack.callback(gc.enable)
         if usable_cores() > 1 and multiprocessing.parent_process() is None:  # a study's workers fill the cores
-            path, quiet = {"PYTHONPATH": str(Path(__file__).parents[2])}, subprocess.DEVNULL
+            path = {"PYTHONPATH": str(Path(__file__).parents[2])}
+            quiet = subprocess.DEVNULL
             with suppress(OSError):
                 child = subprocess.Popen(self._command, env=os.environ | path, stdin=quiet, stdout=quiet, stderr=quiet)
                 self._stack.callback(child.wait)
@@ -70,8 +73,10 @@ def _compile(allocator: str, layers: int) -> None:
     )
     cell = cell_of(world.scenario)
     gains = 1e-10 * np.random.default_rng(0).exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
-    request, nothing = Request.snapshot(cell, gains, np.full(cell.users, 4e6)), np.zeros(cell.users, np.int64)
-    allocation, metrics = built_in(world.scenario)(request), Metrics(world)
+    request = Request.snapshot(cell, gains, np.full(cell.users, 4e6))
+    nothing = np.zeros(cell.users, np.int64)
+    allocation = built_in(world.scenario)(request)
+    metrics = Metrics(world)
     metrics.add(
         TtiRecord(
             tti=0,

@@ -29,7 +29,9 @@ from protocols.cqi import CqiLayout
 from protocols.fronthaul import SocketPair, open_socket_pairs
 from protocols.request import Scheduler
 
-_MOST_PRECOMPILE_TTIS, _PRECOMPILE_BITS, _FAILING_MARGIN_DB = 40, 1000, -30.0
+_MOST_PRECOMPILE_TTIS = 40
+_PRECOMPILE_BITS = 1000
+_FAILING_MARGIN_DB = -30.0
 
 
 class Emulation:
@@ -39,11 +41,14 @@ class Emulation:
     """
 
     def __init__(self, world: World, scheduler: Scheduler, socket_pairs: list[SocketPair]) -> None:
-        scenario, cell = world.scenario, cell_of(world.scenario)
-        timeline, layout = Timeline.of(scenario, cell), csi_layout_of(scenario, cell)
+        scenario = world.scenario
+        cell = cell_of(world.scenario)
+        timeline = Timeline.of(scenario, cell)
+        layout = csi_layout_of(scenario, cell)
         codec = CqiCodec(layout, cell, scenario.nr.mcs_table) if isinstance(layout, CqiLayout) else CsiCodec(layout)
         ttis = world.windows[0].all_ttis
-        self._ttis, self._frames = iter(ttis), zip(ttis, world.frames(), strict=False)
+        self._ttis = iter(ttis)
+        self._frames = zip(ttis, world.frames(), strict=False)
         self._frames_ahead: dict[int, Frame] = {}
         self._counters_by_tti = counters_by_tti = defaultdict[int, Counters](Counters)
         links = [
@@ -66,8 +71,11 @@ class Emulation:
 
     def step(self) -> TtiRecord:
         """Run the next TTI. With latency, the BBU meanwhile decides a later one, from older reports."""
-        tti, air, phy = next(self._ttis), self._air, self._phy
-        frame, counters = self._frame(tti), self._counters_by_tti[tti]
+        tti = next(self._ttis)
+        air = self._air
+        phy = self._phy
+        frame = self._frame(tti)
+        counters = self._counters_by_tti[tti]
         if tti == self._clock.ttis.start:
             self._attach_users(frame)
 
@@ -149,7 +157,8 @@ def precompile(world: World, scheduler: Scheduler) -> None:
 
     Real time cannot wait for the code of failures either. So there the cell goes on, with margins that make all fail.
     """
-    first, ttis = next(world.frames()), range(_MOST_PRECOMPILE_TTIS)
+    first = next(world.frames())
+    ttis = range(_MOST_PRECOMPILE_TTIS)
     if is_real_time := world.scenario.scheduler.clock == "real-time":
         first = first._replace(packets_bits=[(_PRECOMPILE_BITS,)] * len(first.present))
     still = replace(world, windows=(Window(ttis, 0, world.windows[0].users),), frames_of=lambda _: repeat(first))

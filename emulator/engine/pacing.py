@@ -21,7 +21,8 @@ class Pacer:
 
     def start(self, prepare: Callable[[], None], tidy_up: Callable[[], None]) -> None:
         """Begin a timetable now. After each TTI it calls `prepare`, and `tidy_up` if there is still time to spare."""
-        self._prepare, self._tidy_up = prepare, tidy_up
+        self._prepare = prepare
+        self._tidy_up = tidy_up
         self._started_s = time.perf_counter() - self._ttis * self._tti_s
 
     def wait(self) -> None:

@@ -68,8 +68,11 @@ class _Run:
     """A run with its books, from its start until they are written."""
 
     def __init__(self, world: World, scheduling: Scheduling, to: Outputs, stack: ExitStack) -> None:
-        self._world, self._scheduling, self._to = world, scheduling, to
-        self._metrics, self._ttis_run = Metrics(world), 0
+        self._world = world
+        self._scheduling = scheduling
+        self._to = to
+        self._metrics = Metrics(world)
+        self._ttis_run = 0
         self._sockets = stack.enter_context(ExitStack())
         self._emulation = self._sockets.enter_context(
             open_emulation(world.within(world.windows[0]), scheduling.schedule)
@@ -82,7 +85,8 @@ class _Run:
         self._uninterrupted = stack.enter_context(deferred_interrupts())
 
     def carry_out(self, observers: Sequence[Observer], extra: Mapping[str, Any]) -> RunData:
-        world, stopped_by = self._world, None
+        world = self._world
+        stopped_by = None
         log().debug("run started", scenario=world.scenario.name, allocator=self._scheduling.name)
         started_s = time.perf_counter()
         try:
@@ -114,7 +118,8 @@ class _Run:
         if self._pacer:
             self._pacer.start(self._emulation.look_ahead, self._count_held_ttis)
         for tti in window.all_ttis:
-            record, is_measured = self._emulation.step(), tti >= window.ttis.start
+            record = self._emulation.step()
+            is_measured = tti >= window.ttis.start
             with self._uninterrupted:  # the books and the trace end on the same whole TTI
                 self._ttis_run += 1
                 if is_measured:

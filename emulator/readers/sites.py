@@ -37,10 +37,12 @@ _ISOTROPIC = ("omni", "iso")
 def read_sites(cell: CellSettings) -> tuple[list[dict[str, float]], list[str]]:
     """The rows of `cell.file` as the keys of `[[cell.sites]]`, and what was read, with any warnings."""
     table = Table(open_input(Path(cell.file or ""), "a CSV or Parquet table"), _LAYOUT, cell.columns, cell.skip_rows)
-    place, optional = table.choose(PLACES), [role for role in _OPTIONAL if role in table.found]
+    place = table.choose(PLACES)
+    optional = [role for role in _OPTIONAL if role in table.found]
     if len(table.first_rows([table.column(place[0])])[0].texts) > MAX_RRHS:
         raise InputError(f"{table.file.path}: has more than {MAX_RRHS} rows, the limit of RRHs; keep the nearest sites")
-    mark, antennas = table.decimal_mark(place + optional), Labels(allow_blank=True)
+    mark = table.decimal_mark(place + optional)
+    antennas = Labels(allow_blank=True)
     readers: dict[Source, ColumnReader] = {table.column(role): _Numbers(mark) for role in place}
     readers |= {table.column(role): _Numbers(mark, allow_missing=True) for role in optional}
     read = table.read(readers | ({table.column("antenna"): antennas} if "antenna" in table.found else {}))

@@ -56,18 +56,24 @@ def load_traffic(settings: TrafficSettings) -> TrafficLog:
 
 def _read(table: Table, time_format: str | None) -> TrafficLog:
     (unit,) = table.choose(_BITS_IN)
-    times, labels = Times(table, table.decimal_mark(time_roles(table)), time_format), Labels()
+    times = Times(table, table.decimal_mark(time_roles(table)), time_format)
+    labels = Labels()
     readers: dict[Source, ColumnReader] = {times.source: times.reader, table.column(unit): _Sizes(None)}
     has_ids = "user" in table.found
     read = table.read(readers | ({table.column("user"): labels} if has_ids else {}))
     times_s = times.seconds(read[times.source])
     check_count(table.file.path, len(labels.index), MAX_USERS, "users")
     order = np.argsort(times_s, kind="stable")
-    times_s, bits = times_s[order], read[table.column(unit)][order].astype(np.int64) * _BITS_IN[unit]
+    times_s = times_s[order]
+    bits = read[table.column(unit)][order].astype(np.int64) * _BITS_IN[unit]
     if has_ids:
-        users, user_index, id_title = list(labels.index), read[table.column("user")][order], table.title("user")
+        users = list(labels.index)
+        user_index = read[table.column("user")][order]
+        id_title = table.title("user")
     else:
-        users, user_index, id_title = ["0"], np.zeros(len(order), np.int64), None
+        users = ["0"]
+        user_index = np.zeros(len(order), np.int64)
+        id_title = None
         table.note_one_user("user", [*times.roles, unit])
     description = table.file.describe(
         f"{table.format} ({table.describe([*times.roles, *['user'] * has_ids, unit])}), "

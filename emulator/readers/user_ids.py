@@ -42,7 +42,8 @@ def match_users(log: TrafficLog, known_ids: Sequence[str], id_title: str | None,
     are_numbers = all(map(str.isdecimal, log.users))
     in_order = in_natural_order(log.users) if are_numbers else log.users
     place_of = {label: place for place, label in enumerate(in_order)}
-    places, how = [place_of[label] for label in log.users], f"in order of {'number' if are_numbers else 'appearance'}"
+    places = [place_of[label] for label in log.users]
+    how = f"in order of {'number' if are_numbers else 'appearance'}"
     if id_title is None:
         unused = (name for name in map(str, count(len(in_order))) if name not in place_of)
         return Match(places, [*in_order, *(next(unused) for _ in ids[len(in_order) :])], f"{how}, with its ids", [])

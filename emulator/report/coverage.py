@@ -76,7 +76,8 @@ def coverage_figure(coverage: CoverageData) -> "Figure":
     has_interference = coverage.summary["rrhs"] > 1
     for index, (name, label) in enumerate(MEASURES.items()):
         if name != "sir_db" or has_interference:
-            axes, shares = sinr_cdf if index else gain_cdf, np.arange(1, 100) / 100
+            axes = sinr_cdf if index else gain_cdf
+            shares = np.arange(1, 100) / 100
             on_top: dict[str, Any] = {"linestyle": "--", "zorder": 3} if name == "sir_db" else {}  # SINR may hide it
             axes.plot(coverage.summary[name][1:-1], shares, color=COLOURS[index], label=label, **on_top)
     gain_cdf.set(xlabel="Coupling gain to the best server, dB", ylabel="Share of all users", ylim=(0, 1))

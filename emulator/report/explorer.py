@@ -17,12 +17,17 @@ from scenarios.values import has_fresh_drops
 
 def explorer_data(result: RunData) -> dict[str, Any] | None:
     """Lengths go in tenths of a metre, and powers and SINRs in tenths of a dB."""
-    samples, scenario = result._samples, result.scenario
+    samples = result._samples
+    scenario = result.scenario
     if not samples:
         return None
-    user, rrh, cancels = samples["user"], samples["rrh"], samples["cancels"]
+    user = samples["user"]
+    rrh = samples["rrh"]
+    cancels = samples["cancels"]
     words = {verdict.value: FAILURE_WORDS.get(verdict.name.lower(), "decoded") for verdict in Verdict}
-    power, sinr, rate_kbps = _tenths_db(samples["power_w"]), _tenths_db(samples["sinr"]), samples["rate_bps"] / 1e3
+    power = _tenths_db(samples["power_w"])
+    sinr = _tenths_db(samples["sinr"])
+    rate_kbps = samples["rate_bps"] / 1e3
     blocks = [samples[name] for name in ("first_prb", "mcs", "attempt") if name in samples]
     layers = np.stack(
         [user, rrh, power, rate_kbps, sinr, cancels, samples["cancelled"], samples["verdict"], *blocks], axis=-1
@@ -53,10 +58,12 @@ def explorer_data(result: RunData) -> dict[str, Any] | None:
 def _paths(samples: Columns) -> list[Any]:
     """For each user, (x, y, serving RRH, power) at each point where it was present."""
     if "path_m" in samples:
-        places_m, serving = samples["path_m"], samples["path_rrh"]
+        places_m = samples["path_m"]
+        serving = samples["path_rrh"]
         power = _tenths_db(samples["path_power_w"])
     else:  # a result of the first release
-        places_m, serving = samples["positions_m"], samples["serving_rrh"]
+        places_m = samples["positions_m"]
+        serving = samples["serving_rrh"]
         power = np.full(serving.shape, np.nan)
     points = np.concatenate([places_m * 10, serving[..., None], power[..., None]], axis=-1).swapaxes(0, 1)
     return [_whole(path[np.isfinite(path[:, 0])]) for path in points]

@@ -95,9 +95,11 @@ def use_log_scale(
 ) -> None:
     """Make an axis logarithmic once it has positive data, with labels that can be read over any span."""
     axis = axes.xaxis if along == "x" else axes.yaxis
-    low, high = max(axis.get_minpos(), within[0]), min(axis.get_data_interval()[1], within[1])
+    low = max(axis.get_minpos(), within[0])
+    high = min(axis.get_data_interval()[1], within[1])
     margin = max((high / low) ** 0.1, (_LEAST_LOG_SPAN * low / high) ** 0.5)
-    low, high = low / margin, high * margin
+    low = low / margin
+    high = high * margin
     axes.set(**{f"{along}lim": (low, high)})
     axes.set(**{f"{along}scale": "log"})
     ticks_a_decade = (1,) if high > 40 * low else (1, 2, 5) if high > 5 * low else (1, 1.25, 1.5, 2, 3, 4, 5, 6, 8)

@@ -34,7 +34,8 @@ def time_figure(result: RunData) -> Figure:
 
 def user_figure(result: RunData) -> Figure:
     """How power, rate and delay are spread over the users, and SINR over the layers."""
-    table, sinr_db = result.per_user, result._distributions.get("sinr_db")
+    table = result.per_user
+    sinr_db = result._distributions.get("sinr_db")
     spreads = [(table["mean_power_w"], "Mean power", "W"), (table["delivered_rate_bps"], "Delivered rate", "bit/s")]
     if np.isfinite(table["delay_mean_s"]).any():
         spreads.append((table["delay_mean_s"], "Mean packet delay", "s"))
@@ -50,7 +51,8 @@ def user_figure(result: RunData) -> Figure:
 
 
 def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_axes: Axes | None = None) -> None:
-    table, tti_s = result.per_tti, result.scenario.run.tti_s
+    table = result.per_tti
+    tti_s = result.scenario.run.tti_s
     window_ttis = (result.scenario.run.ttis or 1) if "window" in table and table["window"][-1] else 1
     width = -(-len(table["tti"]) // (_MOST_POINTS * window_ttis)) * window_ttis  # a point holds whole windows
     starts = np.arange(0, len(table["tti"]), width)
@@ -58,7 +60,8 @@ def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_ax
     def means(values: NDArray[Any]) -> Floats:
         return np.asarray(np.add.reduceat(values, starts) / np.diff([*starts, len(values)]), np.float64)
 
-    time_s, power_w = means(table["time_s"]), table["power_w"]
+    time_s = means(table["time_s"])
+    power_w = table["power_w"]
     marker = "." if len(starts) < 30 else ""
     if width > 1:
         extremes_w = np.minimum.reduceat(power_w, starts), np.maximum.reduceat(power_w, starts)

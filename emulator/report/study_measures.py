@@ -53,7 +53,8 @@ def shown_measures(study: StudyData) -> Shown:
     else:
         counts = _OF_ONE_RUN if study.kind == "compare" and seeds_of(study) == 1 else ()
         tabled = [POWER, *present(*_SERVICE, *counts, *_MUTUAL_SIC)]
-        leading, plotted = [POWER], [POWER, "delivered_share"]
+        leading = [POWER]
+        plotted = [POWER, "delivered_share"]
     return Shown(tabled, list(filter(has_ratio, leading)) if len(study._points) > 1 else [], plotted)
 
 

@@ -14,7 +14,8 @@ from emulator.studies.study import StudyData
 def study_page(study: StudyData, figures: Mapping[str, Figure] | None = None) -> str:
     """Its table and plots. `figures` are its `study_figures`, if they have been drawn."""
     images = {name: as_data_url(figure) for name, figure in (figures or study_figures(study)).items()}
-    table, in_full = study_table(study), study_table(study, all_intervals=True)
+    table = study_table(study)
+    in_full = study_table(study, all_intervals=True)
     return render(
         "study.html",
         title=study_title(study),

@@ -109,7 +109,9 @@ def has_cdfs(study: StudyData) -> bool:
 
 def _draw_rows(axes: Axes, study: StudyData, panel: _Panel) -> None:
     for row, point in enumerate(study._points):
-        colour, estimate, seeds = COLOURS[row % len(COLOURS)], panel.estimate(point), panel.by_seed(point)
+        colour = COLOURS[row % len(COLOURS)]
+        estimate = panel.estimate(point)
+        seeds = panel.by_seed(point)
         if estimate.value is None:
             continue
         if len(seeds) > 1:

@@ -33,7 +33,8 @@ def reference_label(study: StudyData) -> str:
 
 def study_title(study: StudyData) -> str:
     """What was run."""
-    points, seeds = len(study._points), counted(seeds_of(study), "seed")
+    points = len(study._points)
+    seeds = counted(seeds_of(study), "seed")
     if study.kind == "compare":
         return f"{study.scenario}: {counted(points, 'allocator')} on the same channels and traffic, {seeds}"
     return f"{study.scenario}: {counted(points, 'point')} x {seeds}"
@@ -49,7 +50,8 @@ def study_caption(study: StudyData) -> str:
 
 def study_table(study: StudyData, all_intervals: bool = False) -> Table:
     """The header and the rows. Between contestants the paired interval is the one to read, so it stands alone."""
-    shown, seeds = shown_measures(study), seeds_of(study)
+    shown = shown_measures(study)
+    seeds = seeds_of(study)
     is_uneven = any(len(point.summaries) != seeds for point in study._points)
     columns = [("", [point_label(point.values) for point in study._points])]
     if is_uneven:

@@ -207,7 +207,8 @@ def _radio(s: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _blocks(blocks: Summary, error_rate: float | None) -> Iterator[tuple[str, str]]:
-    (first, *again), failed = blocks["sent_by_attempt"], blocks["failed_by_attempt"]
+    (first, *again) = blocks["sent_by_attempt"]
+    failed = blocks["failed_by_attempt"]
     sizes = f"; mean MCS {blocks['mean_mcs']:.1f} on {blocks['mean_prbs']:.1f} PRBs" if first else ""
     yield "Blocks", f"{percent(error_rate)} of {first:,} fail at first{sizes}"
     yield "HARQ", f"{counted(sum(again), 'retransmission')}; {failed[-1]:,} blocks ran out of attempts"

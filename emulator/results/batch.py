@@ -38,7 +38,8 @@ class Batch:
 
     def clear(self) -> None:
         """Make room for the next."""
-        self._rows, self._columns = [], {}
+        self._rows = []
+        self._columns = {}
 
     def __getitem__(self, name: str) -> tuple[Any, ...]:
         self._columns = self._columns or dict(zip(self._names, zip(*self._rows, strict=True), strict=True))

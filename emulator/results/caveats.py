@@ -13,7 +13,8 @@ from scenarios.schema import Scenario
 
 def caveats_before(scenario: Scenario, allocator: str) -> Iterator[str]:
     """What follows from the settings alone."""
-    csi, cell = scenario.csi, cell_of(scenario)
+    csi = scenario.csi
+    cell = cell_of(scenario)
     timeline = Timeline.of(scenario, cell)
     if csi.snr_db is not None and scenario.receiver.estimation_snr_db is None:
         yield (

@@ -102,20 +102,28 @@ def count_layers(
 
     Returns the mutual cancellations that were tried, and those that worked.
     """
-    (users, rrhs, power_w, _, all_cancels), (cancelled, decoded, verdict) = on_air, reception
-    tried, worked, sent_before = 0, 0, np.zeros(by_rrh.shape[1])
+    (users, rrhs, power_w, _, all_cancels) = on_air
+    (cancelled, decoded, verdict) = reception
+    tried = 0
+    worked = 0
+    sent_before = np.zeros(by_rrh.shape[1])
     for tti in range(len(counts)):
-        user, rrh, cancels = users[tti], rrhs[tti], all_cancels[tti]
+        user = users[tti]
+        rrh = rrhs[tti]
+        cancels = all_cancels[tti]
         for n in range(len(user)):
             way = way_of_sharing(user, rrh, cancels, n)
             ways[way] += 1
             for layer in range(user.shape[1]):
-                k, sender, place = user[n, layer], rrh[n, layer], (tti, n, layer)
+                k = user[n, layer]
+                sender = rrh[n, layer]
+                place = (tti, n, layer)
                 if k == NOBODY:
                     continue
                 by_rrh[0, sender] += power_w[place]
                 if power_w[place] > 0 and sent_before[sender] <= tti:
-                    by_rrh[1, sender], sent_before[sender] = by_rrh[1, sender] + 1, tti + 1
+                    by_rrh[1, sender] = by_rrh[1, sender] + 1
+                    sent_before[sender] = tti + 1
                 verdicts[verdict[place]] += 1
                 counts[tti, k, POWER_W] += power_w[place]
                 counts[tti, k, LAYERS_SENT] += 1
@@ -145,14 +153,16 @@ def count_users(
     """
     present, delivered_bits, dropped_bits, decoded_bps = outcome
     queued_bits, demands_bps, csi_age_s, margin_db = request
-    (user, rate_bps), given_bps = allocation, np.zeros(present.shape)
+    (user, rate_bps) = allocation
+    given_bps = np.zeros(present.shape)
     for tti in range(len(counts)):
         for n in range(user.shape[1]):
             for layer in range(user.shape[2]):
                 if user[tti, n, layer] != NOBODY:
                     given_bps[tti, user[tti, n, layer]] += rate_bps[tti, n, layer]
         for k in range(len(full_buffer)):
-            demand_bps, enough_bps = demands_bps[tti, k], demands_bps[tti, k] * (1 - _SHED_ROUNDING)
+            demand_bps = demands_bps[tti, k]
+            enough_bps = demands_bps[tti, k] * (1 - _SHED_ROUNDING)
             has_target = demand_bps > 0 and not full_buffer[k]
             has_csi = present[tti, k] and math.isfinite(csi_age_s[tti, k])
             has_dropped = (
@@ -163,15 +173,19 @@ def count_users(
                 counts[tti, k, DROPPED_BITS] += dropped_bits[tti, k, cause]
                 dropped_by_cause[cause] += dropped_bits[tti, k, cause]
             counts[tti, k, DELIVERED_BITS] = delivered_bits[tti, k]
-            counts[tti, k, DEMAND_TTIS], counts[tti, k, OUTAGE_TTIS] = has_target or is_in_outage, is_in_outage
+            counts[tti, k, DEMAND_TTIS] = has_target or is_in_outage
+            counts[tti, k, OUTAGE_TTIS] = is_in_outage
             counts[tti, k, SERVED_TTIS] = given_bps[tti, k] > 0
             counts[tti, k, UNSERVED_TTIS] = demand_bps > 0 and given_bps[tti, k] == 0
             if not full_buffer[k]:
-                counts[tti, k, QUEUED_BITS], counts[tti, k, DEMANDED_BITS] = queued_bits[tti, k], demand_bps * tti_s
+                counts[tti, k, QUEUED_BITS] = queued_bits[tti, k]
+                counts[tti, k, DEMANDED_BITS] = demand_bps * tti_s
             if present[tti, k]:
-                counts[tti, k, PRESENT_TTIS], counts[tti, k, MARGIN_DB] = 1, margin_db[tti, k]
+                counts[tti, k, PRESENT_TTIS] = 1
+                counts[tti, k, MARGIN_DB] = margin_db[tti, k]
             if has_csi:
-                counts[tti, k, CSI_TTIS], counts[tti, k, CSI_AGE_S] = 1, csi_age_s[tti, k]
+                counts[tti, k, CSI_TTIS] = 1
+                counts[tti, k, CSI_AGE_S] = csi_age_s[tti, k]
             if has_csi and has_target and given_bps[tti, k] < enough_bps:
                 counts[tti, k, SHED_BITS] = (demand_bps - given_bps[tti, k]) * tti_s
 
@@ -184,7 +198,8 @@ def count_blocks(user: Ints, blocks: tuple[Tags, Tags, Tags], decoded: Flags, co
         for n in range(user.shape[1]):
             for layer in range(user.shape[2]):
                 place = tti, n, layer
-                k, is_first = user[place], first_prb[place] == n
+                k = user[place]
+                is_first = first_prb[place] == n
                 if k == NOBODY:
                     continue
                 by_attempt[attempt[place], 0] += is_first
@@ -200,7 +215,8 @@ def count_blocks(user: Ints, blocks: tuple[Tags, Tags, Tags], decoded: Flags, co
 def count_packets(packets_done: Ints, full_buffer: Flags, by_user: Floats, by_delay: Ints) -> None:
     """Add the finished packets to `by_user[user, USER_COUNTS]` and the totals."""
     for packet in range(len(packets_done)):
-        k, ttis = packets_done[packet, 0], packets_done[packet, 1]
+        k = packets_done[packet, 0]
+        ttis = packets_done[packet, 1]
         if not full_buffer[k]:  # whose packets are only what fitted
             by_user[k, PACKETS] += 1
             by_user[k, DELAY_TTIS] += ttis

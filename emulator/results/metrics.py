@@ -57,7 +57,8 @@ _COUNT_OF_COLUMN = {
     "users_in_outage": "outage_ttis",
     "blocks_sent": "blocks",
 }
-_MOST_BATCH_TTIS, _MOST_BATCH_LAYERS = 64, 2**14
+_MOST_BATCH_TTIS = 64
+_MOST_BATCH_LAYERS = 2**14
 
 
 class Metrics:
@@ -75,7 +76,8 @@ class Metrics:
         self.by_user = np.zeros((cell.users, len(USER_COUNTS)))
         self._by_rrh = np.zeros((2, cell.rrhs))
         self.rrh_power_w, self.rrh_sending_ttis = self._by_rrh
-        self.ways, self.verdicts = np.zeros(len(SHARING), np.int64), np.zeros(len(Verdict), np.int64)
+        self.ways = np.zeros(len(SHARING), np.int64)
+        self.verdicts = np.zeros(len(Verdict), np.int64)
         self.dropped_bits = np.zeros(len(DROP_CAUSES), np.int64)
         self.timeline = Timeline.of(world.scenario, cell)
         longest_ttis = max(
@@ -90,7 +92,8 @@ class Metrics:
         self.layers_by_sinr = np.zeros(SINR_BINS, np.int64)
         self.events = np.zeros(len(EVENTS), np.int64)
         self.mutual_sic = MutualSic(cell)
-        self.bounded_ttis, self.lower_bound_w = 0, 0.0
+        self.bounded_ttis = 0
+        self.lower_bound_w = 0.0
         self.fingerprint = Fingerprint()
         self.samples = Samples(cell)
 
@@ -113,18 +116,21 @@ class Metrics:
         """Count the records that are still held."""
         if not (batch := self._batch):
             return
-        first, events = self.ttis - len(batch), np.array(list(map(_events_of, batch["tally"])))
+        first = self.ttis - len(batch)
+        events = np.array(list(map(_events_of, batch["tally"])))
         self.events += events.sum(axis=0)
         self._fill_rows(self.rows[first : self.ttis], self._count(batch), events)
         bounds_w = [bound_w for bound_w in batch["allocation.lower_bound_w"] if bound_w is not None]
-        self.bounded_ttis, self.lower_bound_w = self.bounded_ttis + len(bounds_w), self.lower_bound_w + sum(bounds_w)
+        self.bounded_ttis = self.bounded_ttis + len(bounds_w)
+        self.lower_bound_w = self.lower_bound_w + sum(bounds_w)
         self.fingerprint.add(batch)
         self.samples.offer(first, batch, self._users)
         batch.clear()
 
     def _enter(self, window: Window) -> None:
         """A window's records hold its own users alone."""
-        self._window, self._users = window, np.array(window.users, np.int64)
+        self._window = window
+        self._users = np.array(window.users, np.int64)
         self._full_buffer = self.full_buffer[self._users]
 
     def _count(self, batch: Batch) -> Floats:
@@ -163,6 +169,7 @@ class Metrics:
         with np.errstate(invalid="ignore"):
             rows["csi_age_s"] = total["csi_age_s"] / total["csi_ttis"]
             rows["margin_db"] = total["margin_db"] / total["present_ttis"]
-        rows["tti"], rows["shed_bits"] = self._batch["tti"], total["shed_bits"].round()
+        rows["tti"] = self._batch["tti"]
+        rows["shed_bits"] = total["shed_bits"].round()
         rows["fronthaul_bytes"] = events[:, EVENTS.index("uplink_bytes")] + events[:, EVENTS.index("downlink_bytes")]
         rows["rrhs_up"] = self._batch.stacked("request.", "rrh_up")[0].sum(axis=1)

@@ -27,23 +27,28 @@ class _Thinned:
     """Keeps some fields of the last TTI of each stretch. Whenever it has too many, the stretches double."""
 
     def __init__(self, fields: tuple[str, ...], most: int) -> None:
-        self._fields, self._names = fields, [field.rpartition(".")[2] for field in fields]
-        self._most, self._stride = min(_MOST_TTIS, max(2, most)), 1
+        self._fields = fields
+        self._names = [field.rpartition(".")[2] for field in fields]
+        self._most = min(_MOST_TTIS, max(2, most))
+        self._stride = 1
         self._kept: list[tuple[Ints, list[Any]]] = []
 
     def offer(self, first: int, batch: Batch, users: Ints) -> None:
         while (index := (len(self._kept) + 1) * self._stride - 1 - first) < len(batch):
             self._kept.append((users, [batch[field][index] for field in self._fields]))
             if len(self._kept) > self._most:
-                self._kept, self._stride = self._kept[1::2], 2 * self._stride
+                self._kept = self._kept[1::2]
+                self._stride = 2 * self._stride
 
     def arrays(self, users: int) -> dict[str, NDArray[Any]]:
         """With users numbered as in the whole run."""
         samples = []
         for own, fields in self._kept:
             sample = dict(zip(self._names, fields, strict=True))
-            positions_m, serving_rrh = np.full((users, 2), np.nan), np.full(users, NOBODY)
-            positions_m[own], serving_rrh[own] = sample["positions_m"], sample["serving_rrh"]
+            positions_m = np.full((users, 2), np.nan)
+            serving_rrh = np.full(users, NOBODY)
+            positions_m[own] = sample["positions_m"]
+            serving_rrh[own] = sample["serving_rrh"]
             samples.append(
                 sample
                 | {
@@ -75,7 +80,8 @@ class Samples:
 
         A layer that has a user and the verdict EMPTY was allocated but never sent.
         """
-        whole, paths = self._whole.arrays(self._users), self._paths.arrays(self._users)
+        whole = self._whole.arrays(self._users)
+        paths = self._paths.arrays(self._users)
         if not paths:
             return whole
         by_layer = zip(paths["user"], paths["power_w"], strict=True)

@@ -30,7 +30,9 @@ def summarise(
         extra: Further keys for the summary.
     """
     metrics.catch_up()
-    world, cell, ttis = metrics.world, metrics.cell, metrics.ttis
+    world = metrics.world
+    cell = metrics.cell
+    ttis = metrics.ttis
     by_user = dict(zip(USER_COUNTS, metrics.by_user.T, strict=True))
     # Bits that waited as measuring began stand in for as many that wait as it ends.
     by_user["offered_bits"] = np.maximum(by_user["offered_bits"], by_user["delivered_bits"] + by_user["dropped_bits"])
@@ -86,7 +88,8 @@ def summarise(
 
 
 def _power(metrics: Metrics) -> dict[str, Any]:
-    ttis, model = metrics.ttis, metrics.world.scenario.consumption
+    ttis = metrics.ttis
+    model = metrics.world.scenario.consumption
     powers_w = metrics.rows["power_w"][:ttis]
     p50_w, p95_w, max_w = np.percentile(powers_w, [50, 95, 100]).tolist() if ttis else [None] * 3
     consumed_w = None
@@ -119,8 +122,10 @@ def _bits(metrics: Metrics, total: Mapping[str, float], pending_bits: int | None
 
 
 def _service(metrics: Metrics, per_user: Columns, total: Mapping[str, float]) -> dict[str, Any]:
-    is_full, rates_bps = metrics.full_buffer & (per_user["present_ttis"] > 0), per_user["delivered_rate_bps"]
-    has_traffic, is_served = (per_user["offered_bits"] > 0) | is_full, per_user["served_ttis"] > 0
+    is_full = metrics.full_buffer & (per_user["present_ttis"] > 0)
+    rates_bps = per_user["delivered_rate_bps"]
+    has_traffic = (per_user["offered_bits"] > 0) | is_full
+    is_served = per_user["served_ttis"] > 0
     known_bps = rates_bps[has_traffic & np.isfinite(rates_bps)]
     outage_ttis = int(np.count_nonzero(metrics.rows["users_in_outage"]))
     return {
@@ -147,7 +152,8 @@ def _delays(metrics: Metrics) -> dict[str, Any]:
         ranks = np.searchsorted(packets_each.cumsum(), np.array([0.5, 0.95, 0.99, 1]) * packets_each.sum())
         figures = [float(np.average(each_s, weights=packets_each)), *each_s[ranks].tolist()]
     delays = {f"delay_{name}_s": figure for name, figure in zip(names, figures, strict=True)}
-    delivered, lost = int(packets_each.sum()), int(metrics.events[EVENTS.index("packets_lost")])
+    delivered = int(packets_each.sum())
+    lost = int(metrics.events[EVENTS.index("packets_lost")])
     late = 0 if metrics.timeline.can_meet_budget else delivered
     is_counted = lost or not metrics.by_user[~metrics.full_buffer, DROPPED_BITS].any()  # a version 1 trace does not say
     return {
@@ -194,7 +200,8 @@ def _feedback(metrics: Metrics, total: Mapping[str, float]) -> dict[str, Any]:
 
 
 def _events(metrics: Metrics) -> dict[str, Any]:
-    events, duration_s = dict(zip(EVENTS, metrics.events.tolist(), strict=True)), metrics.ttis * metrics.cell.tti_s
+    events = dict(zip(EVENTS, metrics.events.tolist(), strict=True))
+    duration_s = metrics.ttis * metrics.cell.tti_s
     del events["packets_lost"], events["csi_reports"]
     return {
         "handovers": events.pop("handovers"),

@@ -21,7 +21,8 @@ _OF_REQUEST = (
 
 def widened(record: TtiRecord, world: World) -> TtiRecord:
     """The record with an entry for each of the world's users; those outside its window are absent."""
-    count, window = len(world.user_ids), world.window_of(record.tti)
+    count = len(world.user_ids)
+    window = world.window_of(record.tti)
     if window is None or len(window.users) == count:
         return record
     users = np.array(window.users)

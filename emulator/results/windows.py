@@ -17,9 +17,13 @@ def window_numbers(metrics: Metrics) -> Ints:
 
 def windows_summary(metrics: Metrics) -> dict[str, Any]:
     """The `windows` of a summary."""
-    world, tti_s, numbers = metrics.world, metrics.cell.tti_s, window_numbers(metrics)
-    first, last = world.windows[0].all_ttis.start, world.windows[-1].ttis.stop
-    sampled_share, is_run = metrics.ttis / (last - first), np.bincount(numbers) > 0
+    world = metrics.world
+    tti_s = metrics.cell.tti_s
+    numbers = window_numbers(metrics)
+    first = world.windows[0].all_ttis.start
+    last = world.windows[-1].ttis.stop
+    sampled_share = metrics.ttis / (last - first)
+    is_run = np.bincount(numbers) > 0
     ttis = np.bincount(numbers)[is_run].astype(np.float64)
 
     def sums(column: str) -> Floats:

@@ -59,7 +59,8 @@ class _Watch:
     """Stops a study whose scheduler is gone, that has no worker, or that has one with another nomaran."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
         self._checked: set[str] = set()
         self._had_workers_s = time.monotonic()
 

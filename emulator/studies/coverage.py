@@ -60,7 +60,8 @@ class CoverageData:
     @cached_property
     def map(self) -> CoverageMap:
         """The world that a run of this seed meets, for a user at street level with no wall or car around it."""
-        area, propagation = self._layout.area, propagation_of(self.scenario, self._layout)
+        area = self._layout.area
+        propagation = propagation_of(self.scenario, self._layout)
         low, high = area.bounds
         step_m = np.sqrt((high - low).real * (high - low).imag / _MAP_POINTS)
         x_m, y_m = (
@@ -74,8 +75,10 @@ class CoverageData:
         parts = np.array_split(grid[inside], inside.sum() // _MAP_POINTS_AT_A_TIME + 1)
         gains_db = [propagation.at(places, terminal.of(np.zeros(len(places), np.int64))).gain_db for places in parts]
         service = _joined([service_of(self.scenario, part) for part in gains_db])
-        best_rrh, sinr_db = np.full(grid.shape, -1), np.full(grid.shape, np.nan)
-        best_rrh[inside], sinr_db[inside] = service.best_rrh, service.sinr_db
+        best_rrh = np.full(grid.shape, -1)
+        sinr_db = np.full(grid.shape, np.nan)
+        best_rrh[inside] = service.best_rrh
+        sinr_db[inside] = service.sinr_db
         return CoverageMap(x_m, y_m, best_rrh, sinr_db)
 
 
@@ -88,10 +91,13 @@ def measure_coverage(scenario: Scenario, users: int) -> CoverageData:
     if scenario.cell.max_power_w is None:
         raise InputError("coverage has every RRH send at full power, so it needs a cap; give --set cell.max_power_w=20")
     scenario, layout = _planned(scenario)
-    worlds, services = range(0, users, _USERS_A_WORLD), []
+    worlds = range(0, users, _USERS_A_WORLD)
+    services = []
     for world, first in enumerate(worlds):
-        chance, count = stream(scenario.run.seed, "coverage", world), min(users - first, _USERS_A_WORLD)
-        propagation, places = Propagation(scenario, layout, chance), layout.area.uniform_places(chance, count)
+        chance = stream(scenario.run.seed, "coverage", world)
+        count = min(users - first, _USERS_A_WORLD)
+        propagation = Propagation(scenario, layout, chance)
+        places = layout.area.uniform_places(chance, count)
         terminals = make_terminals(scenario, chance.random((count, terminal_draws(len(layout.area.sites)))))
         services.append(service_of(scenario, propagation.at(places, terminals).gain_db))
     per_user = _joined(services)._asdict()
@@ -112,7 +118,9 @@ def measure_coverage(scenario: Scenario, users: int) -> CoverageData:
 
 def service_of(scenario: Scenario, gain_db: Floats) -> Service:
     """From coupling gains [user, rrh]."""
-    cell, users, best = cell_of(scenario), np.arange(len(gain_db)), gain_db.argmax(axis=1)
+    cell = cell_of(scenario)
+    users = np.arange(len(gain_db))
+    best = gain_db.argmax(axis=1)
     best_db = gain_db[users, best]
     # Relative to the best link, so that no loss is too great for a float.
     heard_w = 10 ** ((gain_db - best_db[:, None]) / 10) * cell.max_power_w

@@ -32,7 +32,9 @@ def skewed_mean_interval(values: Sequence[float]) -> Interval:
     """
     if len(values) < 2 or min(values) <= 0:
         return mean_interval(values, least=0)
-    mean, logs, n = statistics.fmean(values), list(map(math.log, values)), len(values)
+    mean = statistics.fmean(values)
+    logs = list(map(math.log, values))
+    n = len(values)
     variance = statistics.variance(logs)
     centre = statistics.fmean(logs) + variance / 2
     half_width = _students_t(n) * math.sqrt(variance / n + variance**2 / (2 * (n - 1)))

@@ -97,7 +97,8 @@ def plan_sweep(
     """Every combination of the values, for each seed. Commands join the allocators, or `allocator`."""
     if not isinstance(vary, Mapping):
         raise InputError(f"vary is {shown(vary)}; give values by key, such as {{'users.count': [10, 20]}}")
-    contestant, axes = contestant_of(allocator), {str(key).strip().lower(): values for key, values in vary.items()}
+    contestant = contestant_of(allocator)
+    axes = {str(key).strip().lower(): values for key, values in vary.items()}
     named = {ALLOCATOR_KEY: contestant.built_in} if contestant.built_in else {}
     plan = Plan("sweep", *_base(source, {**settings, **named}), contestant._replace(built_in=None))
     if commands:

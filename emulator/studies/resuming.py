@@ -41,7 +41,8 @@ class Changes:
     """Says what has changed since a run was made. It reads each file once."""
 
     def __init__(self) -> None:
-        self._version, self._digest_of = version("nomaran"), cache(digest_of)
+        self._version = version("nomaran")
+        self._digest_of = cache(digest_of)
 
     def in_code(self, run: Finished, task: Task) -> str | None:
         """In the user's scheduler."""
@@ -61,7 +62,8 @@ class RunStore:
     """`points/KEY.VERSION.json`. No version of nomaran writes over another's runs."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._version = folder / "points", version("nomaran")
+        self._folder = folder / "points"
+        self._version = version("nomaran")
         self._by_key: dict[str, list[Path]] = defaultdict(list)
         claim([self._folder / _PLAN_FILE], overwrite=True)
         for path in self._folder.glob("*.json"):

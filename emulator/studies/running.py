@@ -75,7 +75,8 @@ def _resume(
     plan: Plan, tasks: dict[int, Task], folder: Folder, warn: Callable[[str], object]
 ) -> tuple[RunStore, dict[int, Finished]]:
     """The stored runs to use. Those of other code are run again, unless the user keeps them or nothing would mix."""
-    store, changes = RunStore(folder.path), Changes()
+    store = RunStore(folder.path)
+    changes = Changes()
     if folder.overwrite:
         store.forget(tasks.values())
     done = {n: run for n, task in tasks.items() if (run := store.find(task, n))}
@@ -114,7 +115,8 @@ def _as_study(
     for note in run_notes[:_MOST_RUN_NOTES]:
         log().info(note)
     runs = [_as_row(run, done.get(n) or failed[n]) for n, run in enumerate(plan.runs)]
-    notes, details = [*warnings, *plan.notes, *run_notes[:_MOST_RUN_NOTES]], joined([r.details for r in done.values()])
+    notes = [*warnings, *plan.notes, *run_notes[:_MOST_RUN_NOTES]]
+    details = joined([r.details for r in done.values()])
     return StudyData(plan.kind, plan.base.name, plan.grid, runs, list(measures), notes, details)
 
 

@@ -86,7 +86,8 @@ class StudyData:
     @property
     def means(self) -> list[dict[str, Any]]:
         """One row a point: each measure's mean over the seeds and its paired ratio, with their intervals."""
-        keys, rows = dict.fromkeys([*ALWAYS_AVERAGED, *self.measures]), []
+        keys = dict.fromkeys([*ALWAYS_AVERAGED, *self.measures])
+        rows = []
         for point in self._points:
             intervals = {key: point.mean(key) for key in keys}
             intervals |= {ratio_name(key): point.ratio(key) for key in keys if has_ratio(key)}

@@ -73,7 +73,8 @@ class WorkerProcesses:
         with self._lock:
             if self._is_closed:
                 return None
-            command, pipe = [sys.executable, "-P", "-c", _START, *map(str, sys.path)], subprocess.PIPE
+            command = [sys.executable, "-P", "-c", _START, *map(str, sys.path)]
+            pipe = subprocess.PIPE
             process = self._idle.pop() if self._idle else subprocess.Popen(command, stdin=pipe, stdout=pipe)
             self._busy.add(process)
             return process
@@ -91,7 +92,8 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 
 def work() -> None:
     """A worker's whole life. The pipes leave standard input and output, where a plug-in may print."""
-    from_parent, to_parent = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    from_parent = os.fdopen(os.dup(0), "rb")
+    to_parent = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr

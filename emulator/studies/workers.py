@@ -56,7 +56,8 @@ def _attempt(function: Callable[[Task], Value], task: Task) -> Value | Failure:
 
 
 def _on_processes(attempt: Callable[[Task], Any], tasks: Sequence[Task], count: int) -> Generator[Any, None, None]:
-    processes, threads = WorkerProcesses(), ThreadPoolExecutor(count)
+    processes = WorkerProcesses()
+    threads = ThreadPoolExecutor(count)
     try:
         indices = {threads.submit(processes.call, attempt, task): index for index, task in enumerate(tasks)}
         for future in as_completed(indices):

@@ -26,7 +26,8 @@ class Recording:
     is_valid_copy = False
 
     def __init__(self, container: McapReader, chunks: Chunks) -> None:
-        self._chunks, self.is_closed = chunks, chunks.is_indexed
+        self._chunks = chunks
+        self.is_closed = chunks.is_indexed
         self.run = next(_messages(container, chunks.offsets[:1], messages.RUN), None)
         self.end = next(_messages(container, chunks.offsets[-1:], messages.END), None)
 
@@ -44,7 +45,8 @@ class Recording:
 
     def is_sound(self, file: BinaryIO) -> bool:
         """Whether all but its TTIs is as written."""
-        container, offsets = McapReader(file), self._chunks.offsets
+        container = McapReader(file)
+        offsets = self._chunks.offsets
         return all(map(container.message, offsets[:1] + offsets[-1:])) and container.is_framed_soundly(self._chunks)
 
 
@@ -70,7 +72,8 @@ class Copy:
                 self.run = message
         if container.unreadable and not self.places:
             raise InputError(f"{path}: {container.unreadable}; write the copy with zstd or lz4, in chunks of a few MiB")
-        self.is_closed, self.is_valid_copy = container.is_closed, container.is_sound
+        self.is_closed = container.is_closed
+        self.is_valid_copy = container.is_sound
 
     def ttis(self, file: BinaryIO, span: range | None, tti_ns: int) -> Iterator[messages.Message]:
         return self._read(file, sorted(tti for tti in self.places if span is None or tti in span))

@@ -45,7 +45,8 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
             f"{path}: a MAT file holds {most:,} of these TTIs at most; give --start and --stop, or use .npz"
         )
     claim([path], overwrite, [trace.path])
-    ids, records = np.array(trace.world.user_ids, np.str_), chain([first], records)
+    ids = np.array(trace.world.user_ids, np.str_)
+    records = chain([first], records)
     tables = (_on_files_clock(TABLES[table](record, ids), trace.world) for record in records)
     if suffix == ".csv":
         write_csv_parts(path, _in_parts(tables))
@@ -57,7 +58,8 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
 
 
 def _layers(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
-    allocation, reception = record.allocation, record.reception
+    allocation = record.allocation
+    reception = record.reception
     used = np.nonzero(allocation.user != NOBODY)
     return {
         **_when(record, len(used[0])),
@@ -117,7 +119,8 @@ def _in_parts(tables: Iterable[Columns]) -> Iterator[Columns]:
     for table in chain(tables, [{}]):
         if held and (rows >= _ROWS_A_PART or not table):
             yield {name: np.concatenate([part[name] for part in held]) for name in held[0]}
-            held, rows = [], 0
+            held = []
+            rows = 0
         held.append(table)
         rows += len(table.get("tti", ())) + 1
 
@@ -140,7 +143,8 @@ def _write_arrays(path: Path, first: TtiRecord, records: Iterable[TtiRecord], co
         values: list[NDArray[Any]] = []
         ttis = 0
         for record in records:
-            values, ttis = [np.array(record.tti, np.int64), record.offered_bits, *arrays_of(record).values()], ttis + 1
+            values = [np.array(record.tti, np.int64), record.offered_bits, *arrays_of(record).values()]
+            ttis = ttis + 1
             for spool, value in zip(spools, values, strict=True):
                 spool.write(value.tobytes())
         arrays: Columns = {"h_axes": np.array("tti,user,subcarrier,rrh"), **constants}

@@ -70,13 +70,16 @@ class Regenerator:
 
     def read(self, message: Message, reader: TtiReader) -> tuple[TtiRecord, list[int]]:
         """As `reader.read`. The request's `gains` and `gain_error` are NaN until `with_beliefs` has seen it."""
-        inflater, tti, cell = zlib.decompressobj(), message["tti"], reader.cell
+        inflater = zlib.decompressobj()
+        tti = message["tti"]
+        cell = reader.cell
         try:
             full = msgpack.unpackb(inflater.decompress(message["deflated"], _MAX_UNPACKED_BYTES))
         except (zlib.error, msgpack.UnpackException) as error:
             raise ProtocolError(str(error)) from None
         frame = self._frame(tti)
-        full["amplitudes"], full["positions_m"] = frame.amplitudes.tobytes(), frame.positions_m.tobytes()
+        full["amplitudes"] = frame.amplitudes.tobytes()
+        full["positions_m"] = frame.positions_m.tobytes()
         if _channel_crc(full) != message["channel_crc"]:
             raise self._mismatch(f"its channel at TTI {tti}")
         full["request.gain_error"] = np.full((cell.users, cell.rrhs), np.nan).tobytes()
@@ -85,7 +88,8 @@ class Regenerator:
         record, backlog_bits = reader.read(full | {"tti": tti})
         record.request.gains = np.broadcast_to(np.nan, record.gains.shape)
         again = self._second_pass.decode(record)
-        record.reception.sinr, record.reception.user_rates_bps = again.sinr, again.user_rates_bps
+        record.reception.sinr = again.sinr
+        record.reception.user_rates_bps = again.user_rates_bps
         self._belief_crcs[tti] = message["belief_crc"]
         self._belief_crcs.pop(tti - 10_000, None)  # far beyond any lead
         return record, backlog_bits

@@ -41,13 +41,17 @@ class McapCopy:
     """
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._size_bytes = file, file.seek(0, 2)
+        self._file = file
+        self._size_bytes = file.seek(0, 2)
         self._last: tuple[int, list[records.McapRecord]] = (-1, [])
-        self.is_closed, self.is_sound, self.unreadable = False, False, ""
+        self.is_closed = False
+        self.is_sound = False
+        self.unreadable = ""
 
     def scan(self) -> Iterator[tuple[str, bytes, Place]]:
         """The topic, the bytes and the place of each intact message."""
-        topics, chunk_offsets = {}, []
+        topics = {}
+        chunk_offsets = []
         with suppress(Exception):  # a summary is optional; it shows the way past damage
             self._file.seek(0)
             if summary := SeekingReader(self._file, record_size_limit=self._size_bytes).get_summary():
@@ -57,9 +61,12 @@ class McapCopy:
             try:
                 held = _unpacked(record)
             except _UnreadableError as error:
-                self.is_sound, self.unreadable, held = False, str(error), []
+                self.is_sound = False
+                self.unreadable = str(error)
+                held = []
             except Exception:
-                self.is_sound, held = False, []
+                self.is_sound = False
+                held = []
             for position, each in enumerate(held):
                 if isinstance(each, records.Channel):
                     topics[each.id] = each.topic

@@ -8,8 +8,15 @@ import struct
 from collections.abc import Sequence
 
 MAGIC = b"\x89MCAP0\r\n"
-HEADER, FOOTER, CHANNEL, MESSAGE, CHUNK, MESSAGE_INDEX, CHUNK_INDEX = 1, 2, 4, 5, 6, 7, 8
-STATISTICS, DATA_END = 11, 15
+HEADER = 1
+FOOTER = 2
+CHANNEL = 4
+MESSAGE = 5
+CHUNK = 6
+MESSAGE_INDEX = 7
+CHUNK_INDEX = 8
+STATISTICS = 11
+DATA_END = 15
 MAX_CHUNK_BYTES = 2**29
 
 # Each begins as every record does, with its opcode and the length of the rest.

@@ -50,8 +50,10 @@ class McapReader:
 
     def is_cut_recording(self, topics: Sequence[str]) -> bool:
         """Whether it has no end, and begins as we begin a file: with our header, and the channels and one message."""
-        start, channels = len(mcap.START), mcap.channels(topics)
-        head, first = self._head(start), self.message(start)
+        start = len(mcap.START)
+        channels = mcap.channels(topics)
+        head = self._head(start)
+        first = self.message(start)
         return (
             head is not None
             and first is not None
@@ -123,8 +125,10 @@ class McapReader:
         _, _, offset, offsets_in_summary = mcap.FOOTER_HEAD.unpack_from(footer)
         if offsets_in_summary or self._read(offset, len(channels)) != channels:
             return None
-        found, checksum = Chunks(array("Q"), array("Q"), is_indexed=True), zlib.crc32(channels)
-        offset, messages = offset + len(channels), 0
+        found = Chunks(array("Q"), array("Q"), is_indexed=True)
+        checksum = zlib.crc32(channels)
+        offset = offset + len(channels)
+        messages = 0
         while offset < footer_offset:
             opcode, length = RECORD.unpack(self._read(offset, RECORD.size))
             if not 0 < length <= _MAX_SUMMARY_RECORD_BYTES:
@@ -138,8 +142,10 @@ class McapReader:
                 messages = int.from_bytes(whole[RECORD.size :][:8], "little")
             else:
                 return None
-            offset, checksum = offset + len(whole), zlib.crc32(whole, checksum)
-        covered, stated = footer[: mcap.FOOTER_HEAD.size], footer[mcap.FOOTER_HEAD.size : -len(MAGIC)]
+            offset = offset + len(whole)
+            checksum = zlib.crc32(whole, checksum)
+        covered = footer[: mcap.FOOTER_HEAD.size]
+        stated = footer[mcap.FOOTER_HEAD.size : -len(MAGIC)]
         is_ours = 0 < messages == len(found.offsets) and (found.offsets[0], found.times_ns[0]) == (len(mcap.START), 0)
         return found if is_ours and zlib.crc32(covered, checksum) == int.from_bytes(stated, "little") else None
 

@@ -17,8 +17,10 @@ class McapWriter:
     def __init__(self, file: BinaryIO, topics: Sequence[str]) -> None:
         self._file = file
         self._channels = mcap.channels(topics)
-        self._counts, self._chunks_channels = [0] * len(topics), array("H")
-        self._offsets, self._times_ns = array("Q", [len(mcap.START)]), array("Q")
+        self._counts = [0] * len(topics)
+        self._chunks_channels = array("H")
+        self._offsets = array("Q", [len(mcap.START)])
+        self._times_ns = array("Q")
         file.write(mcap.START)
 
     def add(self, channel: int, time_ns: int, message: bytes | memoryview) -> None:
@@ -27,7 +29,8 @@ class McapWriter:
             mcap.MESSAGE, MESSAGE_HEAD.size - RECORD.size + len(message), channel, 0, time_ns, time_ns
         )
         head = head if self._times_ns else self._channels + head
-        size, checksum = len(head) + len(message), zlib.crc32(message, zlib.crc32(head))
+        size = len(head) + len(message)
+        checksum = zlib.crc32(message, zlib.crc32(head))
         length = CHUNK_HEAD.size - RECORD.size + size
         self._file.write(CHUNK_HEAD.pack(mcap.CHUNK, length, time_ns, time_ns, size, checksum, 0, size) + head)
         self._file.write(message)
@@ -49,7 +52,8 @@ class McapWriter:
 
     def _summary(self) -> Iterator[bytes]:
         yield self._channels
-        chunks, counts = len(self._times_ns), b"".join(struct.pack("<HQ", *n) for n in enumerate(self._counts, 1))
+        chunks = len(self._times_ns)
+        counts = b"".join(struct.pack("<HQ", *n) for n in enumerate(self._counts, 1))
         totals = (chunks, 0, len(self._counts), 0, 0, chunks, self._times_ns[0], self._times_ns[-1], len(counts))
         yield mcap.record(mcap.STATISTICS, struct.pack("<QHIIIIQQI", *totals) + counts)
         head = (mcap.CHUNK_INDEX, INDEX_ENTRY.size - RECORD.size)
@@ -57,6 +61,7 @@ class McapWriter:
             self._chunks_channels, self._times_ns, pairwise(self._offsets), strict=True
         ):
             length = stop - start - MESSAGE_ENTRY.size
-            message_index, size = (10, channel, start + length, MESSAGE_ENTRY.size), length - CHUNK_HEAD.size
+            message_index = (10, channel, start + length, MESSAGE_ENTRY.size)
+            size = length - CHUNK_HEAD.size
             yield INDEX_ENTRY.pack(*head, time_ns, time_ns, start, length, *message_index, 0, size, size)
         yield mcap.FOOTER_HEAD.pack(mcap.FOOTER, 20, self._offsets[-1] + len(mcap.END_OF_DATA), 0)

@@ -32,7 +32,9 @@ RUN, TTI, END = range(1, len(TOPICS) + 1)
 
 Message = dict[str, Any]
 
-_USER, _LAYER, _LINK = ("users",), ("subcarriers", "layers"), ("users", "subcarriers", "rrhs")
+_USER = ("users",)
+_LAYER = ("subcarriers", "layers")
+_LINK = ("users", "subcarriers", "rrhs")
 _ALLOCATION = {"user": "<i8", "rrh": "<i8", "power_w": "<f8", "rate_bps": "<f8", "cancels": "|b1"}
 # Each array of a `tti` message, named by its path in a TtiRecord, with its NumPy type and its axes.
 ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -173,7 +175,8 @@ class TtiReader:
     """Reads the `tti` messages of one window's cell, and checks whatever compiled code would index with."""
 
     def __init__(self, cell: Cell) -> None:
-        self.cell, sizes = cell, _sizes(cell)
+        self.cell = cell
+        sizes = _sizes(cell)
         self._layout = [
             (name, *name.rpartition(".")[::2], np.dtype(kind), tuple(sizes[axis] for axis in axes))
             for name, (kind, axes) in _arrays(cell).items()
@@ -262,7 +265,9 @@ def _sizes(cell: Cell) -> dict[str, int]:
 
 @compiled
 def _narrows_exactly(wide: Floats, narrow: NDArray[np.float32]) -> bool:
-    source, target, changed = wide.reshape(-1), narrow.reshape(-1), 0
+    source = wide.reshape(-1)
+    target = narrow.reshape(-1)
+    changed = 0
     for index in range(len(source)):
         target[index] = source[index]
         changed += target[index] != source[index]

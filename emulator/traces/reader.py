@@ -32,7 +32,8 @@ class TraceReader:
         self.path = path
         self.problems: list[str] = []
         with open_file(path) as file:
-            self._contents, self._size_bytes = find_contents(path, file), file.seek(0, 2)
+            self._contents = find_contents(path, file)
+            self._size_bytes = file.seek(0, 2)
             end = self._contents.end or {}
             self._read_run(self._contents.run or end.get("run"))
             self.summary: dict[str, Any] | None = end["summary"] if _is_summary(end.get("summary")) else None
@@ -87,10 +88,12 @@ class TraceReader:
 
         `with_backlog` adds what was pending at the start, or after a gap, as a packet, so that the bits add up.
         """
-        tti_ns, cell = to_ns(self.scenario.run.tti_s), cell_of(self.scenario)
+        tti_ns = to_ns(self.scenario.run.tti_s)
+        cell = cell_of(self.scenario)
         with open_file(self.path) as file:
             for window in windows:
-                span, reader = window.all_ttis, messages.TtiReader(replace(cell, users=len(window.users)))
+                span = window.all_ttis
+                reader = messages.TtiReader(replace(cell, users=len(window.users)))
                 due = span.start
                 for message in self._contents.ttis(file, None if span == self.ttis else span, tti_ns):
                     is_due = type(tti := message.get("tti")) is int and due <= tti < span.stop
@@ -140,10 +143,12 @@ class TraceReader:
 
     def _end_tti(self, file: BinaryIO) -> int:
         if self.summary is not None:
-            end, left = 0, int(self.summary["ttis"])
+            end = 0
+            left = int(self.summary["ttis"])
             for window in self.world.windows:
                 if ttis := window.ttis[: max(left, 0)]:
-                    end, left = ttis.stop, left - len(ttis)
+                    end = ttis.stop
+                    left = left - len(ttis)
             return end
         for message in self._contents.ttis_backwards(file):
             if type(tti := message.get("tti")) is int and self.world.window_of(tti):
@@ -163,7 +168,8 @@ class TraceReader:
             )
         try:
             self.world = messages.read_world(run, str(self.path))
-            self.allocator, self._written_by = str(run["allocator"]), str(run["written_by"])
+            self.allocator = str(run["allocator"])
+            self._written_by = str(run["written_by"])
         except InputError:
             raise
         except _MALFORMED as error:
@@ -171,7 +177,8 @@ class TraceReader:
                 f"{self.path}: its description of the run is malformed ({error}); record it again"
             ) from None
         self.scenario = self.world.scenario
-        self._format, self._is_lean = run["format"], bool(run.get("lean"))
+        self._format = run["format"]
+        self._is_lean = bool(run.get("lean"))
 
 
 def _is_summary(summary: object) -> bool:

@@ -19,7 +19,9 @@ from nodes.runtime.clock import to_ns
 from nodes.runtime.counters import DROP_CAUSES
 
 # Some TTIs at a time share a system call, and find the caches warm.
-_BATCH_LINKS, _MOST_BATCH_TTIS, _MOST_BATCH_S = 2**15, 8, 0.1
+_BATCH_LINKS = 2**15
+_MOST_BATCH_TTIS = 8
+_MOST_BATCH_S = 0.1
 _BUFFER_BYTES = 2**19
 _ALL_CAUSES = np.ones(len(DROP_CAUSES), np.int64)
 
@@ -28,12 +30,15 @@ class Recorder:
     """The file is never more than a few TTIs, or a tenth of a second's work, behind."""
 
     def __init__(self, path: Path, world: World, allocator: str, is_lean: bool = False) -> None:
-        self._path, self._tti_ns = path, to_ns(world.scenario.run.tti_s)
+        self._path = path
+        self._tti_ns = to_ns(world.scenario.run.tti_s)
         self._run = messages.run_message(world, allocator, is_lean)
-        self._is_lean, self._window_starts = is_lean, {window.all_ttis.start for window in world.windows}
+        self._is_lean = is_lean
+        self._window_starts = {window.all_ttis.start for window in world.windows}
         self._packer = msgpack.Packer(autoreset=False, unicode_errors="replace")
         self._failure: RunError | None = None
-        self._time_ns, self._flushed_s = 0, 0.0
+        self._time_ns = 0
+        self._flushed_s = 0.0
         self._batch: list[TtiRecord] = []
         self._is_paced = world.scenario.scheduler.clock == "real-time"  # no TTI can bear a batch's cost
         self._backlog_bits = np.zeros(0, np.int64)
@@ -79,7 +84,8 @@ class Recorder:
             self._write(messages.TTI, lean_message(record, message) if self._is_lean else message)
             self._backlog_bits += record.offered_bits - record.delivered_bits - record.dropped_bits @ _ALL_CAUSES
         self._attempt(self._file.flush)
-        self._batch, self._flushed_s = [], time.monotonic()
+        self._batch = []
+        self._flushed_s = time.monotonic()
 
     def _write(self, channel: int, message: messages.Message) -> None:
         self._packer.reset()

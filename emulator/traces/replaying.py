@@ -52,8 +52,10 @@ class Replay:
     """Some TTIs of a trace, ready to be replayed."""
 
     def __init__(self, path: Path, start: int | None, stop: int | None) -> None:
-        self._path, self._trace = path, TraceReader(path)
-        self.scenario, self.ttis = self._trace.scenario, self._trace.span(start, stop)
+        self._path = path
+        self._trace = TraceReader(path)
+        self.scenario = self._trace.scenario
+        self.ttis = self._trace.span(start, stop)
         self._windows = clipped(self._trace.world.windows, self.ttis)
         self.measured_ttis = sum(len(window.ttis) for window in self._windows)
         self._is_all = self.ttis == self._trace.ttis
@@ -85,7 +87,8 @@ class Replay:
     def _through_receiver(self, records: Iterator[TtiRecord], observers: Sequence[Observer]) -> RunData:
         trace = self._trace
         world = replace(trace.world, windows=self._windows or trace.world.windows)
-        metrics, started_s = Metrics(world), time.perf_counter()
+        metrics = Metrics(world)
+        started_s = time.perf_counter()
         for record in records:
             reception = self._second_pass.check(record)
             if not world.is_measured(record.tti):
@@ -142,7 +145,8 @@ class Replay:
         due = (tti for window in self._windows for tti in window.all_ttis)
         unbroken = takewhile(lambda r: r.tti == next(due), self._trace.records(self._windows, with_backlog=True))
         as_recorded = self._through_receiver(unbroken, ())
-        recorded, stop = as_recorded.summary, int(as_recorded.per_tti["tti"][-1]) + 1
+        recorded = as_recorded.summary
+        stop = int(as_recorded.per_tti["tti"][-1]) + 1
         windows = clipped(self._windows, range(stop))
         notes = [] if windows == self._windows else [f"The replay stops before TTI {stop}, where the trace is damaged."]
         if windows[0].all_ttis.start not in (window.all_ttis.start for window in self._trace.world.windows):

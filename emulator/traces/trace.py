@@ -23,9 +23,12 @@ class Trace:
 
     def __init__(self, reader: TraceReader) -> None:
         self._reader = reader
-        self.scenario, self.allocator, self.user_ids = (reader.scenario, reader.allocator, reader.world.user_ids)
+        self.scenario = reader.scenario
+        self.allocator = reader.allocator
+        self.user_ids = reader.world.user_ids
         self.ttis = range(min(reader.world.windows[0].ttis.start, reader.ttis.stop), reader.ttis.stop)
-        self.summary, self.problems = reader.summary, reader.problems
+        self.summary = reader.summary
+        self.problems = reader.problems
 
     def __repr__(self) -> str:
         return f"<Trace {str(self._reader.path)!r}: {len(self.ttis)} TTIs of {self.scenario.name!r}>"

@@ -31,8 +31,12 @@ def as_xy(places: Places) -> Floats:
 def nearest_on_lattice(places: Places, step: complex) -> Places:
     """The nearest point of the hexagonal lattice `step (a + b SIXTH_TURN)`, which is two rectangular ones."""
     scaled = places / step
-    x, y = scaled.real, scaled.imag / math.sqrt(3)
-    even_x, even_y, odd_x, odd_y = np.rint(x), np.rint(y), np.floor(x) + 0.5, np.floor(y) + 0.5
+    x = scaled.real
+    y = scaled.imag / math.sqrt(3)
+    even_x = np.rint(x)
+    even_y = np.rint(y)
+    odd_x = np.floor(x) + 0.5
+    odd_y = np.floor(y) + 0.5
     is_even = (x - even_x) ** 2 + 3 * (y - even_y) ** 2 <= (x - odd_x) ** 2 + 3 * (y - odd_y) ** 2
     return np.asarray(step * (np.where(is_even, even_x, odd_x) + 1j * math.sqrt(3) * np.where(is_even, even_y, odd_y)))
 
@@ -58,7 +62,8 @@ class Area:
     @property
     def bounds(self) -> tuple[complex, complex]:
         """The south-western and north-eastern corners of a box around it."""
-        x_m, y_m = self.outlines.real, self.outlines.imag
+        x_m = self.outlines.real
+        y_m = self.outlines.imag
         return complex(x_m.min(), y_m.min()), complex(x_m.max(), y_m.max())
 
     @property
@@ -95,7 +100,8 @@ class Area:
 
     def uniform_places(self, chance: np.random.Generator, count: int) -> Places:
         """Uniform where users may be."""
-        places, missing = np.empty(count, np.complex128), np.arange(count)
+        places = np.empty(count, np.complex128)
+        missing = np.arange(count)
         low, high = self.bounds
         for _ in range(_MOST_REDRAWS):
             a, b = chance.random((2, len(missing)))

@@ -43,14 +43,16 @@ class _Stage(NamedTuple):
 
 def build_world(scenario: Scenario) -> World:
     """Read the scenario's files and settle its sizes. Raises InputError where they do not fit together."""
-    asked, scenario = scenario, with_nr_grid(scenario)
+    asked = scenario
+    scenario = with_nr_grid(scenario)
     if scenario.channel.file is not None:
         stage = _from_channel_log(scenario)
     elif scenario.mobility.file is not None:
         stage = _from_mobility_trace(scenario, scenario.mobility.file)
     else:
         stage = _from_models(scenario)
-    users, profiles = _users_of(stage.windows), user_profiles(scenario.users, len(stage.known_ids))
+    users = _users_of(stage.windows)
+    profiles = user_profiles(scenario.users, len(stage.known_ids))
     stage, packets, peak_rates_bps = _with_traffic(stage, users, profiles)
     if scenario.traffic.delay_budget_s < 2 * scenario.run.tti_s:  # what cannot wait cannot be paced
         peak_rates_bps[:] = np.inf
@@ -59,7 +61,8 @@ def build_world(scenario: Scenario) -> World:
             peak_rates_bps[place] = stated_bps
 
     def frames_of(window: Window) -> Iterator[Frame]:
-        own, ttis = [users[place] for place in window.users], window.all_ttis
+        own = [users[place] for place in window.users]
+        ttis = window.all_ttis
         return _frames(islice(stage.scenes(own, ttis.start), len(ttis)), packets(own, ttis.start))
 
     return World(
@@ -78,7 +81,8 @@ def build_world(scenario: Scenario) -> World:
 
 def _from_models(scenario: Scenario) -> _Stage:
     scenario, layout = plan_layout(scenario)
-    users, network = tuple(range(scenario.users.count)), layout if is_network(scenario) else None
+    users = tuple(range(scenario.users.count))
+    network = layout if is_network(scenario) else None
     windows = [window._replace(users=users) for window in plan_windows(scenario.run)]
     sizes = {"cell.rrhs": layout.rrhs} | ({"users.count": len(users)} if scenario.cell.users_per_rrh else {})
     notes = layout.notes + _overruled(scenario, sizes, "the layout")
@@ -109,7 +113,8 @@ def _from_mobility_trace(scenario: Scenario, file: str) -> _Stage:
     tracks, id_title, warnings = read_trace(bundled.trace_path(file), scenario.mobility)
     scenario, layout = plan_layout(scenario, tracks)
     trace = PlacedTrace(tracks, scenario, layout.area)
-    sizes, rrhs = {"users.count": len(_users_of(trace.windows))}, {"cell.rrhs": layout.rrhs}
+    sizes = {"users.count": len(_users_of(trace.windows))}
+    rrhs = {"cell.rrhs": layout.rrhs}
     notes = trace.notes + warnings + _overruled(scenario, sizes, "the trace")
     notes += layout.notes + _overruled(scenario, rrhs, "the layout")
     notes += validity_notes(scenario, layout, trace.some_places, False)
@@ -161,7 +166,8 @@ def _with_traffic(
         from emulator.readers.traffic import load_traffic
         from emulator.world.traffic.logged import LoggedTraffic
 
-        log, last_tti = load_traffic(scenario.traffic), stage.windows[-1].ttis[-1]
+        log = load_traffic(scenario.traffic)
+        last_tti = stage.windows[-1].ttis[-1]
         traffic = LoggedTraffic(log, scenario, stage.known_ids, users, stage.id_title, last_tti)
         stage = stage._replace(known_ids=traffic.known_ids, notes=stage.notes + traffic.notes)
         return stage, traffic.packets, traffic.peak_rates_bps()

@@ -74,8 +74,10 @@ def plan_layout(scenario: Scenario, tracks: "Tracks | None" = None) -> tuple[Sce
         from emulator.readers.sites import read_sites
 
         rows, read = read_sites(scenario.cell)
-        scenario, notes = load_scenario(scenario, {"cell.sites": rows}), read + notes
-    cell, listed = scenario.cell, _site_settings(scenario.cell)
+        scenario = load_scenario(scenario, {"cell.sites": rows})
+        notes = read + notes
+    cell = scenario.cell
+    listed = _site_settings(scenario.cell)
     places = _listed_places(cell.sites, tracks, notes) if cell.layout == "listed" else _generated_places(cell)
     height_m = cell.height_m or _USUAL_HEIGHTS_M[scenario.channel.model]
     masts = [(place, site.height_m or height_m) for place, site in zip(places.tolist(), listed, strict=True)]
@@ -103,12 +105,14 @@ def plan_layout(scenario: Scenario, tracks: "Tracks | None" = None) -> tuple[Sce
 def area_around(sites: Places, cell: CellSettings, keep_out_m: float = 0.0) -> Area:
     """The ground of these sites."""
     if cell.layout == "rings":
-        rings, step_m = cell.rings or 0, cell.site_distance_m
+        rings = cell.rings or 0
+        step_m = cell.site_distance_m
         hexagons = sites[:, None] + 1j * step_m / np.sqrt(3) * as_places(CORNERS)
         return Area(sites, keep_out_m, hexagons, step_m * (rings + 1 + rings * SIXTH_TURN), step_m)
     if cell.layout == "cell":
         return Area(sites, keep_out_m, cell.radius_m * as_places(CORNERS)[None])
-    low_m, high_m = as_xy(sites).min(axis=0), as_xy(sites).max(axis=0)
+    low_m = as_xy(sites).min(axis=0)
+    high_m = as_xy(sites).max(axis=0)
     sides_m = high_m - low_m + 2 * cell.radius_m if cell.layout == "listed" else np.array(cell.hall_m)
     return Area(sites, keep_out_m, as_places((low_m + high_m + as_xy(_BOX) * sides_m) / 2)[None])
 
@@ -117,7 +121,8 @@ def azimuths_deg(cell: CellSettings) -> Floats:
     """[rrh] Clockwise from north; NaN for an isotropic antenna. It opens no file."""
     azimuths = []
     for site in _site_settings(cell):
-        first_deg, sectors = _EAST_DEG if site.azimuth_deg is None else site.azimuth_deg, site.sector_count(cell)
+        first_deg = _EAST_DEG if site.azimuth_deg is None else site.azimuth_deg
+        sectors = site.sector_count(cell)
         azimuths += [(first_deg + 360 * sector / sectors) % 360 for sector in range(sectors)] or [np.nan]
     return np.array(azimuths)
 
@@ -164,7 +169,8 @@ def _listed_places(sites: tuple[SiteSettings, ...], tracks: "Tracks | None", not
             "the sites are in degrees and the mobility trace is in metres, so they share no frame; list the sites in "
             f"the trace's metres or, if its x and y are degrees, give {set_flag('mobility.coordinates', 'degrees')}"
         )
-    longitudes, latitudes = given[:, 2].copy(), given[:, 3].copy()
+    longitudes = given[:, 2].copy()
+    latitudes = given[:, 3].copy()
     if not centre:
         east = (longitudes - longitudes[0] + 180) % 360 - 180  # they may straddle the date line
         centre = longitudes[0] + (east.min() + east.max()) / 2, (latitudes.min() + latitudes.max()) / 2

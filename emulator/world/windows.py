@@ -24,7 +24,8 @@ def plan_windows(run: RunSettings, file_ttis: int | None = None, is_bound: bool 
         return _spread(run, run.windows, _span_ttis(run, file_ttis, is_bound))
     if run.span_s is not None:
         raise InputError(f"run.span_s is {run.span_s:g}, but there are no windows to spread; give --set run.windows=20")
-    ttis, warmup_ttis = run.ttis or DEFAULT_TTIS, run.warmup_ttis or 0
+    ttis = run.ttis or DEFAULT_TTIS
+    warmup_ttis = run.warmup_ttis or 0
     if is_bound and file_ttis is not None:
         if warmup_ttis >= file_ttis:
             raise InputError(
@@ -60,7 +61,8 @@ def _span_ttis(run: RunSettings, file_ttis: int | None, is_bound: bool) -> int:
 
 def _spread(run: RunSettings, count: int, span_ttis: int) -> list[Window]:
     """The first starts with the span, and the last ends with it."""
-    room_ttis, stated_warmup_ttis = span_ttis // count, run.warmup_ttis or 0
+    room_ttis = span_ttis // count
+    stated_warmup_ttis = run.warmup_ttis or 0
     ttis = run.ttis or min(_WINDOW_TTIS, max(room_ttis - stated_warmup_ttis, 1))
     if count * ttis > MAX_TTIS:
         raise InputError(f"run.windows x run.ttis is {count:,} x {ttis:,}; it must be at most {MAX_TTIS:,}")

@@ -101,7 +101,9 @@ class World:
 
     def within(self, window: Window) -> "World":
         """One window as a world of its own. After the first, its nodes draw other random numbers."""
-        users, start, seed = list(window.users), window.all_ttis.start, self.scenario.run.seed
+        users = list(window.users)
+        start = window.all_ttis.start
+        seed = self.scenario.run.seed
         if start and self.scenario.run.windows:
             seed = int(stream(seed, "window", 0, start).integers(2**63))
         sections = {
@@ -122,7 +124,8 @@ class World:
 
 def cell_of(scenario: Scenario) -> Cell:
     """What schedulers and receivers know of a resolved scenario."""
-    cell, receiver = scenario.cell, scenario.receiver
+    cell = scenario.cell
+    receiver = scenario.receiver
     max_power_w = math.inf if cell.max_power_w is None else cell.max_power_w
     shannon = Cell(
         users=scenario.users.count,

@@ -58,7 +58,8 @@ def make_allocator(settings: AllocatorSettings) -> Scheduler:
     """
     if settings.name not in ALLOCATORS:
         raise InputError(f"allocator.name is {shown(settings.name)}; {suggest(settings.name, ALLOCATORS)}")
-    allocator, minimises_power = _on_shannon(settings), not ALLOCATORS[settings.name].layers_per_rrh
+    allocator = _on_shannon(settings)
+    minimises_power = not ALLOCATORS[settings.name].layers_per_rrh
 
     def schedule(request: Request) -> Allocation:
         if request.cell.nr is None:

@@ -20,7 +20,8 @@ _values_of = attrgetter(*_FIELDS)  # for a copy at a third of the cost of `repla
 
 def on_nr(allocator: Scheduler, minimises_power: bool, request: Request) -> Allocation:
     """The allocator's answer by PRB, clear of retransmissions. A minimiser's gets the least powers for its blocks."""
-    cell, (rbg_cell, rbg_prbs) = request.cell, _rbg_grid(request.cell)
+    cell = request.cell
+    (rbg_cell, rbg_prbs) = _rbg_grid(request.cell)
     gains = np.zeros((cell.users, rbg_cell.subcarriers, cell.rrhs))
     taken_w = np.zeros((rbg_cell.subcarriers, cell.rrhs))
     harq_power_w = np.zeros((cell.subcarriers, cell.rrhs)) if request.harq_power_w is None else request.harq_power_w
@@ -30,11 +31,14 @@ def on_nr(allocator: Scheduler, minimises_power: bool, request: Request) -> Allo
         caps_w = np.maximum(caps_w - taken_w.sum(axis=0), 1e-9 * np.minimum(caps_w, 1))
         rbg_cell = replace(rbg_cell, max_power_w=tuple(caps_w.tolist()))
     by_rbg = Request(**dict(zip(_FIELDS, _values_of(request), strict=True)))
-    by_rbg.cell, by_rbg.gains, by_rbg.harq_power_w = rbg_cell, gains, taken_w
+    by_rbg.cell = rbg_cell
+    by_rbg.gains = gains
+    by_rbg.harq_power_w = taken_w
     allocation = Allocation.empty(cell.subcarriers, cell.layers)
     _spread(arrays_of(allocator(by_rbg)), rbg_prbs, arrays_of(allocation))
     if minimises_power:
-        layers, belief = arrays_of(allocation), belief_of(request)
+        layers = arrays_of(allocation)
+        belief = belief_of(request)
         set_least_powers(
             layers,
             cut_into_blocks(layers, allocation.user != NOBODY, belief),
@@ -53,8 +57,10 @@ def _rbg_grid(cell: Cell) -> tuple[Cell, int]:
     A short last RBG counts as a whole one. The caps grow to match, so that an even spread of them is still the cap.
     """
     assert cell.nr is not None
-    size, (gap_db, top_bits) = cell.nr.rbg_prbs, shannon_fit(cell.nr)
-    rbgs, width_hz = -(-cell.subcarriers // size), size * cell.nr.data_re / cell.tti_s
+    size = cell.nr.rbg_prbs
+    (gap_db, top_bits) = shannon_fit(cell.nr)
+    rbgs = -(-cell.subcarriers // size)
+    width_hz = size * cell.nr.data_re / cell.tti_s
     return replace(
         cell,
         subcarriers=rbgs,

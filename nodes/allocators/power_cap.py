@@ -83,21 +83,26 @@ def _raised_weights(attempt: Attempt) -> Floats:
 
 def _supportable_bps(request: Request, attempt: Attempt) -> Floats:
     """The demands, cut to what each user's share of the power will carry."""
-    cell, demands_bps, rates_bps = request.cell, request.rates_bps, np.empty(request.cell.users)
-    caps_w, shed = np.array(cell.max_power_w, np.float64), attempt.rates_bps < demands_bps
+    cell = request.cell
+    demands_bps = request.rates_bps
+    rates_bps = np.empty(request.cell.users)
+    caps_w = np.array(cell.max_power_w, np.float64)
+    shed = attempt.rates_bps < demands_bps
     supportable_rates_bps(_layers(attempt.answer), caps_w, shed, _link(cell), rates_bps)
     return np.where((rates_bps > 0) & (rates_bps < demands_bps * (1 - 1e-9)), rates_bps, demands_bps)
 
 
 def _ask(scheduler: Scheduler, request: Request, weights: Floats, rates_bps: Floats) -> Attempt:
     """An RRH at weight w is shown with 1/w of its gain and sends 1/w of the power, so users receive the same."""
-    gains, gain_error = request.gains / weights, request.gain_error / weights
+    gains = request.gains / weights
+    gain_error = request.gain_error / weights
     answer = scheduler(replace(request, gains=gains, gain_error=gain_error, rates_bps=rates_bps))
     return _evaluate(request, weights, rates_bps, replace(answer, power_w=answer.power_w / weights[answer.rrh]))
 
 
 def _evaluate(request: Request, weights: Floats, rates_bps: Floats, answer: Allocation) -> Attempt:
-    cell, caps_w = request.cell, np.array(request.cell.max_power_w, np.float64)
+    cell = request.cell
+    caps_w = np.array(request.cell.max_power_w, np.float64)
     loads = answer.rrh_powers_w(cell.rrhs) / caps_w
     if loads.max() <= 1 and rates_bps is request.rates_bps:
         return Attempt(weights, rates_bps, answer, loads, answer, math.inf)

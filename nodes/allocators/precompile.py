@@ -10,8 +10,11 @@ from nodes.allocators import make_allocator
 from protocols.request import Cell, Request
 from scenarios.schema import AllocatorSettings
 
-_SUBCARRIERS, _FEW_USERS, _MANY_USERS = 16, 4, 40
-_MOST_RRHS, _MOST_LAYERS = 4, 8
+_SUBCARRIERS = 16
+_FEW_USERS = 4
+_MANY_USERS = 40
+_MOST_RRHS = 4
+_MOST_LAYERS = 8
 _EASY_BPS, _HOPELESS_BPS = 2e6, 1e9  # in 1 MHz
 _CALM_TTIS = 4
 
@@ -29,7 +32,8 @@ def precompile(settings: AllocatorSettings, cell: Cell) -> None:
 
 
 def _stand_in(cell: Cell) -> Cell:
-    rrhs, is_capped = min(cell.rrhs, _MOST_RRHS), min(cell.max_power_w) < math.inf
+    rrhs = min(cell.rrhs, _MOST_RRHS)
+    is_capped = min(cell.max_power_w) < math.inf
     places = cell.subcarriers // (cell.nr.rbg_prbs if cell.nr else 1)
     is_crowded = 2 * cell.users > places  # only then may `joint` turn to matching, which is slow to compile
     return Cell(
@@ -44,7 +48,8 @@ def _stand_in(cell: Cell) -> Cell:
 
 
 def _trials(cell: Cell) -> Iterator[Request]:
-    rng, few = np.random.default_rng(0), np.where(np.arange(cell.users) < _FEW_USERS, 1.0, 0.0)
+    rng = np.random.default_rng(0)
+    few = np.where(np.arange(cell.users) < _FEW_USERS, 1.0, 0.0)
     gains = 10 ** rng.normal(-11, 0.5, (cell.users, 1, cell.rrhs))
     gains = gains * rng.exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
 

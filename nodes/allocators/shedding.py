@@ -27,7 +27,8 @@ def supportable_rates_bps(layers: Layers, caps_w: Floats, shed: Flags, link: Lin
     drawn_w, _ = _drawn_w(layers, len(caps_w), len(out))
     scale = np.empty(len(out))
     for k in range(len(out)):
-        scale[k], out[k] = math.inf if shed[k] else 1.0, 0.0
+        scale[k] = math.inf if shed[k] else 1.0
+        out[k] = 0.0
     for r in range(len(caps_w)):
         ceiling_w = _ceiling_w(drawn_w[r], shed, _AIM * caps_w[r])
         for k in range(len(out)):
@@ -60,7 +61,8 @@ def trim(layers: Layers, caps_w: Floats, users: int, link: Link) -> None:
     drawn_w, rigid_w, ceilings_w = _shares(layers, caps_w, users)
     for n in range(user.shape[0]):
         for i in range(user.shape[1]):
-            k, r = user[n, i], rrh[n, i]
+            k = user[n, i]
+            r = rrh[n, i]
             if power_w[n, i] > 0 and drawn_w[r, k] > ceilings_w[r] and not _is_cancelled(layers, n, i):
                 scale = max(ceilings_w[r] - rigid_w[r, k], 0.0) / (drawn_w[r, k] - rigid_w[r, k])
                 power_w[n, i] *= scale
@@ -76,17 +78,22 @@ def _shares(layers: Layers, caps_w: Floats, users: int) -> tuple[Floats, Floats,
     whole cut and keep half their power, the cancelled ones are paid for first and left out of the sharing.
     """
     drawn_w, rigid_w = _drawn_w(layers, len(caps_w), users)
-    nobody, ceilings_w = np.zeros(users, np.bool_), np.empty(len(caps_w))
+    nobody = np.zeros(users, np.bool_)
+    ceilings_w = np.empty(len(caps_w))
     for r in range(len(caps_w)):
-        cap_w, all_w, all_rigid_w = caps_w[r] * _JUST_BELOW, 0.0, 0.0
+        cap_w = caps_w[r] * _JUST_BELOW
+        all_w = 0.0
+        all_rigid_w = 0.0
         for k in range(users):
-            all_w, all_rigid_w = all_w + drawn_w[r, k], all_rigid_w + rigid_w[r, k]
+            all_w = all_w + drawn_w[r, k]
+            all_rigid_w = all_rigid_w + rigid_w[r, k]
         if all_w <= caps_w[r]:
             cap_w = math.inf
         elif all_w + all_rigid_w < 2 * cap_w:
             cap_w -= all_rigid_w
             for k in range(users):
-                drawn_w[r, k], rigid_w[r, k] = drawn_w[r, k] - rigid_w[r, k], 0.0
+                drawn_w[r, k] = drawn_w[r, k] - rigid_w[r, k]
+                rigid_w[r, k] = 0.0
         ceilings_w[r] = _ceiling_w(drawn_w[r], nobody, cap_w)
     return drawn_w, rigid_w, ceilings_w
 
@@ -102,9 +109,11 @@ def _scaled_bps(rate_bps: float, scale: float, link: Link) -> float:
 @compiled
 def _ceiling_w(drawn_w: Floats, wants_more: Flags, cap_w: float) -> float:
     """The most for one user at which all of them together draw `cap_w`; infinite if they draw less."""
-    ceiling_w, above = 0.0, -1
+    ceiling_w = 0.0
+    above = -1
     while True:
-        left_w, still_above = cap_w, 0
+        left_w = cap_w
+        still_above = 0
         for k in range(len(drawn_w)):
             if drawn_w[k] > ceiling_w or (wants_more[k] and drawn_w[k] > 0):
                 still_above += 1
@@ -114,14 +123,16 @@ def _ceiling_w(drawn_w: Floats, wants_more: Flags, cap_w: float) -> float:
             return math.inf
         if still_above == above:
             return ceiling_w
-        ceiling_w, above = max(ceiling_w, left_w / still_above), still_above
+        ceiling_w = max(ceiling_w, left_w / still_above)
+        above = still_above
 
 
 @compiled
 def _drawn_w(layers: Layers, rrhs: int, users: int) -> tuple[Floats, Floats]:
     """[rrh, user] All the power, and that of the layers which another user cancels."""
     user, rrh, power_w, _, _ = layers
-    drawn_w, rigid_w = np.zeros((rrhs, users)), np.zeros((rrhs, users))
+    drawn_w = np.zeros((rrhs, users))
+    rigid_w = np.zeros((rrhs, users))
     for n in range(user.shape[0]):
         for i in range(user.shape[1]):
             if power_w[n, i] > 0:
@@ -145,10 +156,15 @@ def _close_gaps(layers: Layers) -> None:
         kept = 0
         for i in range(user.shape[1]):
             if power_w[n, i] > 0:
-                user[n, kept], rrh[n, kept] = user[n, i], rrh[n, i]
-                power_w[n, kept], rate_bps[n, kept] = power_w[n, i], rate_bps[n, i]
+                user[n, kept] = user[n, i]
+                rrh[n, kept] = rrh[n, i]
+                power_w[n, kept] = power_w[n, i]
+                rate_bps[n, kept] = rate_bps[n, i]
                 kept += 1
         for i in range(user.shape[1]):
             cancels[n, i] &= kept == user.shape[1]
             if i >= kept:
-                user[n, i], rrh[n, i], power_w[n, i], rate_bps[n, i] = NOBODY, NOBODY, 0.0, 0.0
+                user[n, i] = NOBODY
+                rrh[n, i] = NOBODY
+                power_w[n, i] = 0.0
+                rate_bps[n, i] = 0.0

@@ -27,12 +27,17 @@ def fill_belief(
     out: tuple[Floats, Floats, Floats],
 ) -> None:
     """Write the gains, their errors and the CSI's age for a TTI into `out`."""
-    (history, measured_tti, rrhs, users), (gains, error, age_s) = ring, out
-    (_, depth, parts), links = history.shape, rrhs.shape[1]
-    ages, system = np.empty(depth, np.int64), np.empty((depth + 1, depth + 1))
-    estimate, floor = np.empty(parts, np.float32), np.zeros(parts // 2)
+    (history, measured_tti, rrhs, users) = ring
+    (gains, error, age_s) = out
+    (_, depth, parts) = history.shape
+    links = rrhs.shape[1]
+    ages = np.empty(depth, np.int64)
+    system = np.empty((depth + 1, depth + 1))
+    estimate = np.empty(parts, np.float32)
+    floor = np.zeros(parts // 2)
     for k in range(len(users)):
-        user, own_gains = users[k], gains[k].reshape(-1)
+        user = users[k]
+        own_gains = gains[k].reshape(-1)
         for back in range(depth):
             then = measured_tti[k, (user["newest"] - back) % depth]
             ages[back] = NEVER if then == NEVER else tti - then
@@ -53,9 +58,11 @@ def fill_belief(
 @compiled_step
 def _update_filter(user: np.void, ages: Ints, system: Floats) -> None:
     """Mostly the reports are as old as in the TTI before, and the filter stands."""
-    made_for, noise = user["made_for"], max(user["noise"], _LEAST_NOISE)
+    made_for = user["made_for"]
+    noise = max(user["noise"], _LEAST_NOISE)
     is_current = made_for[len(ages)] == user["turn_rad"] and made_for[len(ages) + 1] == noise
-    made_for[len(ages)], made_for[len(ages) + 1] = user["turn_rad"], noise
+    made_for[len(ages)] = user["turn_rad"]
+    made_for[len(ages) + 1] = noise
     for back in range(len(ages)):
         is_current &= made_for[back] == ages[back]
         made_for[back] = ages[back]
@@ -67,7 +74,8 @@ def _update_filter(user: np.void, ages: Ints, system: Floats) -> None:
 def _state_errors(user: np.void, predicts: bool, rrhs: Ints, mean_gains: Floats, error: Floats, floor: Floats) -> None:
     """The error to expect on each RRH, and the gain to add on each subcarrier and link."""
     # Of an RRH that is left out, the BBU knows its share of the rest, or only that it is weaker than the others.
-    left_out, share = user["rest_gain"] / max(len(error) - len(rrhs), 1), user["error_share"]
+    left_out = user["rest_gain"] / max(len(error) - len(rrhs), 1)
+    share = user["error_share"]
     if math.isnan(left_out):
         left_out = np.inf
         for link in range(len(rrhs)):
@@ -79,17 +87,20 @@ def _state_errors(user: np.void, predicts: bool, rrhs: Ints, mean_gains: Floats,
         share += added * added / (added + 2 * max(1 - share, 0.0))
     for link in range(len(rrhs)):
         true_gain = mean_gains[rrhs[link]] / (1 + user["noise"])
-        error[rrhs[link]], floor[link] = (share + user["ripple"]) * true_gain, added * true_gain
+        error[rrhs[link]] = (share + user["ripple"]) * true_gain
+        floor[link] = added * true_gain
     repeat_start(floor, len(rrhs))
 
 
 @compiled_simd
 def _blend(history: Parts, newest: int, weights: Parts, estimate: Parts) -> None:
-    latest, first = history[newest], weights[0]
+    latest = history[newest]
+    first = weights[0]
     for part in range(len(estimate)):
         estimate[part] = first * latest[part]
     for back in range(1, len(history)):
-        older, weight = history[(newest - back) % len(history)], weights[back]
+        older = history[(newest - back) % len(history)]
+        weight = weights[back]
         for part in range(len(estimate) if weight else 0):
             estimate[part] += weight * older[part]
 
@@ -97,7 +108,8 @@ def _blend(history: Parts, newest: int, weights: Parts, estimate: Parts) -> None
 @compiled_step
 def _square(parts: Parts, floor: Floats, backoff: float, narrows: bool, gains: Floats) -> None:
     for index in range(len(floor)):
-        real, imaginary = np.float64(parts[2 * index]), np.float64(parts[2 * index + 1])
+        real = np.float64(parts[2 * index])
+        imaginary = np.float64(parts[2 * index + 1])
         gain = (real * real + imaginary * imaginary + floor[index]) * backoff
         gains[index] = np.float32(gain) if narrows else gain
 
@@ -109,4 +121,5 @@ def _scatter(by_link: Floats, rrhs: Ints, all_rrhs: int, gains: Floats) -> None:
     for link in range(len(rrhs)):
         place = np.uint64(rrhs[link])
         for index in range(np.uint64(link), np.uint64(len(by_link)), np.uint64(len(rrhs))):
-            gains[place], place = by_link[index], place + np.uint64(all_rrhs)
+            gains[place] = by_link[index]
+            place = place + np.uint64(all_rrhs)

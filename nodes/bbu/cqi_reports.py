@@ -42,7 +42,8 @@ class CqiReports:
 def _store(users: Ints, rrhs: Ints, is_kept: Flags, new: _Cqi, held: _Cqi) -> None:
     wideband, subband, power_w = held
     for report in range(len(users)):
-        user, link = users[report], 0
+        user = users[report]
+        link = 0
         for rrh in range(wideband.shape[1] if is_kept[report] else 0):
             is_reported = link < rrhs.shape[1] and rrhs[report, link] == rrh
             wideband[user, rrh] = new[0][report, link] if is_reported else 0

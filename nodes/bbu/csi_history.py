@@ -34,28 +34,36 @@ def store_reports(
     is_kept: Flags,
 ) -> None:
     """Put a TTI's reports, `counts[rrh]` from each RRH, into their users' rings, unless they have been overtaken."""
-    (senders, amplitudes, rrhs, errors), (history, measured_tti, held_rrhs, users) = csi, ring
-    via, end = NOBODY, 0
+    (senders, amplitudes, rrhs, errors) = csi
+    (history, measured_tti, held_rrhs, users) = ring
+    via = NOBODY
+    end = 0
     for report in range(len(senders)):
         while report >= end:
             via += 1
             end += counts[via]
-        k, user = senders[report], users[senders[report]]
+        k = senders[report]
+        user = users[senders[report]]
         before_tti = measured_tti[k, user["newest"]]
         is_kept[report] = tti > before_tti
         if not is_kept[report]:
             continue
         starts_anew = False
         if NEVER < before_tti < first_tti:
-            measured_tti[k, user["newest"]], starts_anew = first_tti, tti <= first_tti
+            measured_tti[k, user["newest"]] = first_tti
+            starts_anew = tti <= first_tti
         for link in range(rrhs.shape[1]):
             starts_anew |= rrhs[report, link] != held_rrhs[k, link]  # older reports are of other RRHs
             held_rrhs[k, link] = rrhs[report, link]
         for slot in range(history.shape[1] if starts_anew else 0):
             measured_tti[k, slot] = NEVER
         user["newest"] = (user["newest"] + 1) % history.shape[1]
-        user["noise"], user["ripple"], user["rest_gain"] = errors[0, report], errors[1, report], errors[2, report]
-        measured_tti[k, user["newest"]], serving_rrh[k] = tti, via
-        source, target = amplitudes[report].reshape(-1).view(np.float32), history[k, user["newest"]]
+        user["noise"] = errors[0, report]
+        user["ripple"] = errors[1, report]
+        user["rest_gain"] = errors[2, report]
+        measured_tti[k, user["newest"]] = tti
+        serving_rrh[k] = via
+        source = amplitudes[report].reshape(-1).view(np.float32)
+        target = history[k, user["newest"]]
         for part in range(len(source)):
             target[part] = source[part]

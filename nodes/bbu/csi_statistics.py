@@ -12,7 +12,8 @@ from nodes.runtime.gains import repeat_start
 from protocols.arrays import Flags, Floats, Ints
 
 # A link's mean gain is taken over this much time or travel, whichever is less; after that its shadow has changed.
-_MEMORY_S, _MEMORY_WAVELENGTHS = 0.05, 4
+_MEMORY_S = 0.05
+_MEMORY_WAVELENGTHS = 4
 _LEAST_MEMORY_REPORTS = 1.5
 _DOPPLER_EVERY_TTIS, _FIRST_PAIRS = 4, 16  # reports that lie closer teach little more, once there is a first estimate
 
@@ -28,14 +29,19 @@ def learn_statistics(
     curves: Floats,
 ) -> None:
     """Update each link's running mean gain, and each user's Doppler shift."""
-    (history, measured_tti, rrhs, users), (mean_gains, reports, lags) = ring, learned
-    links, scale = rrhs.shape[1], np.empty(history.shape[2], np.float32)
+    (history, measured_tti, rrhs, users) = ring
+    (mean_gains, reports, lags) = learned
+    links = rrhs.shape[1]
+    scale = np.empty(history.shape[2], np.float32)
     for report in range(len(senders)):
         if not is_kept[report]:
             continue
-        k, user = senders[report], users[senders[report]]
-        new, tti = history[k, user["newest"]], measured_tti[k, user["newest"]]
-        memory_ttis, link = min(_MEMORY_S / tti_s, math.tau * _MEMORY_WAVELENGTHS / user["turn_rad"]), 0
+        k = senders[report]
+        user = users[senders[report]]
+        new = history[k, user["newest"]]
+        tti = measured_tti[k, user["newest"]]
+        memory_ttis = min(_MEMORY_S / tti_s, math.tau * _MEMORY_WAVELENGTHS / user["turn_rad"])
+        link = 0
         for rrh in range(mean_gains.shape[1]):  # a link that is no longer reported starts anew when it returns
             is_reported = link < links and rrhs[k, link] == rrh
             gain = _band_gain(new, link, links) if is_reported else 0.0
@@ -79,7 +85,9 @@ def _doppler(
         periods, rest = divmod(measured_tti[newest] - measured_tti[slot], period_ttis)
         if 1 <= periods <= LAGS and rest == 0:
             add_pair(history[newest], history[slot], scale, noise, lags[periods - 1])
-    turn, before, odd = turn_rad(lags, curves) / period_ttis, (newest - 1) % len(history), lags[LAGS]
+    turn = turn_rad(lags, curves) / period_ttis
+    before = (newest - 1) % len(history)
+    odd = lags[LAGS]
     if turn or lags[0, PAIRS] or measured_tti[before] == NEVER:
         return turn
     odd[PAIRS] = 0  # a newcomer's first report is out of turn, but gives a first idea

@@ -38,14 +38,19 @@ class CsiTracker:
     """
 
     def __init__(self, cell: Cell, settings: CsiSettings, links: int, always_fresh: bool, first_tti: int) -> None:
-        self._cell, self._always_fresh, self._first_tti = cell, always_fresh, first_tti
-        self._period_ttis, self._predicts = settings.period_ttis, settings.predict and settings.report != "cqi"
+        self._cell = cell
+        self._always_fresh = always_fresh
+        self._first_tti = first_tti
+        self._period_ttis = settings.period_ttis
+        self._predicts = settings.predict and settings.report != "cqi"
         depth = 1 if always_fresh else LAGS + 1
         self._history = np.zeros((cell.users, depth, 2 * cell.subcarriers * links), np.float32)
-        self._measured_tti, self._users = np.full((cell.users, depth), NEVER, np.int64), np.zeros(cell.users, USER)
+        self._measured_tti = np.full((cell.users, depth), NEVER, np.int64)
+        self._users = np.zeros(cell.users, USER)
         self._users["weights"][:, 0] = 1
         self._ring = (self._history, self._measured_tti, np.tile(np.arange(links), (cell.users, 1)), self._users)
-        self._mean_gains, self._reports = np.zeros((cell.users, cell.rrhs)), np.zeros((cell.users, cell.rrhs))
+        self._mean_gains = np.zeros((cell.users, cell.rrhs))
+        self._reports = np.zeros((cell.users, cell.rrhs))
         self._lags = np.zeros((cell.users, LAGS + 1, 4))
         self.serving_rrh = np.full(cell.users, NOBODY)
 
@@ -65,7 +70,8 @@ class CsiTracker:
 
     def forget(self, user: int) -> None:
         """A user has left."""
-        self._measured_tti[user], self.serving_rrh[user] = NEVER, NOBODY
+        self._measured_tti[user] = NEVER
+        self.serving_rrh[user] = NOBODY
         for learned in (
             self._history,
             self._mean_gains,

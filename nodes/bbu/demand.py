@@ -30,11 +30,13 @@ class Demand:
     def __init__(
         self, cell: Cell, scenario: Scenario, timeline: Timeline, peak_rates_bps: Floats, user_streams: Sequence[int]
     ) -> None:
-        self._cell, self._budget_ttis = cell, timeline.max_wait_ttis + 1
+        self._cell = cell
+        self._budget_ttis = timeline.max_wait_ttis + 1
         self._retries = scenario.traffic.max_retransmissions > 0
         self._due_age_ttis = timeline.max_wait_ttis - timeline.feedback_ttis * self._retries  # so that a retry fits
         self._is_full = [has_full_buffer(scenario, user) for user in user_streams]
-        self._full_buffer, self.has_full_buffers = np.array(self._is_full), any(self._is_full)
+        self._full_buffer = np.array(self._is_full)
+        self.has_full_buffers = any(self._is_full)
         is_stated = np.array([stated_peak_rate_bps(scenario, user) is not None for user in user_streams])
         is_bottomless = self._full_buffer & ~is_stated
         peak_bits = np.where(is_bottomless, _FULL_BUFFER_BPS_HZ * cell.bandwidth_hz, peak_rates_bps) * cell.tti_s
@@ -77,7 +79,8 @@ class Demand:
     ) -> Floats:
         """[user] The demand in this TTI."""
         places = max(free_subcarriers / (self._cell.nr.rbg_prbs if self._cell.nr else 1), 1)
-        rates_bps, timing = np.empty(len(queued_bits)), (tti - self._due_age_ttis, self._budget_ttis, self._cell.tti_s)
+        rates_bps = np.empty(len(queued_bits))
+        timing = (tti - self._due_age_ttis, self._budget_ttis, self._cell.tti_s)
         _pace(
             queues.pool,
             queues.heads,
@@ -104,7 +107,8 @@ def _pace(
     timing: tuple[int, int, float],
     rates_bps: Floats,
 ) -> None:
-    (due_tti, budget_ttis, tti_s), waiting = timing, 0
+    (due_tti, budget_ttis, tti_s) = timing
+    waiting = 0
     for bits in queued_bits:
         waiting += bits > 0
     turns = max(waiting / places, 1.0)  # whoever must wait its turn catches up

@@ -48,7 +48,8 @@ def add_pair(
     """Take in two reports that lie this lag apart, as flat real and imaginary parts. `scale` evens the links out."""
     change = power = np.float32(0)
     for part in range(len(new)):
-        a, b = new[part] * scale[part], old[part] * scale[part]
+        a = new[part] * scale[part]
+        b = old[part] * scale[part]
         change += (a - b) * (a - b)
         power += a * a + b * b
     if not power > 0:
@@ -67,7 +68,8 @@ def add_pair(
 @compiled_step
 def turn_rad(lags: Floats, curves: Floats) -> float:
     """The turn in one report period, from `lags[lag, kept]`; 0 before any pair."""
-    turn, is_on_slope = 0.0, False
+    turn = 0.0
+    is_on_slope = False
     for lag in range(LAGS):
         if lags[lag, PAIRS]:
             if 1 - lags[lag, CHANGE] / lags[lag, POWER] < _END_OF_SLOPE:
@@ -85,7 +87,8 @@ def slope_rad(lag: Floats) -> float:
 
 @compiled_step
 def _largest_fit_rad(lags: Floats, curves: Floats) -> float:
-    least, chosen = np.inf, 0
+    least = np.inf
+    chosen = 0
     for candidate in range(len(curves)):
         misfit = 0.0
         for lag in range(LAGS):

@@ -54,8 +54,11 @@ class Harq:
 
     def __init__(self, cell: Cell, timeline: Timeline, has_delay_budget: bool, queues: Queues) -> None:
         assert cell.nr is not None
-        self._cell, self._queues, self._max_attempts = cell, queues, cell.nr.max_attempts
-        self._table, self._is_exclusive = table_of(cell), cell.layers < cell.rrhs
+        self._cell = cell
+        self._queues = queues
+        self._max_attempts = cell.nr.max_attempts
+        self._table = table_of(cell)
+        self._is_exclusive = cell.layers < cell.rrhs
         self._max_age_ttis = timeline.harq_ttis
         self._max_wait_ttis = timeline.max_wait_ttis if has_delay_budget else np.inf
         self._awaited = np.zeros((cell.users, cell.nr.harq_processes), np.int64)  # blocks in each process
@@ -71,7 +74,8 @@ class Harq:
         if tti not in self._in_flight:
             return np.zeros((0, 3), np.int64)
         (allocation, tags, _), book = self._in_flight.pop(tti) if is_last else self._in_flight[tti]
-        counts, failed = np.empty((len(feedback), 3), np.int64), np.empty((len(book), FAILED_COLUMNS), np.int64)
+        counts = np.empty((len(feedback), 3), np.int64)
+        failed = np.empty((len(book), FAILED_COLUMNS), np.int64)
         failures = settle_blocks(book, allocation.user, tags, feedback, self._awaited, counts, failed)
         for n, layer, user, mcs, attempt, process, age in failed[:failures].tolist():
             if attempt + 1 < self._max_attempts and (held := self._queues.hold(tti, user, n)):
@@ -83,11 +87,17 @@ class Harq:
 
     def reserve(self, tti: int, present: Flags, rrh_up: list[bool], dropped_bits: Ints) -> tuple[Floats, Ints, Ints]:
         """Choose this TTI's retransmissions, oldest first. Returns a request's `harq_power_w`, `_free` and `_bits`."""
-        cell, reserved, waiting, self._going = self._cell, self._reserved_user, [], []
-        power_w, left_w, bits = np.zeros(reserved.shape), list(cell.max_power_w), np.zeros(cell.users, np.int64)
+        cell = self._cell
+        reserved = self._reserved_user
+        waiting = []
+        self._going = []
+        power_w = np.zeros(reserved.shape)
+        left_w = list(cell.max_power_w)
+        bits = np.zeros(cell.users, np.int64)
         reserved.fill(NOBODY)
         for block in self._due:
-            user, rrh = block.held.user, block.rrh
+            user = block.held.user
+            rrh = block.rrh
             is_late = tti - block.first_tti > self._max_age_ttis or tti - block.held.oldest_tti > self._max_wait_ttis
             if is_late or not (present[user] and rrh_up[rrh]):
                 self._queues.give_up(block.held, dropped_bits)
@@ -115,8 +125,10 @@ class Harq:
         assert request.harq_free is not None
         user, rrh, power_w, rate_bps, cancels = arrays_of(answer)
         allocation = Allocation(user.copy(), rrh.copy(), power_w.copy(), rate_bps.copy(), cancels.copy())
-        tags, is_new = self._no_tags.copy(), np.empty(user.shape, np.bool_)
-        layers, belief = arrays_of(allocation), belief_of(request)
+        tags = self._no_tags.copy()
+        is_new = np.empty(user.shape, np.bool_)
+        layers = arrays_of(allocation)
+        belief = belief_of(request)
         make_room(layers, self._reserved_user, request.harq_free, self._is_exclusive, is_new)
         for block in self._going:
             fields = block.mcs, block.attempts, block.process, request.tti - block.first_tti
@@ -124,7 +136,8 @@ class Harq:
                 layers, tags, block.prbs, block.powers_w, (block.held.user, block.rrh, block.rate_bps), fields
             )
         cut = cut_into_blocks(layers, is_new, belief)
-        mcs, named = highest_mcs(layers, cut, belief, self._table), self._unnamed if answer.mcs is None else answer.mcs
+        mcs = highest_mcs(layers, cut, belief, self._table)
+        named = self._unnamed if answer.mcs is None else answer.mcs
         new_bps = np.zeros(is_new.shape)
         book = tag_new_blocks(
             layers, cut[:2], mcs, named, self._table[0], self._cell.tti_s, self._awaited, tags, new_bps

@@ -20,7 +20,8 @@ class Olla:
     """
 
     def __init__(self, settings: LinkSettings, users: int, round_trip_ttis: int) -> None:
-        self._target, self._start_db = settings.target_error_rate, settings.margin_db
+        self._target = settings.target_error_rate
+        self._start_db = settings.margin_db
         self._step_db = settings.step_db / round_trip_ttis
         self._usual_layers = np.zeros(users)
         self.margins_db = np.full(users, settings.margin_db)
@@ -50,7 +51,9 @@ def _steer(
     margins_db: Floats, usual_layers: Floats, counts: Ints, target: float, step_db: float, start_db: float
 ) -> None:
     for report in range(len(counts)):
-        user, heard, failed = counts[report, 0], counts[report, 1], counts[report, 2]
+        user = counts[report, 0]
+        heard = counts[report, 1]
+        failed = counts[report, 2]
         if heard == 0:
             continue
         usual_layers[user] += (heard - usual_layers[user]) / (_MEMORY_REPORTS if usual_layers[user] else 1)

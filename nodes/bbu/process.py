@@ -57,11 +57,17 @@ class Bbu:
         links: Sequence[tuple[Link, Link]],
         counters_by_tti: Mapping[int, Counters],
     ) -> None:
-        self._cell, self._timeline, self._codec, self._demand = cell, timeline, codec, demand
-        self._scheduler, self._links, self._counters_by_tti = scheduler, links, counters_by_tti
+        self._cell = cell
+        self._timeline = timeline
+        self._codec = codec
+        self._demand = demand
+        self._scheduler = scheduler
+        self._links = links
+        self._counters_by_tti = counters_by_tti
         self._silence_ns = scenario.fronthaul.silence_ttis * to_ns(cell.tti_s)
         self._last_heard_ns: list[int] = []
-        self._was_present, self._shares = [False] * cell.users, Shares(cell)
+        self._was_present = [False] * cell.users
+        self._shares = Shares(cell)
         self._silence = blank_feedback(cell)
         self.olla = Olla(scenario.link, cell.users, timeline.feedback_ttis)
         self._tracker = CsiTracker(cell, scenario.csi, codec.links, timeline.csi_is_always_fresh, first_tti)
@@ -76,7 +82,8 @@ class Bbu:
         self._last_heard_ns = [start_ns + link.longest_ns(0) for link in self._timeline.links]
         for tti in clock.ttis:
             yield clock.at(tti, DECIDE)
-            now_ns, dropped_bits = clock.now_ns, np.zeros((self._cell.users, len(DROP_CAUSES)), np.int64)
+            now_ns = clock.now_ns
+            dropped_bits = np.zeros((self._cell.users, len(DROP_CAUSES)), np.int64)
             packets_bits, present = arrivals(tti)
             rrh_up = self._hear_rrhs(now_ns, dropped_bits)
             self._time_out(tti - self._timeline.feedback_ttis, dropped_bits)
@@ -86,7 +93,8 @@ class Bbu:
             counts = self.queues.admit(tti, packets_bits, present, dropped_bits)
             request = self._request(tti, counts, present, rrh_up, harq_state)
             allocation = self._scheduler(request)
-            tags, new_bps = None, allocation.rate_bps
+            tags = None
+            new_bps = allocation.rate_bps
             if self._harq:
                 allocation, tags, new_bps = self._harq.transmit(request, allocation)
             if self._demand.has_full_buffers:
@@ -147,7 +155,8 @@ class Bbu:
     def _request(
         self, tti: int, counts: Ints, present: Flags, is_up: list[bool], harq_state: tuple[Floats, Ints, Ints] | None
     ) -> Request:
-        margin_db, rrh_up = self.olla.margins_db.copy(), np.array(is_up)
+        margin_db = self.olla.margins_db.copy()
+        rrh_up = np.array(is_up)
         gains, gain_error, age_s = self._tracker.believe(tti, margin_db)
         if not all(is_up):
             gains[:, :, ~rrh_up] = gain_error[:, ~rrh_up] = 0
@@ -155,7 +164,10 @@ class Bbu:
         if self._harq and (is_closed := self._harq.closed_prbs()) is not None:
             gains[:, is_closed] = 0
             free_subcarriers -= int(np.count_nonzero(is_closed))
-        waiting_bits, acked_bits, failed_bits, packets_lost = counts[0], counts[1], counts[2], counts[3]
+        waiting_bits = counts[0]
+        acked_bits = counts[1]
+        failed_bits = counts[2]
+        packets_lost = counts[3]
         queued_bits = self._demand.queued_bits(waiting_bits, present)
         self._counters_by_tti[tti].packets_lost = self._demand.count_of_targets(packets_lost)
         request = Request(
@@ -179,7 +191,8 @@ class Bbu:
         return request
 
     def _send_shares(self, now_ns: int, tti: int, allocation: Allocation, tags: Tags | None) -> None:
-        counters, head = self._counters_by_tti[tti], HEAD.pack(tti, 0)
+        counters = self._counters_by_tti[tti]
+        head = HEAD.pack(tti, 0)
         for (_, downlink), share in zip(self._links, self._shares.split(allocation, tags), strict=True):
             counters.messages_lost += not downlink.send(now_ns, head + share)
             counters.downlink_bytes += len(head) + len(share)

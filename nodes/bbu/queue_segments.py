@@ -48,11 +48,16 @@ def admit(pool: Pool, queues: Queues, tti: int, packets: Ints) -> None:
     for user in range(len(queues)):
         queue = queues[user]
         for _ in range(packets[user]):
-            packet, segment = _take(pool), _take(pool)
+            packet = _take(pool)
+            segment = _take(pool)
             new = pool[segment]
             new["bits"] = pool[packet]["bits"] = packets[taken]
-            new["arrival_tti"], new["packet"], new["tries"], new["was_delivered"] = tti, packet, 0, False
-            pool[packet]["segments"], pool[packet]["was_lost"] = 1, False
+            new["arrival_tti"] = tti
+            new["packet"] = packet
+            new["tries"] = 0
+            new["was_delivered"] = False
+            pool[packet]["segments"] = 1
+            pool[packet]["was_lost"] = False
             _insert(pool, queue, segment, queue["tail"])
             taken += 1
 
@@ -86,7 +91,10 @@ def renew(
 @compiled_step
 def deadline_bits(pool: Pool, queue: Any, due_tti: int) -> float:
     """The least steady bits a TTI that send each waiting bit in time. Those that arrived in `due_tti` are due now."""
-    segment, ahead_bits, looked_at, needed_bits = queue["head"], 0, 0, 0.0
+    segment = queue["head"]
+    ahead_bits = 0
+    looked_at = 0
+    needed_bits = 0.0
     while segment != END and looked_at < _MOST_LOOKED_AT:
         looked_at += 1
         is_last = looked_at == _MOST_LOOKED_AT  # it stands for all behind it, which have no less time
@@ -114,7 +122,9 @@ def fill_layers(
             while room_bits > 0 and queues[k]["head"] != END:
                 segment = _pop_at_most(pool, queues[k], room_bits)
                 room_bits -= pool[segment]["bits"]
-                pool[segment]["subcarrier"], pool[segment]["next"], sent[k] = n, sent[k], segment
+                pool[segment]["subcarrier"] = n
+                pool[segment]["next"] = sent[k]
+                sent[k] = segment
 
 
 @compiled_phase
@@ -147,16 +157,22 @@ def detach(pool: Pool, sent: Ints, user: int, subcarrier: int) -> tuple[int, int
 
     Returns it as a list, its bits, and its oldest arrival.
     """
-    taken, kept, bits, oldest_tti = END, END, 0, 2**62
+    taken = END
+    kept = END
+    bits = 0
+    oldest_tti = 2**62
     while sent[user] != END:
         segment = sent[user]
         row = pool[segment]
         sent[user] = row["next"]
         if row["subcarrier"] == subcarrier:
-            row["next"], taken = taken, segment
-            bits, oldest_tti = bits + row["bits"], min(oldest_tti, row["arrival_tti"])
+            row["next"] = taken
+            taken = segment
+            bits = bits + row["bits"]
+            oldest_tti = min(oldest_tti, row["arrival_tti"])
         else:
-            row["next"], kept = kept, segment
+            row["next"] = kept
+            kept = segment
     attach(pool, sent, user, kept)
     return taken, bits, oldest_tti
 
@@ -166,7 +182,8 @@ def attach(pool: Pool, sent: Ints, user: int, head: int) -> None:
     """Add a list of segments to a user's that are in flight."""
     while head != END:
         following = pool[head]["next"]
-        pool[head]["next"], sent[user] = sent[user], head
+        pool[head]["next"] = sent[user]
+        sent[user] = head
         head = following
 
 
@@ -183,7 +200,8 @@ def book_deliveries(pool: Pool, sent: Ints, truth: Bytes, tti: int, delivered_bi
                 delivered_bits[user] += row["bits"]
                 pool[row["packet"]]["bits"] -= row["bits"]
                 if pool[row["packet"]]["bits"] == 0:
-                    done[packets_done, 0], done[packets_done, 1] = user, tti - row["arrival_tti"] + 1
+                    done[packets_done, 0] = user
+                    done[packets_done, 1] = tti - row["arrival_tti"] + 1
                     packets_done += 1
             segment = row["next"]
     return packets_done
@@ -197,18 +215,22 @@ def _whole_bits(bits: float) -> int:
 
 @compiled_step
 def _last_older(pool: Pool, queue: Any, arrival_tti: int) -> int:
-    last, ahead = END, queue["head"]
+    last = END
+    ahead = queue["head"]
     while ahead != END and pool[ahead]["arrival_tti"] < arrival_tti:
-        last, ahead = ahead, pool[ahead]["next"]
+        last = ahead
+        ahead = pool[ahead]["next"]
     return last
 
 
 @compiled_step
 def _insert(pool: Pool, queue: Any, segment: int, after: int) -> None:
     if after == END:
-        pool[segment]["next"], queue["head"] = queue["head"], segment
+        pool[segment]["next"] = queue["head"]
+        queue["head"] = segment
     else:
-        pool[segment]["next"], pool[after]["next"] = pool[after]["next"], segment
+        pool[segment]["next"] = pool[after]["next"]
+        pool[after]["next"] = segment
     if pool[segment]["next"] == END:
         queue["tail"] = segment
     queue["waiting_bits"] += pool[segment]["bits"]
@@ -267,5 +289,6 @@ def _take(pool: Pool) -> int:
 
 @compiled_step
 def _release(pool: Pool, row: int) -> None:
-    pool[row]["next"], pool[END]["next"] = pool[END]["next"], row
+    pool[row]["next"] = pool[END]["next"]
+    pool[END]["next"] = row
     pool[END]["bits"] += 1

@@ -41,7 +41,9 @@ class Queues:
     """
 
     def __init__(self, cell: Cell, max_wait_ttis: int, max_retransmissions: int) -> None:
-        self._cell, self._max_wait_ttis, self._max_retransmissions = cell, max_wait_ttis, max_retransmissions
+        self._cell = cell
+        self._max_wait_ttis = max_wait_ttis
+        self._max_retransmissions = max_retransmissions
         self.pool = np.zeros(1, queue_segments.ROW)
         self.heads = np.zeros(cell.users, queue_segments.QUEUE)
         self._carried_bits = np.zeros(cell.users)
@@ -68,7 +70,8 @@ class Queues:
         Returns [4, user]: the bits that wait now; and since the last call, bits acknowledged, bits failed, packets
         lost.
         """
-        packets, counts = self._as_array(packets_bits), np.empty((4, self._cell.users), np.int64)
+        packets = self._as_array(packets_bits)
+        counts = np.empty((4, self._cell.users), np.int64)
         queue_segments.renew(
             self.pool, self.heads, tti, tti - self._max_wait_ttis, packets, present, dropped_bits, counts
         )
@@ -103,7 +106,8 @@ class Queues:
     def give_up(self, held: Held, dropped_bits: Ints) -> None:
         """Take held bits as failed."""
         self._held.remove(held.head)
-        sent, rows = np.zeros(self._cell.users, np.int64), self._nothing_decoded[held.user : held.user + 1]
+        sent = np.zeros(self._cell.users, np.int64)
+        rows = self._nothing_decoded[held.user : held.user + 1]
         sent[held.user] = held.head
         queue_segments.settle(self.pool, self.heads, sent, rows, self._max_retransmissions, dropped_bits)
 
@@ -115,11 +119,13 @@ class Queues:
 
     def pending_bits(self) -> int:
         """For the books: count the bits that are neither delivered nor dropped."""
-        following, bits = self.pool["next"], np.where(self.pool["was_delivered"], 0, self.pool["bits"])
+        following = self.pool["next"]
+        bits = np.where(self.pool["was_delivered"], 0, self.pool["bits"])
         total = 0
         for segment in chain(self.heads["head"], self._held, *self._sent.values()):
             while segment != END:
-                total, segment = total + int(bits[segment]), following[segment]
+                total = total + int(bits[segment])
+                segment = following[segment]
         return total
 
     def _as_array(self, packets_bits: Packets) -> Ints:
@@ -130,7 +136,8 @@ class Queues:
         return packets
 
     def _grow(self, rows: int) -> None:
-        old, size = self.pool, 2 * (len(self.pool) + rows)
+        old = self.pool
+        size = 2 * (len(self.pool) + rows)
         if size > 2 * _MOST_ROWS:
             raise InputError(
                 f"more than {_MOST_ROWS // 2:,} packets wait at the BBU; lower traffic.delay_budget_s or the load"
@@ -138,7 +145,8 @@ class Queues:
         self.pool = np.concatenate([old, np.zeros(size - len(old), queue_segments.ROW)])
         following = self.pool["next"]
         following[len(old) :] = np.arange(len(old) + 1, size + 1)
-        following[-1], following[END] = following[END], len(old)
+        following[-1] = following[END]
+        following[END] = len(old)
         self.pool["bits"][END] += size - len(old)
         self._free_rows = self.pool["bits"][END : END + 1]
         self._done = np.empty((size // 2, 2), np.int64)

@@ -24,10 +24,12 @@ def make_room(layers: Arrays, reserved_user: Ints, free_processes: Ints, is_excl
     prbs, depth = user.shape
     is_busy = np.zeros(len(free_processes) + 1, np.bool_)
     for n in range(prbs):
-        room, removed = depth, 0
+        room = depth
+        removed = 0
         for busy in reserved_user[n]:
             if busy != NOBODY:
-                is_busy[busy], room = True, 0 if is_exclusive else room - 1
+                is_busy[busy] = True
+                room = 0 if is_exclusive else room - 1
         for layer in range(depth):
             k = user[n, layer]
             if k == NOBODY:
@@ -35,8 +37,12 @@ def make_room(layers: Arrays, reserved_user: Ints, free_processes: Ints, is_excl
             if room > 0 and free_processes[k] and not is_busy[k] and reserved_user[n, rrh[n, layer]] == NOBODY:
                 room -= 1
             else:
-                user[n, layer], rrh[n, layer], power_w[n, layer], rate_bps[n, layer] = NOBODY, NOBODY, 0.0, 0.0
-                cancels[n, layer], removed = 0, removed + 1
+                user[n, layer] = NOBODY
+                rrh[n, layer] = NOBODY
+                power_w[n, layer] = 0.0
+                rate_bps[n, layer] = 0.0
+                cancels[n, layer] = 0
+                removed = removed + 1
         for layer in range(depth if removed else 0):
             cancels[n, layer] = max(np.int64(cancels[n, layer]) - removed, 0)
         for layer in range(depth):
@@ -57,11 +63,13 @@ def add_retransmission(
     """Put a block (user, RRH, rate a PRB) with its (MCS, attempt, process, age) on free layers."""
     user, rrh, power_w, rate_bps, _ = layers
     for index in range(len(prbs)):
-        n, layer = prbs[index], 0
+        n = prbs[index]
+        layer = 0
         while user[n, layer] != NOBODY:
             layer += 1
         user[n, layer], rrh[n, layer], rate_bps[n, layer] = block
-        power_w[n, layer], tags[FIRST_PRB, n, layer] = powers_w[index], prbs[0]
+        power_w[n, layer] = powers_w[index]
+        tags[FIRST_PRB, n, layer] = prbs[0]
         tags[MCS, n, layer], tags[ATTEMPT, n, layer], tags[PROCESS, n, layer], tags[AGE, n, layer] = fields
 
 
@@ -84,9 +92,12 @@ def tag_new_blocks(
     starts, places = cut
     process_of = np.full(len(awaited), NOBODY)
     for block in range(len(mcs)):
-        first, end = starts[block], starts[block + 1]
-        n, own = places[first, 0], places[first, 1]
-        me, lowest = layers[0][n, own], len(bits)
+        first = starts[block]
+        end = starts[block + 1]
+        n = places[first, 0]
+        own = places[first, 1]
+        me = layers[0][n, own]
+        lowest = len(bits)
         for member in range(first, end):
             named = named_mcs[places[member, 0], places[member, 1]]
             lowest = named if 0 <= named < lowest else lowest
@@ -98,15 +109,22 @@ def tag_new_blocks(
         awaited[me, process_of[me]] += 1
         block_bps[n, own] = bits[chosen, end - first] / tti_s
         for member in range(first, end):
-            prb, layer = places[member, 0], places[member, 1]
+            prb = places[member, 0]
+            layer = places[member, 1]
             layers[3][prb, layer] = block_bps[n, own] / (end - first)
-            tags[FIRST_PRB, prb, layer], tags[MCS, prb, layer], tags[PROCESS, prb, layer] = n, chosen, process_of[me]
+            tags[FIRST_PRB, prb, layer] = n
+            tags[MCS, prb, layer] = chosen
+            tags[PROCESS, prb, layer] = process_of[me]
             tags[ATTEMPT, prb, layer] = tags[AGE, prb, layer] = 0
-    book, blocks = np.empty((block_bps.size, 3), np.int64), 0
+    book = np.empty((block_bps.size, 3), np.int64)
+    blocks = 0
     for n in range(block_bps.shape[0]):
         for layer in range(block_bps.shape[1]):
             if tags[FIRST_PRB, n, layer] == n:
-                book[blocks, PRB], book[blocks, LAYER], book[blocks, STATE], blocks = n, layer, AWAITED, blocks + 1
+                book[blocks, PRB] = n
+                book[blocks, LAYER] = layer
+                book[blocks, STATE] = AWAITED
+                blocks = blocks + 1
     return book[:blocks]
 
 
@@ -119,24 +137,32 @@ def settle_blocks(
     Fills `counts[row, (user, first attempts heard, those that failed)]`, and `failed[block, (PRB, layer, user, MCS,
     attempt, process, age)]`. Returns how many blocks failed.
     """
-    row_of, failures = np.full(len(awaited), NOBODY), 0
+    row_of = np.full(len(awaited), NOBODY)
+    failures = 0
     for row in range(len(feedback)):
-        counts[row, 0], counts[row, 1], counts[row, 2] = user_of(feedback, row), 0, 0
+        counts[row, 0] = user_of(feedback, row)
+        counts[row, 1] = 0
+        counts[row, 2] = 0
         row_of[counts[row, 0]] = row
     for block in range(len(book)):
-        n, layer = book[block, PRB], book[block, LAYER]
+        n = book[block, PRB]
+        layer = book[block, LAYER]
         row = row_of[user[n, layer]]
         if row == NOBODY or book[block, STATE] == SETTLED:
             continue
-        book[block, STATE], is_decoded = SETTLED, has_decoded(feedback, row, n)
+        book[block, STATE] = SETTLED
+        is_decoded = has_decoded(feedback, row, n)
         if has_heard(feedback, row, n) and tags[ATTEMPT, n, layer] == 0:
             counts[row, 1] += 1
             counts[row, 2] += not is_decoded
         if is_decoded:
             awaited[user[n, layer], tags[PROCESS, n, layer]] -= 1
         else:
-            own, failures = failed[failures], failures + 1
-            own[0], own[1], own[2] = n, layer, user[n, layer]
+            own = failed[failures]
+            failures = failures + 1
+            own[0] = n
+            own[1] = layer
+            own[2] = user[n, layer]
             for column, tag in enumerate((MCS, ATTEMPT, PROCESS, AGE)):
                 own[3 + column] = tags[tag, n, layer]
     return failures
@@ -146,12 +172,17 @@ def settle_blocks(
 def copy_of_block(layers: Arrays, tags: Tags, first_prb: int, layer: int) -> tuple[int, Ints, Floats, float, float]:
     """A block's RRH, PRBs, powers, their sum, and its rate a PRB."""
     user, rrh, power_w, rate_bps, _ = layers
-    prbs, powers_w, count, total_w = np.empty(len(user), np.int64), np.empty(len(user)), 0, 0.0
+    prbs = np.empty(len(user), np.int64)
+    powers_w = np.empty(len(user))
+    count = 0
+    total_w = 0.0
     for n in range(first_prb, len(user)):
         for other in range(user.shape[1]):
             if user[n, other] == user[first_prb, layer] and tags[FIRST_PRB, n, other] == first_prb:
-                prbs[count], powers_w[count] = n, power_w[n, other]
-                count, total_w = count + 1, total_w + power_w[n, other]
+                prbs[count] = n
+                powers_w[count] = power_w[n, other]
+                count = count + 1
+                total_w = total_w + power_w[n, other]
     return rrh[first_prb, layer], prbs[:count], powers_w[:count], total_w, rate_bps[first_prb, layer]
 
 
@@ -167,7 +198,8 @@ def take_prbs(
             ):
                 return False
     for index, n in enumerate(prbs):
-        reserved_user[n, rrh], reserved_w[n, rrh] = user, powers_w[index]
+        reserved_user[n, rrh] = user
+        reserved_w[n, rrh] = powers_w[index]
     return True
 
 

@@ -64,7 +64,8 @@ def _first_fault(
             if user[n, layer] == NOBODY:
                 if power_w[n, layer] or rate_bps[n, layer]:
                     return _IDLE_POWER if power_w[n, layer] else _IDLE_RATE, n, layer
-                rrh[n, layer], cancels[n, layer] = NOBODY, False
+                rrh[n, layer] = NOBODY
+                cancels[n, layer] = False
                 continue
             if not 0 <= rrh[n, layer] < rrhs:
                 return _NO_SUCH_RRH, n, layer

@@ -16,7 +16,9 @@ class CsiCodec:
     """The centre subcarrier stands for its sub-band, and `bits` is block floating point for each link."""
 
     def __init__(self, layout: CsiLayout) -> None:
-        self._layout, self.links, self.report_bytes = layout, layout.links, layout.report_bytes
+        self._layout = layout
+        self.links = layout.links
+        self.report_bytes = layout.report_bytes
         starts = np.arange(0, layout.subcarriers, layout.subband_subcarriers)
         self._centres = (starts + np.minimum(starts + layout.subband_subcarriers, layout.subcarriers)) // 2
         self._subband_of = np.arange(layout.subcarriers) // layout.subband_subcarriers
@@ -43,7 +45,8 @@ class CsiCodec:
 
     def decode(self, encoded: bytearray) -> Csi:
         """Decode reports that lie end to end."""
-        layout, count = self._layout, len(encoded) // self.report_bytes
+        layout = self._layout
+        count = len(encoded) // self.report_bytes
         reports = np.ndarray((count, self.report_bytes), np.uint8, encoded)
         amplitudes = np.empty((count, layout.subbands, self.links), np.complex64)
         users, rrhs, errors = _read_frames(reports, layout.values_end, self.links)
@@ -62,7 +65,8 @@ def _write_frames(users: Ints, rrhs: Ints, noise: float, rest_gain: Floats, valu
     links = rrhs.shape[1]
     for report in range(len(users)):
         row = reports[users[report]]
-        head, tail = row[:HEAD_BYTES].view(np.float32), row[values_end:]
+        head = row[:HEAD_BYTES].view(np.float32)
+        tail = row[values_end:]
         head.view(np.uint32)[0], head[1], head[2] = users[report], noise, 0
         for link in range(min(links, len(tail))):
             tail[link] = rrhs[report, link]
@@ -76,8 +80,11 @@ def _read_frames(reports: Bytes, values_end: int, links: int) -> tuple[Ints, Int
     rrhs = np.empty((len(reports), links), np.int64)
     errors = np.empty((3, len(reports)))
     for report in range(len(reports)):
-        head, tail = reports[report][:HEAD_BYTES].view(np.float32), reports[report][values_end:]
-        users[report], errors[0, report], errors[1, report] = head.view(np.uint32)[0], head[1], head[2]
+        head = reports[report][:HEAD_BYTES].view(np.float32)
+        tail = reports[report][values_end:]
+        users[report] = head.view(np.uint32)[0]
+        errors[0, report] = head[1]
+        errors[1, report] = head[2]
         errors[2, report] = tail[links:].view(np.float32)[0] if len(tail) > links else np.nan
         for link in range(links):
             rrhs[report, link] = tail[link] if len(tail) else link
@@ -122,10 +129,15 @@ def _thin(users: Ints, amplitudes: Amplitudes, centres: Ints, subband_of: Ints, 
 @compiled
 def _write_codes(users: Ints, amplitudes: Amplitudes, bits: int, reports: Bytes) -> None:
     """A mid-rise quantiser whose range is each link's largest I or Q. Its error adds to the report's noise."""
-    links, count, half = amplitudes.shape[2], 2 * amplitudes[0].size, np.float32(2 ** (bits - 1))
-    steps, restored, codes = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(count, np.int32)
+    links = amplitudes.shape[2]
+    count = 2 * amplitudes[0].size
+    half = np.float32(2 ** (bits - 1))
+    steps = np.empty(count, np.float32)
+    restored = np.empty(count, np.float32)
+    codes = np.empty(count, np.int32)
     for report in range(len(users)):
-        parts, row = amplitudes[report].reshape(-1).view(np.float32), reports[users[report]]
+        parts = amplitudes[report].reshape(-1).view(np.float32)
+        row = reports[users[report]]
         numbers = row[: HEAD_BYTES + 4 * links].view(np.float32)
         for index in range(count):
             steps[index] = abs(parts[index]) / half
@@ -135,15 +147,19 @@ def _write_codes(users: Ints, amplitudes: Amplitudes, bits: int, reports: Bytes)
         repeat_start(steps, 2 * links)
         for index in range(count):
             level = min(np.floor(parts[index] / max(steps[index], np.float32(_TINY))), half - np.float32(1))
-            codes[index], restored[index] = np.int32(level + half), (level + np.float32(0.5)) * steps[index]
+            codes[index] = np.int32(level + half)
+            restored[index] = (level + np.float32(0.5)) * steps[index]
         numbers[1] += _relative_error(restored, parts, links)
         _pack(codes, bits, row[HEAD_BYTES + 4 * links :])
 
 
 @compiled
 def _read_codes(reports: Bytes, bits: int, amplitudes: Amplitudes) -> None:
-    links, count, middle = amplitudes.shape[2], 2 * amplitudes[0].size, np.float32(2 ** (bits - 1) - 0.5)
-    steps, codes = np.empty(count, np.float32), np.empty(count, np.int32)
+    links = amplitudes.shape[2]
+    count = 2 * amplitudes[0].size
+    middle = np.float32(2 ** (bits - 1) - 0.5)
+    steps = np.empty(count, np.float32)
+    codes = np.empty(count, np.int32)
     for report in range(len(reports)):
         numbers = reports[report][: HEAD_BYTES + 4 * links].view(np.float32)
         parts = amplitudes[report].reshape(-1).view(np.float32)
@@ -164,9 +180,13 @@ def _pack(codes: NDArray[np.int32], bits: int, packed: Bytes) -> None:
         return
     held = held_bits = written = 0
     for code in codes:
-        held, held_bits = held | code << held_bits, held_bits + bits
+        held = held | code << held_bits
+        held_bits = held_bits + bits
         while held_bits >= 8:
-            packed[written], held, held_bits, written = held & 255, held >> 8, held_bits - 8, written + 1
+            packed[written] = held & 255
+            held = held >> 8
+            held_bits = held_bits - 8
+            written = written + 1
     if held_bits:
         packed[written] = held
 
@@ -180,22 +200,30 @@ def _unpack(packed: Bytes, bits: int, codes: NDArray[np.int32]) -> None:
     held = held_bits = read = 0
     for index in range(len(codes)):
         while held_bits < bits:
-            held, held_bits, read = held | (packed[read] + 0) << held_bits, held_bits + 8, read + 1
-        codes[index], held, held_bits = held & (1 << bits) - 1, held >> bits, held_bits - bits
+            held = held | (packed[read] + 0) << held_bits
+            held_bits = held_bits + 8
+            read = read + 1
+        codes[index] = held & (1 << bits) - 1
+        held = held >> bits
+        held_bits = held_bits - bits
 
 
 @compiled_simd
 def _relative_error(approximate: _Parts, exact: _Parts, links: int) -> float:
     """Mean square error over mean gain, averaged over the links that have any gain."""
-    errors, gains = np.empty(len(exact), np.float32), np.empty(len(exact), np.float32)
+    errors = np.empty(len(exact), np.float32)
+    gains = np.empty(len(exact), np.float32)
     for index in range(len(exact)):
-        errors[index], gains[index] = (approximate[index] - exact[index]) ** 2, exact[index] ** 2
+        errors[index] = (approximate[index] - exact[index]) ** 2
+        gains[index] = exact[index] ** 2
     _fold(errors, 2 * links, False)
     _fold(gains, 2 * links, False)
-    total, counted = 0.0, 0
+    total = 0.0
+    counted = 0
     for link in range(links):
         gain = gains[2 * link] + gains[2 * link + 1]
-        total, counted = total + (errors[2 * link] + errors[2 * link + 1]) / max(gain, _TINY), counted + (gain > 0)
+        total = total + (errors[2 * link] + errors[2 * link + 1]) / max(gain, _TINY)
+        counted = counted + (gain > 0)
     return float(total / max(counted, 1))
 
 
@@ -205,7 +233,8 @@ def _fold(values: _Parts, width: int, takes_most: bool) -> None:
     rows = len(values) // width
     while rows > 1:
         kept = (rows + 1) // 2
-        low, high = values[: (rows - kept) * width], values[kept * width : rows * width]
+        low = values[: (rows - kept) * width]
+        high = values[kept * width : rows * width]
         for index in range(len(high)):
             low[index] = max(low[index], high[index]) if takes_most else low[index] + high[index]
         rows = kept

@@ -22,7 +22,8 @@ class Shares:
     """Writes and reads the grants of one cell."""
 
     def __init__(self, cell: Cell) -> None:
-        self._cell, self._caps_w = cell, np.array(cell.max_power_w, np.float64)
+        self._cell = cell
+        self._caps_w = np.array(cell.max_power_w, np.float64)
         self._grants = np.empty(cell.subcarriers * cell.layers, grant_type(cell))
         self._ends = np.empty(cell.rrhs + 2, np.int64)
         self._no_tags = np.full((TAGS, cell.subcarriers, cell.layers), -1, np.int16)
@@ -31,7 +32,8 @@ class Shares:
     def split(self, allocation: Allocation, tags: Tags | None = None) -> list[memoryview]:
         """Each RRH's own grants, valid until the next call."""
         _write_grants(arrays_of(allocation), self._grants, self._ends)
-        ends, size = self._ends.tolist()[:-1], self._grants.itemsize
+        ends = self._ends.tolist()[:-1]
+        size = self._grants.itemsize
         if tags is not None:
             _write_tags(tags, self._grants, ends[-1])
         return [self._bytes[start * size : end * size] for start, end in pairwise(ends)]
@@ -63,7 +65,9 @@ def _write_grants(layers: Arrays, grants: Grants, ends: Ints) -> None:
         for layer in range(user.shape[1]):
             if rrh[n, layer] != NOBODY:
                 grant = grants[ends[rrh[n, layer] + 1]]
-                grant["subcarrier"], grant["layer"], grant["user"] = n, layer, user[n, layer]
+                grant["subcarrier"] = n
+                grant["layer"] = layer
+                grant["user"] = user[n, layer]
                 grant["power_w"] = power_w[n, layer]
                 grant["rate_bps"] = rate_bps[n, layer]
                 grant["cancels"] = cancels[n, layer]
@@ -76,16 +80,23 @@ def _read_grants(grants: Grants, sizes_bytes: Ints, caps_w: Floats, layers: Arra
     user, rrh, power_w, rate_bps, cancels = layers
     end = clipped = 0
     for sender in range(len(caps_w)):
-        start, end, total_w = end, end + sizes_bytes[sender] // grants.itemsize, 0.0
+        start = end
+        end = end + sizes_bytes[sender] // grants.itemsize
+        total_w = 0.0
         for index in range(start, end):
             total_w += grants[index]["power_w"]
         is_clipped = total_w > caps_w[sender] * _ROUNDING
-        scale, clipped = caps_w[sender] / total_w if is_clipped else 1.0, clipped + is_clipped
+        scale = caps_w[sender] / total_w if is_clipped else 1.0
+        clipped = clipped + is_clipped
         for index in range(start, end):
             grant = grants[index]
-            n, layer = grant["subcarrier"], grant["layer"]
-            user[n, layer], rrh[n, layer], cancels[n, layer] = grant["user"], sender, grant["cancels"]
-            power_w[n, layer], rate_bps[n, layer] = grant["power_w"] * scale, grant["rate_bps"]
+            n = grant["subcarrier"]
+            layer = grant["layer"]
+            user[n, layer] = grant["user"]
+            rrh[n, layer] = sender
+            cancels[n, layer] = grant["cancels"]
+            power_w[n, layer] = grant["power_w"] * scale
+            rate_bps[n, layer] = grant["rate_bps"]
     return clipped
 
 

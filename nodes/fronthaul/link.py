@@ -16,7 +16,9 @@ class Link:
     """Carries messages from one socket to another in simulated time."""
 
     def __init__(self, sender: Socket, receiver: Socket, quality: LinkQuality, chance: np.random.Generator) -> None:
-        self._sender, self._receiver, self._quality = sender, receiver, quality
+        self._sender = sender
+        self._receiver = receiver
+        self._quality = quality
         self._is_a_plain_delay = not (quality.loss or quality.jitter_ns) and quality.capacity_bps == math.inf
         self._chance = uniforms(chance)
         self._free_at_ns = -(2**63)
@@ -47,7 +49,8 @@ class Link:
 
     def _arrival_ns(self, now_ns: int, size_bytes: int) -> int | None:
         quality = self._quality
-        is_lost, jitter_ns = next(self._chance) < quality.loss, round(next(self._chance) * quality.jitter_ns)
+        is_lost = next(self._chance) < quality.loss
+        jitter_ns = round(next(self._chance) * quality.jitter_ns)
         if self._free_at_ns - now_ns > quality.queue_ns:
             return None
         self._free_at_ns = max(self._free_at_ns, now_ns) + quality.sending_ns(size_bytes)

@@ -32,7 +32,8 @@ _MIX: Final = 0x1E3779B97F4A7C15
 
 def belief_of(request: Request) -> Belief:
     """What planning needs of a request."""
-    cell, margins = request.cell, 10 ** (request.margin_db / 10)
+    cell = request.cell
+    margins = 10 ** (request.margin_db / 10)
     residue = cell.sic_residue + cell.estimation_error
     return request.gains, margins, request.gain_error, cell.noise_w, residue, float(cell.estimation_error)
 
@@ -48,12 +49,15 @@ def table_of(cell: Cell) -> Table:
 @compiled
 def cut_into_blocks(layers: Arrays, is_new: Flags, belief: Belief) -> Cut:
     """The blocks of the layers that carry new data. The others are retransmissions, which nobody cancels."""
-    user, rrh = layers[0], layers[1]
+    user = layers[0]
+    rrh = layers[1]
     prbs, depth = user.shape
     turn = _cancelling_turns(layers, is_new, belief)
-    block_of, starts = np.empty((prbs, depth), np.int64), np.zeros(prbs * depth + 2, np.int64)
+    block_of = np.empty((prbs, depth), np.int64)
+    starts = np.zeros(prbs * depth + 2, np.int64)
     newest_of_user = np.full(len(belief[1]), NOBODY)
-    older, keys = np.empty(prbs * depth, np.int64), np.empty(prbs * depth, np.int64)
+    older = np.empty(prbs * depth, np.int64)
+    keys = np.empty(prbs * depth, np.int64)
     blocks = 0
     for n in range(prbs):
         for layer in range(depth):
@@ -68,8 +72,11 @@ def cut_into_blocks(layers: Arrays, is_new: Flags, belief: Belief) -> Cut:
             while block != NOBODY and keys[block] != key:
                 block = older[block]
             if block == NOBODY:
-                block, blocks = blocks, blocks + 1
-                keys[block], older[block], newest_of_user[user[n, layer]] = key, newest_of_user[user[n, layer]], block
+                block = blocks
+                blocks = blocks + 1
+                keys[block] = key
+                older[block] = newest_of_user[user[n, layer]]
+                newest_of_user[user[n, layer]] = block
             block_of[n, layer] = block
             starts[block + 2] += 1
     for block in range(blocks):
@@ -79,7 +86,8 @@ def cut_into_blocks(layers: Arrays, is_new: Flags, belief: Belief) -> Cut:
         for layer in range(depth):
             if is_new[n, layer]:
                 member = starts[block_of[n, layer] + 1]
-                places[member, 0], places[member, 1] = n, layer
+                places[member, 0] = n
+                places[member, 1] = layer
                 starts[block_of[n, layer] + 1] += 1
     return starts[: blocks + 1], places, turn
 
@@ -88,14 +96,18 @@ def cut_into_blocks(layers: Arrays, is_new: Flags, belief: Belief) -> Cut:
 def _cancelling_turns(layers: Arrays, is_new: Flags, belief: Belief) -> Bytes:
     """Strongest first, by each RRH's mean gain over the band, so that a block is not split by fading."""
     user, rrh, power_w, _, cancels = layers
-    gains, margins, gain_error = belief[0], belief[1], belief[2]
+    gains = belief[0]
+    margins = belief[1]
+    gain_error = belief[2]
     prbs, depth = user.shape
-    turn, band_gains = np.zeros((prbs, depth, depth), np.uint8), np.full(gain_error.shape, -1.0)
+    turn = np.zeros((prbs, depth, depth), np.uint8)
+    band_gains = np.full(gain_error.shape, -1.0)
     for n in range(prbs):
         for own in range(depth):
             me = user[n, own]
             for count in range(1, cancels[n, own] + 1):
-                strongest, most_w = NOBODY, -1.0
+                strongest = NOBODY
+                most_w = -1.0
                 for layer in range(depth):
                     if layer == own or turn[n, own, layer] or not is_new[n, layer]:
                         continue
@@ -106,7 +118,8 @@ def _cancelling_turns(layers: Arrays, is_new: Flags, belief: Belief) -> Bytes:
                             total += gains[me, prb, sender]
                         band_gains[me, sender] = total * margins[me] / prbs if total else gain_error[me, sender]
                     if power_w[n, layer] * band_gains[me, sender] > most_w:
-                        strongest, most_w = layer, power_w[n, layer] * band_gains[me, sender]
+                        strongest = layer
+                        most_w = power_w[n, layer] * band_gains[me, sender]
                 if strongest != NOBODY:
                     turn[n, own, strongest] = count
     return turn
@@ -120,7 +133,8 @@ def sinr_per_w(layers: Arrays, turn: Bytes, belief: Belief, n: int, wanted: int,
     """
     user, rrh, power_w, _, _ = layers
     gains, margins, gain_error, noise_w, residue, estimation_error = belief
-    me, gain = user[n, listener], gains[user[n, listener], n, rrh[n, wanted]]
+    me = user[n, listener]
+    gain = gains[user[n, listener], n, rrh[n, wanted]]
     rest_w = noise_w + estimation_error * power_w[n, wanted] * gain * margins[me]
     for layer in range(user.shape[1]):
         if layer != wanted and user[n, layer] != NOBODY:
@@ -137,7 +151,8 @@ def block_sinr_per_w(layers: Arrays, cut: Cut, belief: Belief, block: int, liste
     """`sinr_per_w` on each of a block's PRBs."""
     starts, places, turn = cut
     for member in range(starts[block], starts[block + 1]):
-        n, listener = places[member, 0], places[member, 1]
+        n = places[member, 0]
+        listener = places[member, 1]
         if layers[0][n, listener] != listener_user:
             listener = 0
             while listener < layers[0].shape[1] - 1 and layers[0][n, listener] != listener_user:
@@ -149,11 +164,17 @@ def block_sinr_per_w(layers: Arrays, cut: Cut, belief: Belief, block: int, liste
 def highest_mcs(layers: Arrays, cut: Cut, belief: Belief, table: Table) -> NDArray[np.int64]:
     """[block] The highest that should meet the BLER target at every listener, or else 0."""
     starts, places, turn = cut
-    user, power_w, (_, needed_sinr, beta) = layers[0], layers[2], table
-    chosen, sinr = np.full(len(starts) - 1, len(beta) - 1), np.empty(len(user))
+    user = layers[0]
+    power_w = layers[2]
+    (_, needed_sinr, beta) = table
+    chosen = np.full(len(starts) - 1, len(beta) - 1)
+    sinr = np.empty(len(user))
     for block in range(len(chosen)):
-        first, prbs = starts[block], starts[block + 1] - starts[block]
-        n, own, mcs = places[first, 0], places[first, 1], chosen[block]
+        first = starts[block]
+        prbs = starts[block + 1] - starts[block]
+        n = places[first, 0]
+        own = places[first, 1]
+        mcs = chosen[block]
         for listener in range(user.shape[1]):
             if listener == own or turn[n, listener, own]:
                 block_sinr_per_w(layers, cut, belief, block, user[n, listener], sinr)

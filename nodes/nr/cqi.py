@@ -30,10 +30,13 @@ class CqiCodec:
     """It does for CQI what `CsiCodec` does for amplitudes."""
 
     def __init__(self, layout: CqiLayout, cell: Cell, table: int) -> None:
-        self._layout, self._cell = layout, cell
-        self.links, self.report_bytes = layout.links, layout.report_bytes
+        self._layout = layout
+        self._cell = cell
+        self.links = layout.links
+        self.report_bytes = layout.report_bytes
         thresholds_db, beta = cqi_levels(table)
-        self._levels, self._no_rest = (10 ** (thresholds_db / 10), beta), np.zeros(cell.users)
+        self._levels = (10 ** (thresholds_db / 10), beta)
+        self._no_rest = np.zeros(cell.users)
         # By wideband CQI and offset, as a gain over the RSRP. The table goes on in even steps at both ends.
         ends_db = thresholds_db[1] - _STEP_DB * np.array([2, 1]), thresholds_db[-1] + _STEP_DB * np.array([1, 2])
         ladder_db = np.concatenate([ends_db[0], thresholds_db[1:], ends_db[1]])
@@ -57,9 +60,13 @@ class CqiCodec:
 
     def decode(self, encoded: bytearray) -> Csi:
         """Amplitudes with no phase, one value a sub-band, from reports that lie end to end."""
-        cell, count, links = self._cell, len(encoded) // self.report_bytes, self.links
+        cell = self._cell
+        count = len(encoded) // self.report_bytes
+        links = self.links
         rows = np.ndarray((count, self.report_bytes), np.uint8, encoded)
-        users, rrhs, errors = np.empty(count, np.int64), np.empty((count, links), np.int64), np.empty((3, count))
+        users = np.empty(count, np.int64)
+        rrhs = np.empty((count, links), np.int64)
+        errors = np.empty((3, count))
         csi = users, np.empty((count, cell.subcarriers, links), np.complex64), rrhs, errors
         cqi = (
             np.empty((count, links), np.uint8),
@@ -85,9 +92,13 @@ def _write_reports(
     for report in range(reports):
         row = rows[users[report]]
         names, rsrp, wideband, offsets = _fields(row, links)
-        row[0], row[1], row[2], offsets[:] = users[report] & 255, users[report] >> 8, _rsrp_code(rest_gain[report]), 0
+        row[0] = users[report] & 255
+        row[1] = users[report] >> 8
+        row[2] = _rsrp_code(rest_gain[report])
+        offsets[:] = 0
         for link in range(links):
-            names[link], rsrp[link] = rrhs[report, link], _rsrp_code(strength[report, link])
+            names[link] = rrhs[report, link]
+            rsrp[link] = _rsrp_code(strength[report, link])
             scale = _REFERENCE_SNR / rsrps[rsrp[link]] if rsrp[link] else 0.0
             for n in range(subcarriers):
                 amplitude = amplitudes[report, n, link]
@@ -115,7 +126,8 @@ def _rsrp_code(gain: float) -> int:
 def _cqi(snr: Floats, levels: tuple[Floats, Floats]) -> int:
     """The highest whose block would fail at most one time in ten."""
     thresholds, beta = levels
-    cqi, ceiling = len(thresholds) - 1, mean_of(snr, len(snr))
+    cqi = len(thresholds) - 1
+    ceiling = mean_of(snr, len(snr))
     while cqi and (ceiling < thresholds[cqi] or not reaches(snr, len(snr), beta[cqi], thresholds[cqi])):
         cqi -= 1
     return cqi
@@ -131,16 +143,22 @@ def _read_reports(
     csi: tuple[Ints, Amplitudes, Ints, Floats],
     cqi: tuple[Bytes, Bytes, Floats],
 ) -> None:
-    (rsrps, over_rsrp), (users, amplitudes, rrhs, errors), (widebands, subbands, power_w) = tables, csi, cqi
+    (rsrps, over_rsrp) = tables
+    (users, amplitudes, rrhs, errors) = csi
+    (widebands, subbands, power_w) = cqi
     reports, subcarriers, links = amplitudes.shape
     for report in range(reports):
         row = rows[report]
         names, rsrp, wideband, offsets = _fields(row, links)
-        users[report], errors[0, report], errors[1, report] = row[0] + 256 * row[1], 0.0, _ROUNDING_ERROR
+        users[report] = row[0] + 256 * row[1]
+        errors[0, report] = 0.0
+        errors[1, report] = _ROUNDING_ERROR
         errors[2, report] = rsrps[row[2]] if has_rest else np.nan
         for link in range(links):
-            overall, gain = wideband[link] + 0, rsrps[rsrp[link]]
-            rrhs[report, link], widebands[report, link] = names[link], overall
+            overall = wideband[link] + 0
+            gain = rsrps[rsrp[link]]
+            rrhs[report, link] = names[link]
+            widebands[report, link] = overall
             power_w[report, link] = _REFERENCE_SNR * noise_w / gain if gain else 0.0
             for subband in range(subbands.shape[1]):
                 place = subband * links + link

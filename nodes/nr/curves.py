@@ -40,7 +40,8 @@ def link_curves(table: int, prbs: int, symbols: int, dmrs_re: int, target_bler: 
     elements = [data_re(symbols, dmrs_re) * max(count, 1) for count in range(prbs + 1)]
     bits = np.array([[block_bits(mcs, count) for count in elements] for mcs in schemes], np.int64)
     code_blocks = np.empty_like(bits)
-    median_db, spread_db = np.empty(bits.shape), np.empty(bits.shape)
+    median_db = np.empty(bits.shape)
+    spread_db = np.empty(bits.shape)
     for row, mcs in enumerate(schemes):
         code_blocks[row], sizes, base_graphs = zip(*(segment(mcs, size) for size in bits[row].tolist()), strict=True)
         median_db[row], spread_db[row] = waterfall(mcs.modulation_order, mcs.code_rate, sizes, base_graphs)

@@ -28,15 +28,19 @@ _MODULATION_STEP = 1.35  # beta grows by more than this only where the modulatio
 @compiled
 def set_least_powers(layers: Arrays, cut: Cut, belief: Belief, table: Table, caps_w: Floats, tti_s: float) -> None:
     """Change the powers in place, so that the blocks carry the layers' rates if the caps allow it."""
-    rrh, power_w = layers[1], layers[2]
+    rrh = layers[1]
+    power_w = layers[2]
     starts, places, _ = cut
-    mcs, first_w = _lowest_mcs(layers, cut, table[0], len(belief[1]), tti_s), power_w.copy()
-    block_w, scratch = np.zeros(len(mcs)), np.empty((2, len(power_w)))
+    mcs = _lowest_mcs(layers, cut, table[0], len(belief[1]), tti_s)
+    first_w = power_w.copy()
+    block_w = np.zeros(len(mcs))
+    scratch = np.empty((2, len(power_w)))
     sender = np.empty(len(mcs), np.int64)
     for block in range(len(mcs)):
         sender[block] = rrh[places[starts[block], 0], places[starts[block], 1]]
         # Where the modulation steps up, so does beta, and on uneven PRBs the higher MCS can be the cheaper.
-        beta, above = table[2], mcs[block] + 1
+        beta = table[2]
+        above = mcs[block] + 1
         while above < len(beta) and above <= mcs[block] + 2:
             if beta[above] > _MODULATION_STEP * beta[mcs[block]]:
                 higher_w = _fit_block(layers, cut, belief, table, block, above, scratch)
@@ -69,9 +73,11 @@ def set_least_powers(layers: Arrays, cut: Cut, belief: Belief, table: Table, cap
 def _lowest_mcs(layers: Arrays, cut: Cut, bits: Ints, users: int, tti_s: float) -> Ints:
     """What one of a user's blocks holds too much or too little is made up by its next."""
     starts, places, _ = cut
-    mcs, owed_bits = np.zeros(len(starts) - 1, np.int64), np.zeros(users)
+    mcs = np.zeros(len(starts) - 1, np.int64)
+    owed_bits = np.zeros(users)
     for block in range(len(mcs)):
-        me, prbs = layers[0][places[starts[block], 0], places[starts[block], 1]], starts[block + 1] - starts[block]
+        me = layers[0][places[starts[block], 0], places[starts[block], 1]]
+        prbs = starts[block + 1] - starts[block]
         for member in range(starts[block], starts[block + 1]):
             owed_bits[me] += layers[3][places[member, 0], places[member, 1]] * tti_s
         while mcs[block] < len(bits) - 1 and bits[mcs[block], prbs] < owed_bits[me] - 1e-3:
@@ -84,9 +90,14 @@ def _lowest_mcs(layers: Arrays, cut: Cut, bits: Ints, users: int, tti_s: float) 
 def _fit_block(layers: Arrays, cut: Cut, belief: Belief, table: Table, block: int, mcs: int, scratch: Floats) -> float:
     """Set a block's powers for the others' as they are, and return their sum."""
     starts, places, turn = cut
-    first, prbs = starts[block], starts[block + 1] - starts[block]
-    n, own, beta = places[first, 0], places[first, 1], table[2][mcs]
-    exponent, gains, powers_w = _SPARE * table[1][mcs, prbs] / beta, scratch[0], scratch[1]
+    first = starts[block]
+    prbs = starts[block + 1] - starts[block]
+    n = places[first, 0]
+    own = places[first, 1]
+    beta = table[2][mcs]
+    exponent = _SPARE * table[1][mcs, prbs] / beta
+    gains = scratch[0]
+    powers_w = scratch[1]
     block_sinr_per_w(layers, cut, belief, block, layers[0][n, own], gains)
     level = _level(gains, prbs, exponent)
     for index in range(prbs):
@@ -111,15 +122,18 @@ def _level(gains: Floats, prbs: int, exponent: float) -> float:
 
     Those under it are left dry, round by round.
     """
-    level, dry = 0.0, -1
+    level = 0.0
+    dry = -1
     while True:
-        inverses, count = 0.0, 0
+        inverses = 0.0
+        count = 0
         for index in range(prbs):
             count += gains[index] <= level
             inverses += 1 / gains[index] if gains[index] > level else 0.0
         if count <= dry or count == prbs:
             return level
-        level, dry = max(max(prbs * math.exp(-exponent) - count, 1e-3 * math.exp(-exponent)) / inverses, level), count
+        level = max(max(prbs * math.exp(-exponent) - count, 1e-3 * math.exp(-exponent)) / inverses, level)
+        dry = count
 
 
 @compiled_step
@@ -129,7 +143,8 @@ def _least_scale(exponents: Floats, prbs: int, needed: float, scale: float) -> f
         total = slope = 0.0
         for index in range(prbs):
             term = math.exp(needed - scale * exponents[index])
-            total, slope = total + term, slope + term * exponents[index]
+            total = total + term
+            slope = slope + term * exponents[index]
         if total <= prbs * (1 + 1e-4) or slope == 0:
             break
         scale += math.log(total / prbs) * total / slope
@@ -150,7 +165,9 @@ def _step_down(mcs: Ints, block_w: Floats, sender: Ints, loads: Floats, is_unset
 
 @compiled
 def _scale_to_caps(layers: Arrays, caps_w: Floats) -> None:
-    rrh, power_w, loads = layers[1].reshape(-1), layers[2].reshape(-1), np.zeros(len(caps_w))
+    rrh = layers[1].reshape(-1)
+    power_w = layers[2].reshape(-1)
+    loads = np.zeros(len(caps_w))
     for index in range(len(rrh)):
         if rrh[index] != NOBODY:
             loads[rrh[index]] += power_w[index] / caps_w[rrh[index]]

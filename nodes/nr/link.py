@@ -15,12 +15,14 @@ _USUAL_BLER = 0.1
 
 def nr_link_of(scenario: Scenario) -> NrLink:
     """What schedulers and receivers know of it. `receiver.snr_gap_db` adds to the implementation loss."""
-    settings, prbs = scenario.nr, scenario.cell.subcarriers
+    settings = scenario.nr
+    prbs = scenario.cell.subcarriers
     if prbs > MAX_PRBS:
         raise InputError(
             f"the channel has {prbs:,} subcarriers; on the NR link each is a PRB, and the most is {MAX_PRBS}"
         )
-    symbols, target = _SLOT_SYMBOLS - settings.control_symbols, scenario.link.target_error_rate or _USUAL_BLER
+    symbols = _SLOT_SYMBOLS - settings.control_symbols
+    target = scenario.link.target_error_rate or _USUAL_BLER
     group = min(settings.rbg_prbs or rbg_prbs(prbs), prbs)
     loss_db = settings.implementation_loss_db + scenario.receiver.snr_gap_db
     thresholds_db = link_curves(settings.mcs_table, prbs, symbols, settings.dmrs_re, target).threshold_db[:, group]

@@ -30,7 +30,9 @@ class Clock:
     """
 
     def __init__(self, ttis: range, tti_ns: int, lead_ns: int, attach_ttis: int) -> None:
-        self.ttis, self.tti_ns, self.lead_ns = ttis, tti_ns, lead_ns
+        self.ttis = ttis
+        self.tti_ns = tti_ns
+        self.lead_ns = lead_ns
         self.live_ttis = range(ttis.start - attach_ttis, ttis.stop)
         self.env = simpy.Environment((self.live_ttis.start * tti_ns - lead_ns) * _TICKS_PER_NS)
         self._newest_tti: list[int | None] = [None] * _TICKS_PER_NS
@@ -51,6 +53,7 @@ class Clock:
 
     def run_through(self, tti: int) -> None:
         """Let every process run to the end of a TTI's last phase."""
-        env, tick = self.env, tti * self.tti_ns * _TICKS_PER_NS + TRANSMIT
+        env = self.env
+        tick = tti * self.tti_ns * _TICKS_PER_NS + TRANSMIT
         while env.peek() <= tick:
             env.step()

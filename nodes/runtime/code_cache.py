@@ -41,7 +41,9 @@ class _CheckedEntries:
     """
 
     def __init__(self, files: Any, digest: str) -> None:
-        self._files, self._digest, self.flush = files, digest, files.flush
+        self._files = files
+        self._digest = digest
+        self.flush = files.flush
 
     def save(self, key: object, code: object) -> None:
         entry = serialize.dumps((self._digest, key, code))

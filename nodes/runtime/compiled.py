@@ -50,7 +50,8 @@ def compiled_step(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
-    digest, users_setting = _digest(Path(function.__code__.co_filename).parent), numba.config.CACHE_DIR
+    digest = _digest(Path(function.__code__.co_filename).parent)
+    users_setting = numba.config.CACHE_DIR
     try:
         root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         numba.config.CACHE_DIR = str(Path(root, "nomaran", digest))

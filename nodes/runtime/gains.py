@@ -12,7 +12,8 @@ from protocols.arrays import Amplitudes, Floats
 def power_gains(amplitudes: Amplitudes) -> tuple[Floats, Floats]:
     """The gains [user, subcarrier, rrh], and their mean over the band [user, rrh]."""
     users, _, rrhs = amplitudes.shape
-    gains, mean_gains = np.empty(amplitudes.shape), np.empty((users, rrhs))
+    gains = np.empty(amplitudes.shape)
+    mean_gains = np.empty((users, rrhs))
     _square(amplitudes, gains, mean_gains)
     return gains, mean_gains
 
@@ -22,9 +23,11 @@ def _square(amplitudes: Amplitudes, gains: Floats, mean_gains: Floats) -> None:
     users, subcarriers, rrhs = amplitudes.shape
     sums = np.empty(8 * rrhs)
     for user in range(users):  # one user at a time, which stays in the cache
-        own, flat_gains = amplitudes[user].reshape(-1), gains[user].reshape(-1)
+        own = amplitudes[user].reshape(-1)
+        flat_gains = gains[user].reshape(-1)
         for link in range(len(flat_gains)):
-            real, imaginary = np.float64(own[link].real), np.float64(own[link].imag)
+            real = np.float64(own[link].real)
+            imaginary = np.float64(own[link].imag)
             flat_gains[link] = real * real + imaginary * imaginary
         # Several subcarriers side by side, so that the sums run on vector units and need not wait for each other.
         sums[:] = 0

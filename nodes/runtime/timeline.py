@@ -64,8 +64,11 @@ class Timeline:
     @classmethod
     def of(cls, scenario: Scenario, cell: Cell) -> Self:
         """Raises InputError if the fronthaul's settings do not fit the cell."""
-        fronthaul, csi, tti_ns = scenario.fronthaul, scenario.csi, to_ns(cell.tti_s)
-        links, report_bytes = _link_qualities(scenario, cell.rrhs), csi_layout_of(scenario, cell).report_bytes
+        fronthaul = scenario.fronthaul
+        csi = scenario.csi
+        tti_ns = to_ns(cell.tti_s)
+        links = _link_qualities(scenario, cell.rrhs)
+        report_bytes = csi_layout_of(scenario, cell).report_bytes
         largest_share_bytes = cell.subcarriers * cell.layers * grant_type(cell).itemsize + HEAD.size
         lead_ns = max(link.longest_ns(largest_share_bytes) for link in links)
         if fronthaul.lead_s is not None:

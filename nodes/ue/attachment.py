@@ -61,23 +61,29 @@ def _update(
     forgetting, hysteresis, trigger_ttis, ping_pong_ttis = rules
     handovers = ping_pongs = newcomers = 0
     for user in range(len(present)):
-        best, most, serving = NOBODY, 0.0, state[_SERVING, user]
+        best = NOBODY
+        most = 0.0
+        serving = state[_SERVING, user]
         for rrh in range(len(is_online)):
             if present[user] != state[_WAS_PRESENT, user]:
                 strength[user, rrh] = mean_gains[user, rrh]
             strength[user, rrh] += forgetting * (mean_gains[user, rrh] - strength[user, rrh])
             if present[user] and is_online[rrh] and strength[user, rrh] > most:
-                best, most = rrh, strength[user, rrh]
+                best = rrh
+                most = strength[user, rrh]
         own = strength[user, serving] * is_online[serving]
         is_better = serving != NOBODY and best != NOBODY and most > own * hysteresis
         is_waiting = is_better and own > 0 and state[_BETTER_TTIS, user] < trigger_ttis
         if is_better and not is_waiting:
             handovers += 1
             ping_pongs += best == state[_LEFT_RRH, user] and tti - state[_LEFT_TTI, user] < ping_pong_ttis
-            state[_LEFT_RRH, user], state[_LEFT_TTI, user], state[_SERVING, user] = serving, tti, best
+            state[_LEFT_RRH, user] = serving
+            state[_LEFT_TTI, user] = tti
+            state[_SERVING, user] = best
         elif serving == NOBODY or best == NOBODY:
             state[_SERVING, user] = best
         state[_BETTER_TTIS, user] = state[_BETTER_TTIS, user] + 1 if is_waiting else 0
-        state[_WAS_PRESENT, user], state[_IS_NEW, user] = present[user], serving == NOBODY and best != NOBODY
+        state[_WAS_PRESENT, user] = present[user]
+        state[_IS_NEW, user] = serving == NOBODY and best != NOBODY
         newcomers += state[_IS_NEW, user]
     return handovers, ping_pongs, newcomers

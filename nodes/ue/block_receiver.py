@@ -50,7 +50,8 @@ class BlockReceiver:
 
     def __init__(self, cell: Cell, seed: int, user_streams: Sequence[int]) -> None:
         assert cell.nr is not None
-        curves, self._users = curves_of(cell), cell.users
+        curves = curves_of(cell)
+        self._users = cell.users
         redundancy_db = curves.redundancy_gain_db * (cell.nr.combining == "incremental")
         self._curves = (curves.code_blocks, curves.median_db, curves.spread_db, curves.beta, redundancy_db)
         error = float(cell.estimation_error)
@@ -70,7 +71,8 @@ class BlockReceiver:
 def _look_up(tti: int, user: Ints, tags: Tags, first_tti: Ints, buffers: Floats, kept: Floats) -> None:
     for n in range(user.shape[0]):
         for layer in range(user.shape[1]):
-            me, process = user[n, layer], tags[PROCESS, n, layer]
+            me = user[n, layer]
+            process = tags[PROCESS, n, layer]
             if me == NOBODY:
                 continue
             if first_tti[me, process] != tti - tags[AGE, n, layer]:
@@ -100,12 +102,16 @@ def _decode_blocks(
     keys: NDArray[np.uint64],
     out: tuple[Floats, Flags, Flags, NDArray[np.uint8], Floats],
 ) -> None:
-    user, rate_bps, (sinr, cancelled, decoded, verdict, user_rates_bps) = on_air[0], on_air[3], out
+    user = on_air[0]
+    rate_bps = on_air[3]
+    (sinr, cancelled, decoded, verdict, user_rates_bps) = out
     prbs, depth = user.shape
     blocks, own_first, own_next = _link_blocks(user, tags, len(keys))
-    removed_by, strength_w = np.full(prbs * depth, NOBODY), np.zeros(prbs * depth)
+    removed_by = np.full(prbs * depth, NOBODY)
+    strength_w = np.zeros(prbs * depth)
     wanted = np.empty((prbs * depth, 2), np.int64)  # (the own layer, the block that it is to cancel)
-    block_sinr, band_gains = np.empty(prbs), np.empty(gains.shape[2])
+    block_sinr = np.empty(prbs)
+    band_gains = np.empty(gains.shape[2])
     for me in range(len(keys)):
         wishes = _wishes(me, gains, on_air, tags, blocks[0], (own_first[me], own_next), band_gains, wanted, strength_w)
         while True:  # strongest first
@@ -115,7 +121,8 @@ def _decode_blocks(
                     block = wanted[wish, 1]
             if block == NOBODY:
                 break
-            strength_w[block], n = 0.0, block // depth
+            strength_w[block] = 0.0
+            n = block // depth
             count = _sinrs(me, block, gains, on_air, blocks, removed_by, radio, block_sinr)
             bler = _bler(block_sinr, count, tags[MCS, n, block % depth], 1.0, curves, radio[3])
             if _draw(keys[me] ^ keys[user[n, block % depth]] >> np.uint64(1), tti, n) >= bler:
@@ -125,15 +132,18 @@ def _decode_blocks(
         for wish in range(wishes):
             if removed_by[wanted[wish, 1]] != me:
                 place = wanted[wish, 0] // depth, wanted[wish, 0] % depth
-                cancelled[place], verdict[place] = False, Verdict.SIC_RATE.value
+                cancelled[place] = False
+                verdict[place] = Verdict.SIC_RATE.value
         block = own_first[me]
         while block != NOBODY:
             if blocks[0][block] == block:
                 count = _sinrs(me, block, gains, on_air, blocks, removed_by, radio, block_sinr)
-                n, attempt = block // depth, tags[ATTEMPT, block // depth, block % depth]
+                n = block // depth
+                attempt = tags[ATTEMPT, block // depth, block % depth]
                 attempts = _combine(block, blocks[1], block_sinr, kept_sinr, attempt, sinr)
                 bler = _bler(block_sinr, count, tags[MCS, n, block % depth], attempts, curves, radio[3])
-                is_decoded, member = _draw(keys[me], tti, n) >= bler, block
+                is_decoded = _draw(keys[me], tti, n) >= bler
+                member = block
                 while member != NOBODY:
                     place = member // depth, member % depth
                     decoded[place] = is_decoded
@@ -152,20 +162,25 @@ def _link_blocks(user: Ints, tags: Tags, users: int) -> tuple[_Blocks, Ints, Int
     first = np.full(prbs * depth, NOBODY)
     following = np.full(prbs * depth, NOBODY)
     last = np.empty(prbs * depth, np.int64)
-    own_first, own_next = np.full(users, NOBODY), np.empty(prbs * depth, np.int64)
+    own_first = np.full(users, NOBODY)
+    own_next = np.empty(prbs * depth, np.int64)
     for n in range(prbs):
         for layer in range(depth):
-            me, index, start = user[n, layer], n * depth + layer, tags[FIRST_PRB, n, layer]
+            me = user[n, layer]
+            index = n * depth + layer
+            start = tags[FIRST_PRB, n, layer]
             if me == NOBODY:
                 continue
-            own_next[index], own_first[me] = own_first[me], index
+            own_next[index] = own_first[me]
+            own_first[me] = index
             block = index
             for other in range(depth if 0 <= start < n else 0):
                 if user[start, other] == me:
                     block = first[start * depth + other]
                     following[last[block]] = index
                     break
-            first[index], last[block] = block, index
+            first[index] = block
+            last[block] = index
     return (first, following), own_first, own_next
 
 
@@ -183,24 +198,36 @@ def _wishes(
 ) -> int:
     """List what a user is to cancel on each of its layers: new blocks, the strongest over the band first."""
     user, rrh, power_w, _, cancels = on_air
-    depth, wishes, index, is_measured = user.shape[1], 0, own[0], False
+    depth = user.shape[1]
+    wishes = 0
+    index = own[0]
+    is_measured = False
     while index != NOBODY:
-        n, layer, above_w, after = index // depth, index % depth, np.inf, NOBODY
+        n = index // depth
+        layer = index % depth
+        above_w = np.inf
+        after = NOBODY
         for _ in range(cancels[n, layer] + 0):
             for sender in range(0 if is_measured else len(band_gains)):
                 band_gains[sender] = 0
                 for prb in range(len(user)):
                     band_gains[sender] += gains[me, prb, sender]
-            is_measured, strongest, most_w = True, NOBODY, -1.0
+            is_measured = True
+            strongest = NOBODY
+            most_w = -1.0
             for other in range(depth):
                 if other != layer and tags[ATTEMPT, n, other] == 0 and user[n, other] != NOBODY:
                     heard_w = power_w[n, other] * band_gains[rrh[n, other]]
                     if most_w < heard_w and (heard_w < above_w or (heard_w == above_w and other > after)):
-                        strongest, most_w = other, heard_w
+                        strongest = other
+                        most_w = heard_w
             if strongest != NOBODY:
-                wanted[wishes, 0], wanted[wishes, 1] = index, first[n * depth + strongest]
+                wanted[wishes, 0] = index
+                wanted[wishes, 1] = first[n * depth + strongest]
                 strength_w[wanted[wishes, 1]] = max(strength_w[wanted[wishes, 1]], most_w)
-                wishes, above_w, after = wishes + 1, most_w, strongest
+                wishes = wishes + 1
+                above_w = most_w
+                after = strongest
         index = own[1][index]
     return wishes
 
@@ -211,28 +238,40 @@ def _sinrs(
 ) -> int:
     """A block's SINR at a user on each of its PRBs, and how many those are."""
     user, rrh, power_w, _, _ = on_air
-    depth, count, member = user.shape[1], 0, block
+    depth = user.shape[1]
+    count = 0
+    member = block
     while member != NOBODY:
-        n, wanted = member // depth, member % depth
+        n = member // depth
+        wanted = member % depth
         wanted_w = power_w[n, wanted] * gains[me, n, rrh[n, wanted]]
         rest_w = radio[0] + radio[2] * wanted_w
         for layer in range(depth):
             if layer != wanted and user[n, layer] != NOBODY:
                 left = radio[1] if removed_by[blocks[0][n * depth + layer]] == me else 1.0
                 rest_w += left * power_w[n, layer] * gains[me, n, rrh[n, layer]]
-        out[count], count, member = wanted_w / rest_w, count + 1, blocks[1][member]
+        out[count] = wanted_w / rest_w
+        count = count + 1
+        member = blocks[1][member]
     return count
 
 
 @compiled_step
 def _combine(block: int, following: Ints, block_sinr: Floats, kept_sinr: Floats, attempt: int, sinr: Floats) -> float:
     """Note this attempt's SINRs, and add the earlier ones. Returns how many attempts of equal worth that makes."""
-    depth, member, index, now, kept = sinr.shape[1], block, 0, 0.0, 0.0
+    depth = sinr.shape[1]
+    member = block
+    index = 0
+    now = 0.0
+    kept = 0.0
     while member != NOBODY:
         place = member // depth, member % depth
-        sinr[place], now, kept = block_sinr[index], now + block_sinr[index], kept + kept_sinr[place]
+        sinr[place] = block_sinr[index]
+        now = now + block_sinr[index]
+        kept = kept + kept_sinr[place]
         block_sinr[index] += kept_sinr[place]
-        member, index = following[member], index + 1
+        member = following[member]
+        index = index + 1
     return (now + kept) / max(now, kept / attempt) if kept > 0 and attempt > 0 else 1.0
 
 
@@ -244,7 +283,8 @@ def _bler(sinr: Floats, prbs: int, mcs: int, attempts: float, curves: _Curves, l
         redundancy_db[mcs, whole + 1] - redundancy_db[mcs, whole]
     )
     beta = betas[mcs] * (attempts if gain_db > 0 else 1.0)  # with new bits, each attempt is mapped on its own
-    least, total = np.inf, 0.0
+    least = np.inf
+    total = 0.0
     for index in range(prbs):
         least = min(least, sinr[index])
     for index in range(prbs):

@@ -38,14 +38,17 @@ def _add(
     states: _Words, users: Ints, amplitudes: Amplitudes, mean_gains: Floats, noise: float, estimates: Amplitudes
 ) -> None:
     count = amplitudes.shape[1] * amplitudes.shape[2]
-    words, deviations = np.empty(count, np.uint64), np.empty(count, np.float32)
+    words = np.empty(count, np.uint64)
+    deviations = np.empty(count, np.float32)
     draws = words.view(np.uint32)
     for report in range(len(users)):
         _draw(states[users[report]], words)
         for link in range(mean_gains.shape[1]):
             deviations[link] = math.sqrt(noise * mean_gains[report, link])
         repeat_start(deviations, mean_gains.shape[1])
-        true, noisy, turns = amplitudes[report].reshape(-1), estimates[report].reshape(-1), draws[count:]
+        true = amplitudes[report].reshape(-1)
+        noisy = estimates[report].reshape(-1)
+        turns = draws[count:]
         for index in range(count):
             size = deviations[index] * np.sqrt(-_log(_uniform(draws[index])))
             cosine, sine = _unit_circle(_uniform(turns[index]))
@@ -55,12 +58,20 @@ def _add(
 @compiled_step
 def _draw(state: _Words, words: _Words) -> None:
     """The next outputs of SFC64, as NumPy's generator of that name gives them."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
+    a = state[0]
+    b = state[1]
+    c = state[2]
+    counter = state[3]
     for index in range(len(words)):
         words[index] = word = a + b + counter
-        a, b, c = b ^ b >> np.uint64(11), c + (c << np.uint64(3)), (c << np.uint64(24) | c >> np.uint64(40)) + word
+        a = b ^ b >> np.uint64(11)
+        b = c + (c << np.uint64(3))
+        c = (c << np.uint64(24) | c >> np.uint64(40)) + word
         counter += np.uint64(1)
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+    state[0] = a
+    state[1] = b
+    state[2] = c
+    state[3] = counter
 
 
 @compiled_inline

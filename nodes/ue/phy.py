@@ -41,26 +41,36 @@ class UePhy:
         ack_ttis: int,
         user_streams: Sequence[int],
     ) -> None:
-        self._cell, self._codec = cell, codec
-        snr_db, seed, period = scenario.csi.snr_db, scenario.run.seed, scenario.csi.period_ttis
+        self._cell = cell
+        self._codec = codec
+        snr_db = scenario.csi.snr_db
+        seed = scenario.run.seed
+        period = scenario.csi.period_ttis
         self._noise = 0.0 if snr_db is None else 10 ** (-snr_db / 10)
-        self._estimation, self.attachment = EstimationNoise(seed, user_streams), Attachment(cell, scenario)
-        self._users, self._every_rrh = np.arange(cell.users), np.tile(np.arange(cell.rrhs), (cell.users, 1))
+        self._estimation = EstimationNoise(seed, user_streams)
+        self.attachment = Attachment(cell, scenario)
+        self._users = np.arange(cell.users)
+        self._every_rrh = np.tile(np.arange(cell.rrhs), (cell.users, 1))
         self._period_ttis, self._turns = period, -np.array(user_streams) % period  # turns spread the fronthaul's load
-        self._rrh_online, self._is_online = [True] * cell.rrhs, np.ones(cell.rrhs, np.bool_)
-        self._receiver, self._no_rest = Receiver(cell), np.zeros(1)
+        self._rrh_online = [True] * cell.rrhs
+        self._is_online = np.ones(cell.rrhs, np.bool_)
+        self._receiver = Receiver(cell)
+        self._no_rest = np.zeros(1)
         self._nr = (BlockReceiver(cell, seed, user_streams), SoftBuffers(cell)) if cell.nr else None
         self._report_bytes = np.zeros((cell.users, codec.report_bytes), np.uint8)
         self._unsent = deque([(blank_feedback(cell), np.zeros(cell.users, np.bool_)) for _ in range(ack_ttis)])
         self._feedback_bytes = blank_feedback(cell)
         self.serving_rrh: list[int] = []
-        self.has_report, self.reports = [True] * cell.users, [row.data for row in self._report_bytes]
-        self.has_feedback, self.feedback = [False] * cell.users, [row.data for row in self._feedback_bytes]
+        self.has_report = [True] * cell.users
+        self.reports = [row.data for row in self._report_bytes]
+        self.has_feedback = [False] * cell.users
+        self.feedback = [row.data for row in self._feedback_bytes]
 
     def measure(self, tti: int, air: Air, present: Flags, counters: Counters) -> None:
         """Choose an RRH by the pilots, and write the CSI reports that are due."""
         if air.rrh_online != self._rrh_online:
-            self._rrh_online, self._is_online = air.rrh_online, np.array(air.rrh_online)
+            self._rrh_online = air.rrh_online
+            self._is_online = np.array(air.rrh_online)
         has_newcomers = self.attachment.update(tti, air.mean_gains, present, self._is_online, counters)
         self.serving_rrh = self.attachment.serving_rrh.tolist()
         if self._period_ttis == 1:
@@ -75,7 +85,8 @@ class UePhy:
 
     def receive(self, tti: int, air: Air, counters: Counters) -> tuple[Allocation, Blocks | None, Reception, Bytes]:
         """What is on the air, what the users' receivers make of it, and their feedback on that."""
-        (on_air, tags), blocks = air.on_air(counters), None
+        (on_air, tags) = air.on_air(counters)
+        blocks = None
         if self._nr and tags is not None:
             receiver, soft_buffers = self._nr
             kept_sinr = soft_buffers.kept_sinr(tti, on_air.user, tags)
@@ -87,19 +98,25 @@ class UePhy:
         feedback, has_heard = self._unsent[0]  # its old content has just been sent
         _write_feedback(on_air.user, reception.decoded, feedback, has_heard)
         self._unsent.rotate(-1)
-        self._feedback_bytes[...], self.has_feedback = self._unsent[0][0], self._unsent[0][1].tolist()
+        self._feedback_bytes[...] = self._unsent[0][0]
+        self.has_feedback = self._unsent[0][1].tolist()
         return on_air, blocks, reception, feedback
 
     def _write_reports(self, air: Air, rows: Ints | slice) -> None:
-        users, rrhs, rest_gain = self._users[rows], self._every_rrh[rows], self._no_rest
-        mean_gains, strength = air.mean_gains[rows], self.attachment.strength[rows]
+        users = self._users[rows]
+        rrhs = self._every_rrh[rows]
+        rest_gain = self._no_rest
+        mean_gains = air.mean_gains[rows]
+        strength = self.attachment.strength[rows]
         if self._codec.links < self._cell.rrhs:
             rrhs = np.sort(
                 np.argsort(-strength * self._is_online, axis=1, kind="stable")[:, : self._codec.links], axis=1
             )
             amplitudes = _gather(air.amplitudes, users, rrhs)
-            kept, all_gain = (self._users[: len(users), None], rrhs), mean_gains.sum(axis=1)
-            mean_gains, strength = mean_gains[kept], strength[kept]
+            kept = (self._users[: len(users), None], rrhs)
+            all_gain = mean_gains.sum(axis=1)
+            mean_gains = mean_gains[kept]
+            strength = strength[kept]
             rest_gain = np.maximum(all_gain - mean_gains.sum(axis=1), 0)
         else:
             amplitudes = air.amplitudes[rows]

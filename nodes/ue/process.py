@@ -14,7 +14,9 @@ def live_as_ue(
     user: int, own_stream: int, scenario: Scenario, phy: UePhy, rrhs: Sequence[Rrh], clock: Clock
 ) -> Process:
     """One user's life."""
-    report, feedback, loss = phy.reports[user], phy.feedback[user], scenario.csi.loss
+    report = phy.reports[user]
+    feedback = phy.feedback[user]
+    loss = scenario.csi.loss
     chance = uniforms(stream(scenario.run.seed, "report loss", own_stream)) if loss else None
     for tti in clock.live_ttis:
         yield clock.at(tti, MEASURE)

@@ -83,7 +83,8 @@ class Receiver:
     """Decodes by `cell.receiver`'s model."""
 
     def __init__(self, cell: Cell) -> None:
-        self._users, self._scratch = cell.users, np.empty((2, cell.layers))
+        self._users = cell.users
+        self._scratch = np.empty((2, cell.layers))
         self._rules = (
             cell.subcarrier_hz,
             cell.noise_w,
@@ -121,7 +122,8 @@ def _decode_layers(
     subcarriers, layers = user.shape
     for n in range(subcarriers):
         for own in range(layers):
-            me, occupants = user[n, own], 0
+            me = user[n, own]
+            occupants = 0
             if me == NOBODY:
                 continue
             for layer in range(layers):

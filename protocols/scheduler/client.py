@@ -55,8 +55,11 @@ class RemoteScheduler:
         why_gone: Callable[[], str | None] = lambda: None,
     ) -> None:
         """`patience_s` is how long a request may stay open. `why_gone` says if waiting is hopeless."""
-        self.endpoint, self._keys, self._cell = endpoint, keys, cell
-        self._patience_s, self._why_gone = patience_s, why_gone
+        self.endpoint = endpoint
+        self._keys = keys
+        self._cell = cell
+        self._patience_s = patience_s
+        self._why_gone = why_gone
         hello = {"type": "hello", "version": messages.VERSION, "cell": messages.cell_fields(cell), **introduction}
         self._pack = messages.packer()
         self._hello = self._pack(hello)
@@ -66,7 +69,8 @@ class RemoteScheduler:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._open: int | str | None = None  # the TTI that was asked for, or "hello"
         self._is_away = self._has_hung_up = False
-        self._trouble, self._next_hello_s = "", 0.0
+        self._trouble = ""
+        self._next_hello_s = 0.0
         try:
             self._connect()
         except BaseException:
@@ -94,7 +98,8 @@ class RemoteScheduler:
         Raises:
             NoAnswerError, ReportedError, ProtocolError
         """
-        deadline_s, strays = time.perf_counter() + wait_s, self.stray_answers
+        deadline_s = time.perf_counter() + wait_s
+        strays = self.stray_answers
         while True:
             allocation = self._advance(0 if self._is_away else deadline_s, request)
             if allocation is not None:
@@ -146,7 +151,8 @@ class RemoteScheduler:
             return None
 
     def _reconnect_if_due(self, deadline_s: float) -> None:
-        connection, idle_s = self._connection, time.perf_counter() - self._asked_at_s
+        connection = self._connection
+        idle_s = time.perf_counter() - self._asked_at_s
         is_stuck = self._is_away and self._open is not None and idle_s > 2 * self._patience_s
         if connection.is_lost and idle_s < _RETRY_S:
             time.sleep(max(min(deadline_s - time.perf_counter(), _RETRY_S), 0))
@@ -164,10 +170,13 @@ class RemoteScheduler:
         now_s = time.perf_counter()
         if self._is_greeted and request is not None:
             self._connection.send(self._pack(messages.request_fields(request)))
-            self._open, self._asked_at_s = request.tti, now_s
+            self._open = request.tti
+            self._asked_at_s = now_s
         elif not self._is_greeted and now_s >= self._next_hello_s:
             self._connection.send(self._hello)
-            self._open, self._asked_at_s, self._next_hello_s = "hello", now_s, now_s + _RETRY_S
+            self._open = "hello"
+            self._asked_at_s = now_s
+            self._next_hello_s = now_s + _RETRY_S
 
     def _handle(self, encoded: bytes, request: Request | None) -> Allocation | None:
         if len(encoded) > self._limit_bytes:
@@ -191,7 +200,9 @@ class RemoteScheduler:
         elif (tti := messages.whole_number(message, "tti")) != self._open:
             raise ProtocolError(f"tti is {tti}; it must be the request's, {self._open}")
         else:
-            self._open, self._is_away, self._trouble = None, False, ""
+            self._open = None
+            self._is_away = False
+            self._trouble = ""
             if request is not None and tti == request.tti:
                 return messages.read_allocation(message, self._cell)
             self.late_answers += 1
@@ -203,13 +214,15 @@ class RemoteScheduler:
 
     def _accept(self, hello: Message) -> None:
         messages.check_version(hello)
-        self._open, was_warming_up = None, self._is_warming_up
+        self._open = None
+        was_warming_up = self._is_warming_up
         self._is_warming_up = hello.get("ready") is False
         if self._is_warming_up:
             if not was_warming_up:
                 log().info("The scheduler is getting ready.")
             return
-        self._is_greeted, self._is_away = True, False
+        self._is_greeted = True
+        self._is_away = False
         self.restarts += self._has_hung_up
         if isinstance(hello.get("name"), str):
             self.name = hello["name"][:200]

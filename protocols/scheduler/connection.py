@@ -33,8 +33,11 @@ class Connection:
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", endpoint: str, keys: Keys | None) -> None:
         self.is_up = self.is_lost = self.was_refused = False
         self._socket = socket = context.socket(zmq.DEALER)
-        socket.linger, socket.rcvhwm, socket.maxmsgsize = 0, 4, HARD_LIMIT_BYTES
-        socket.reconnect_ivl, socket.rcvtimeo = -1, round(1000 * _LONGEST_WAIT_S)
+        socket.linger = 0
+        socket.rcvhwm = 4
+        socket.maxmsgsize = HARD_LIMIT_BYTES
+        socket.reconnect_ivl = -1
+        socket.rcvtimeo = round(1000 * _LONGEST_WAIT_S)
         socket.ipv6 = "[" in endpoint
         if keys is not None:
             socket.curve_secretkey, socket.curve_publickey, socket.curve_serverkey = keys

@@ -19,7 +19,10 @@ VERSION = 1
 
 Message = dict[str, Any]
 
-_FLOAT, _INT, _INDEX, _FLAG = np.dtype("<f8"), np.dtype("<i8"), np.dtype("<i4"), np.dtype("u1")
+_FLOAT = np.dtype("<f8")
+_INT = np.dtype("<i8")
+_INDEX = np.dtype("<i4")
+_FLAG = np.dtype("u1")
 _REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "gains": (_FLOAT, ("users", "subcarriers", "rrhs")),
     "rates_bps": (_FLOAT, ("users",)),
@@ -133,7 +136,8 @@ def read_cell(hello: Message) -> Cell:
     links = sizes["users"] * sizes["subcarriers"] * sizes["rrhs"]
     if any(not 1 <= sizes[name] <= most for name, most in _MOST.items()) or links > _MOST_LINKS:
         raise ProtocolError(f"cell has the sizes {sizes}, which no cell can have")
-    caps_w, receiver = given.get("max_power_w"), given.get("receiver")
+    caps_w = given.get("max_power_w")
+    receiver = given.get("receiver")
     if not isinstance(caps_w, list) or len(caps_w) != sizes["rrhs"]:
         raise ProtocolError(f"cell.max_power_w is {brief(caps_w)}; it must list one number an RRH")
     if not isinstance(receiver, str):
@@ -214,7 +218,8 @@ def read_allocation(message: Message, cell: Cell) -> Allocation:
 
 
 def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[Any]:
-    (dtype, kind), subcarriers = _ANSWER_ARRAYS[name], cell.subcarriers
+    (dtype, kind) = _ANSWER_ARRAYS[name]
+    subcarriers = cell.subcarriers
     if type(given) is bytes:
         layers, rest = divmod(len(given), subcarriers * dtype.itemsize)
         if rest or not 1 <= layers <= max(cell.layers, LAYERS):

@@ -85,7 +85,8 @@ def _next_request(listener: Socket) -> list[bytes]:
 
 class _Runs:
     def __init__(self, make: SchedulerMaker, name: str) -> None:
-        self._make, self._name = make, name
+        self._make = make
+        self._name = name
         self._pack = messages.packer()
         self._by_peer: dict[bytes, tuple[RequestReader, Scheduler]] = {}
         self._last_failure = ""
@@ -101,7 +102,8 @@ class _Runs:
             return self._pack({"type": "error", "message": text.encode(errors="replace").decode()})
 
     def _answer(self, peer: bytes, message: Message) -> Message:
-        kind, run = message["type"], self._by_peer.pop(peer, None)
+        kind = message["type"]
+        run = self._by_peer.pop(peer, None)
         if kind == "tti" and run is not None:
             reader, schedule = self._by_peer[peer] = run
             request = reader.read(message)
@@ -129,10 +131,13 @@ def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> Socket:
     if keys is not None:
         _admit_only(keys.peer_public_key, context)
     listener = stack.enter_context(context.socket(zmq.ROUTER))
-    listener.linger, listener.maxmsgsize, listener.ipv6 = 0, _MAX_REQUEST_BYTES, "[" in endpoint
+    listener.linger = 0
+    listener.maxmsgsize = _MAX_REQUEST_BYTES
+    listener.ipv6 = "[" in endpoint
     listener.rcvtimeo = _WAKE_MS
     if keys is not None:
-        listener.curve_server, listener.curve_secretkey = True, keys.secret_key
+        listener.curve_server = True
+        listener.curve_secretkey = keys.secret_key
     if endpoint.startswith("ipc://") and _is_taken(Path(endpoint.removeprefix("ipc://"))):
         raise LinkError(f"cannot listen at {endpoint}: that path is taken; choose another")
     try:

@@ -132,7 +132,9 @@ def test_any_value_in_any_field_is_taken_or_cleanly_refused(form, place, value):
 
 @pytest.mark.filterwarnings("error")
 def test_fuzzed_bytes_are_taken_or_cleanly_refused():
-    chance, seeds, taken = random.Random(0), [pack(message) for message in VALID.values()], 0
+    chance = random.Random(0)
+    seeds = [pack(message) for message in VALID.values()]
+    taken = 0
     for _ in range(40_000):
         encoded = bytearray(chance.choice(seeds))
         for _ in range(chance.randint(1, 3)):

@@ -53,7 +53,8 @@ def main() -> None:
     parser.add_argument("--drops", type=Path, help="joint: an NPZ with gains[drop, 15, 64, 4], in place of fresh drops")
     parser.add_argument("--figure", type=Path, help="joint-effort: draw power against effort to this file")
     options = parser.parse_args()
-    known, chosen = parts(options.drops, options.figure), []
+    known = parts(options.drops, options.figure)
+    chosen = []
     for word in options.parts or ["ttis"]:
         matches = [name for name in known if word in ("all", name, name.partition("-")[0])]
         chosen += matches or parser.error(f"no part is called {word}")

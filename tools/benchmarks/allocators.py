@@ -57,7 +57,8 @@ def drops(size: Size, count: int) -> list[Request]:
     users, subcarriers, rrhs = size
     sizes = {"users.count": users, "cell.subcarriers": subcarriers, "cell.rrhs": rrhs, "run.ttis": count}
     world = build_world(load_scenario("paper", sizes | {"cell.bandwidth_hz": 10e6 * subcarriers / 64}))
-    cell, rates_bps = cell_of(world.scenario), np.full(users, 12e6)
+    cell = cell_of(world.scenario)
+    rates_bps = np.full(users, 12e6)
     gains = (np.ascontiguousarray(np.abs(frame.amplitudes) ** 2, np.float64) for frame in world.frames())
     return [Request.snapshot(cell, each, rates_bps) for each in gains]
 
@@ -80,7 +81,8 @@ def speed() -> None:
     print("us a call at users x subcarriers x RRHs (growth measured / growth by Table I)")
     print(" " * 14 + "".join("x".join(map(str, size)).rjust(24) for size in SIZES))
     for name, row_s in zip(NAMES, zip(*times_s, strict=True), strict=True):
-        met, cells = True, [f"{row_s[0] * 1e6:.0f}"]
+        met = True
+        cells = [f"{row_s[0] * 1e6:.0f}"]
         for size, time_s in zip(SIZES[1:], row_s[1:], strict=True):
             growth = time_s / row_s[0]
             predicted = TABLE_I[name](*size) / TABLE_I[name](*SIZES[0]) if name in TABLE_I else math.nan
@@ -96,5 +98,6 @@ def savings() -> None:
     for name in NAMES:
         both = [make_allocator(AllocatorSettings(name=name, optimise_powers=on)) for on in (False, True)]
         before_w, after_w = (np.mean([each(request).total_power_w for request in requests]) for each in both)
-        change, time_s = after_w / before_w - 1, call_s(both[1:], requests[:100])[0]
+        change = after_w / before_w - 1
+        time_s = call_s(both[1:], requests[:100])[0]
         print(f"{name:14}{before_w:10.2f}{after_w:10.2f}{change:+10.1%}{time_s * 1e6:8.0f}")

@@ -59,7 +59,8 @@ def answer(requests: list[Request], warm: bool = False, repeats: int = 1, **sett
     chosen = AllocatorSettings(**{"name": "joint"} | settings)
     times_s = np.full(len(requests), np.inf)
     for _ in range(repeats):
-        allocator, allocations = make_allocator(chosen), []
+        allocator = make_allocator(chosen)
+        allocations = []
         for k, request in enumerate(requests):
             started_s = time.process_time()
             allocations.append((allocator if warm else make_allocator(chosen))(request))
@@ -89,7 +90,8 @@ def undecoded(requests: list[Request], answers: Answers) -> int:
 
 
 def quality(requests: list[Request]) -> None:
-    joint, opad = answer(requests, repeats=3), answer(requests, name="mutsic-opad")
+    joint = answer(requests, repeats=3)
+    opad = answer(requests, name="mutsic-opad")
     proven = answer(requests, repeats=1, certify=True)
     print(f"joint {joint.power_w.mean():.3f} W, first 12 drops {joint.power_w[:12].mean():.3f} W")
     print(f"estimate {joint.bound_w.mean():.4f} W, certificate {proven.bound_w.mean():.4f} W")
@@ -187,9 +189,11 @@ def small_cells(count: int = 40) -> None:
     for size in SMALL_CELLS:
         requests = [small_cell(seed, *size) for seed in range(count)]
         least_w = np.array([least_power_w(each) for each in requests])
-        plain, proven = answer(requests), answer(requests, certify=True)
+        plain = answer(requests)
+        proven = answer(requests, certify=True)
         met = np.isfinite(plain.bound_w)
-        power, bound = (plain.power_w / least_w)[met], (proven.bound_w / least_w)[met]
+        power = (plain.power_w / least_w)[met]
+        bound = (proven.bound_w / least_w)[met]
         print(
             f"{size}: median {np.median(power):.3f}, mean {power.mean():.3f}, worst {power.max():.2f}; "
             f"median {np.median(bound):.3f}; {count - met.sum()} of {count} shed"

@@ -83,6 +83,7 @@ def _sinr_db(name: str, settings: dict[str, Any]) -> np.ndarray:
         np.abs(next(build_world(load_scenario(scenario, change)).frames()).amplitudes).astype(float) ** 2
         for change in ({}, {"channel.profile": "none"})
     )
-    cell, signal = scenario.cell, np.take_along_axis(gains, means.argmax(axis=2)[..., None], 2)[..., 0]
+    cell = scenario.cell
+    signal = np.take_along_axis(gains, means.argmax(axis=2)[..., None], 2)[..., 0]
     noise_w = cell.noise_psd_w_hz * cell.bandwidth_hz * 10 ** (scenario.receiver.noise_figure_db / 10)
     return 10 * np.log10(signal / (gains.sum(axis=2) - signal + noise_w / cell.max_power_w))

@@ -8,17 +8,21 @@ from emulator import run
 from nodes.bbu.csi_tracker import CsiTracker
 from tools.benchmarks.measuring import check
 
-SPEEDS_KMH, PERIODS_TTIS = (3, 30, 120, 300), (1, 5, 20, 40)
+SPEEDS_KMH = (3, 30, 120, 300)
+PERIODS_TTIS = (1, 5, 20, 40)
 
 
 def measure(speed_kmh: float, period_ttis: int, predict: bool, ttis: int = 1000) -> tuple[float, float, float]:
     """`drive`'s power, its delivered share, and the stated error over the true one, each link over its mean gain."""
-    estimates, stated, true = {}, [], []
+    estimates = {}
+    stated = []
+    true = []
     believe = CsiTracker.believe
 
     def keep_the_phase(tracker: CsiTracker, tti: int, margin_db: np.ndarray):
         belief = believe(tracker, tti, margin_db)
-        users, history = tracker._users, tracker._history.view(np.complex64)
+        users = tracker._users
+        history = tracker._history.view(np.complex64)
         newest_first = np.take_along_axis(history, (users["newest"][:, None, None] - np.arange(6)[:, None]) % 6, 1)
         estimate = np.einsum("ud,udp->up", users["weights"], newest_first).reshape(belief.gains.shape)
         estimates[tti] = estimate if tti % 7 == 0 else None
@@ -27,7 +31,8 @@ def measure(speed_kmh: float, period_ttis: int, predict: bool, ttis: int = 1000)
     def compare(record) -> None:
         if (estimate := estimates.pop(record.tti)) is not None:
             planned = record.request.gains * 10 ** (record.request.margin_db / 10)[:, None, None]
-            amplitudes, scale = np.sqrt(planned) * np.exp(1j * np.angle(estimate)), record.gains.mean(axis=1)
+            amplitudes = np.sqrt(planned) * np.exp(1j * np.angle(estimate))
+            scale = record.gains.mean(axis=1)
             true.append((np.abs(record.amplitudes - amplitudes) ** 2).mean(axis=1) / scale)
             stated.append(record.request.gain_error / scale)
 
@@ -39,13 +44,15 @@ def measure(speed_kmh: float, period_ttis: int, predict: bool, ttis: int = 1000)
 
 def main() -> None:
     print("km/h  period   power over holding   delivered: predicted, held   stated error over true: predicted, held")
-    costs, factors = [], []
+    costs = []
+    factors = []
     for speed_kmh in SPEEDS_KMH:
         for period in PERIODS_TTIS:
             (power_w, share, error), (held_w, held_share, held_error) = (
                 measure(speed_kmh, period, p) for p in (True, False)
             )
-            shares, errors = f"{share:21.2%}{held_share:8.2%}", f"{error:36.2f}{held_error:6.2f}"
+            shares = f"{share:21.2%}{held_share:8.2%}"
+            errors = f"{error:36.2f}{held_error:6.2f}"
             print(f"{speed_kmh:4}{period:8}{power_w / held_w:21.2f}{shares}{errors}")
             costs.append(power_w / held_w)
             factors += [error, 1 / error, held_error, 1 / held_error]

@@ -20,7 +20,8 @@ def scale() -> None:
     """The band grows with the subcarriers, so that the load on each stays the same."""
     for scenario, allocator in (("ideal", "mut-sing-sic"), ("walk", "srrh-lpo")):
         command("run", scenario, "--allocator", allocator, "--ttis", 10)
-        times_s, peaks_mib = [], []
+        times_s = []
+        peaks_mib = []
         for users, subcarriers, rrhs in SIZES:
             sizes = {"users.count": users, "cell.subcarriers": subcarriers, "cell.rrhs": rrhs}
             sizes["cell.bandwidth_hz"] = 10e6 * subcarriers / 64

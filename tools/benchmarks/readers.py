@@ -13,14 +13,16 @@ from pyarrow import csv
 from emulator import load_mobility
 from tools.benchmarks.measuring import check, in_turns
 
-USERS, STEPS = 1_000, 2_000
+USERS = 1_000
+STEPS = 2_000
 
 
 def write_positions(path: Path) -> None:
     """Pedestrians on a random walk, listed by time as a simulator lists them."""
     steps_m = np.random.default_rng(0).normal(size=(2, STEPS, USERS))
     x_m, y_m = (500 + steps_m.cumsum(axis=1)).round(2).reshape(2, -1)
-    ids, times_s = np.tile([f"ue{user}" for user in range(USERS)], STEPS), np.repeat(np.arange(STEPS) / 2, USERS)
+    ids = np.tile([f"ue{user}" for user in range(USERS)], STEPS)
+    times_s = np.repeat(np.arange(STEPS) / 2, USERS)
     table = pa.table({"id": ids, "time": times_s, "x": x_m, "y": y_m})
     csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
 

@@ -115,7 +115,8 @@ def _measure(cases: tuple[Case, ...], yardsticks: dict[str, Callable[[], float]]
 
 def stage_shares(case: Case) -> dict[str, float]:
     """Each stage's share of a run with timers, which is a little slower than one without."""
-    spent_s, inner_s = Counter[str](), [0.0]
+    spent_s = Counter[str]()
+    inner_s = [0.0]
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def wrapper(*arguments: Any, **options: Any) -> Any:

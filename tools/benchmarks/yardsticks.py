@@ -10,12 +10,16 @@ import simpy
 
 from protocols.fronthaul import open_socket_pairs
 
-USERS, RRHS, STEPS = 15, 4, 500
+USERS = 15
+RRHS = 4
+STEPS = 500
 
 
 def floor_s() -> float:
     """As many bare SimPy wake-ups and bare ZeroMQ messages, of the same sizes, as a TTI has."""
-    environment, report, share = simpy.Environment(), bytes(USERS * 64 * RRHS * 8 // RRHS), bytes(450)
+    environment = simpy.Environment()
+    report = bytes(USERS * 64 * RRHS * 8 // RRHS)
+    share = bytes(450)
 
     def node(wake_ups: int) -> Iterator[simpy.Event]:
         while True:
@@ -60,13 +64,15 @@ def sionna_slot(sectors: int, users: int, prbs: int, slots: int) -> Callable[[],
     from sionna.sys import OuterLoopLinkAdaptation, PFSchedulerSUMIMO, PHYAbstraction
 
     torch.set_num_threads(1)
-    phy, scheduler = PHYAbstraction(), PFSchedulerSUMIMO(users, prbs, 1, batch_size=sectors)
+    phy = PHYAbstraction()
+    scheduler = PFSchedulerSUMIMO(users, prbs, 1, batch_size=sectors)
     olla = OuterLoopLinkAdaptation(phy, users, batch_size=sectors)
     sinrs = torch.empty(slots, sectors, 1, prbs, users).exponential_() * 10 ** (2 * torch.rand(sectors, 1, 1, users))
     rates = torch.log2(1 + sinrs)
 
     def slot_s() -> float:
-        bits, effective = torch.zeros(sectors, users), torch.ones(sectors, users)
+        bits = torch.zeros(sectors, users)
+        effective = torch.ones(sectors, users)
         feedback = torch.full((sectors, users), -1)
         started_s = time.perf_counter()
         for sinr, rate in zip(sinrs, rates, strict=True):

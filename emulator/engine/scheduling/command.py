@@ -21,7 +21,8 @@ class SchedulerProcess:
     """A running scheduler command, and the endpoint that it was told to listen at."""
 
     def __init__(self, process: "subprocess.Popen[bytes]", endpoint: str) -> None:
-        self._process, self.endpoint = process, endpoint
+        self._process = process
+        self.endpoint = endpoint
 
     def why_gone(self) -> str | None:
         """None while it runs."""
@@ -37,9 +38,11 @@ def words_of(command: str | Sequence[str], is_windows: bool = os.name == "nt") -
     if not isinstance(command, str):
         return list(map(str, command))
     lexer = shlex.shlex(command, posix=True)
-    lexer.whitespace_split, lexer.commenters = True, ""
+    lexer.whitespace_split = True
+    lexer.commenters = ""
     if is_windows:  # a backslash parts folders there, and an apostrophe is a letter
-        lexer.escape, lexer.quotes = "", '"'
+        lexer.escape = ""
+        lexer.quotes = '"'
     return list(lexer)
 
 

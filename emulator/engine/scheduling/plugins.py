@@ -50,7 +50,9 @@ class FreshScheduler:
     """What `load` returns, with copies of the user's modules that nobody else sees."""
 
     def __init__(self, name: str, load: Callable[[], Any], imports: PrivateImports, file: str | None = None) -> None:
-        self.__name__, self._imports, self._file = name, imports, file
+        self.__name__ = name
+        self._imports = imports
+        self._file = file
         with imports:
             self._function = _as_function(load(), name)
 

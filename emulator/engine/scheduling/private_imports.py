@@ -45,7 +45,8 @@ class PrivateImports:
         self._count = len(sys.modules)
         sys.path += self._path
         # Cached bytecode would hide an edit that was made within the same second.
-        self._wrote_none, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+        self._wrote_none = sys.dont_write_bytecode
+        sys.dont_write_bytecode = True
 
     def __exit__(self, *_: object) -> None:
         try:

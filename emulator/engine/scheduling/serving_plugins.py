@@ -16,11 +16,13 @@ class PluginMaker:
     """
 
     def __init__(self, name: str) -> None:
-        self._name, self._must_announce = name, False
+        self._name = name
+        self._must_announce = False
         self._unused: Plugin | None = self._load()
 
     def __call__(self, _cell: Cell, _hello: Message) -> Scheduler | None:
-        plugin, self._unused = self._unused, None
+        plugin = self._unused
+        self._unused = None
         if plugin is None and self._must_announce:
             self._must_announce = False
             return None

@@ -33,7 +33,8 @@ class Scheduling:
 
     def __init__(self, first: World, choice: SchedulerChoice, stack: ExitStack) -> None:
         """Raises LinkError if an external scheduler does not accept the run, whatever the policy."""
-        self._choice, self._supervisor = choice, Supervisor(first.scenario)
+        self._choice = choice
+        self._supervisor = Supervisor(first.scenario)
         self._is_built_in = choice.plugin is None and not choice.is_external
         if self._is_built_in:
             _check_cap(first)
@@ -55,10 +56,13 @@ class Scheduling:
             self.name = plugin.name
             self._supervisor.watch(plugin, f"the plug-in {plugin.name}")
         else:
-            remote, settings = self._connect(window), window.scenario.scheduler
-            wait_s, waits = settings.timeout_s, _LOCK_STEP_WAITS
+            remote = self._connect(window)
+            settings = window.scenario.scheduler
+            wait_s = settings.timeout_s
+            waits = _LOCK_STEP_WAITS
             if settings.clock == "real-time":
-                wait_s, waits = settings.deadline_s or window.scenario.run.tti_s, 1
+                wait_s = settings.deadline_s or window.scenario.run.tti_s
+                waits = 1
             self.name = remote.name
             self._supervisor.watch(
                 lambda request: remote.ask(request, wait_s, waits), f"the scheduler at {remote.endpoint}"
@@ -79,7 +83,9 @@ class Scheduling:
         return None if self._is_built_in else self._supervisor.summary(*counts)
 
     def _connect(self, window: World) -> RemoteScheduler:
-        scenario, choice, process = window.scenario, self._choice, self._process
+        scenario = window.scenario
+        choice = self._choice
+        process = self._process
         introduction = {
             "scenario": scenario.name,
             "ttis": len(window.windows[0].all_ttis),
@@ -123,6 +129,7 @@ def _check_cap(world: World) -> None:
 def _one_layer(request: Request) -> Allocation:
     """Enough to precompile every step but the allocator."""
     allocation = Allocation.empty(request.cell.subcarriers, request.cell.layers)
-    allocation.user[0, 0], allocation.rrh[0, 0] = request.rates_bps.argmax(), 0
+    allocation.user[0, 0] = request.rates_bps.argmax()
+    allocation.rrh[0, 0] = 0
     allocation.rate_bps[0, 0] = request.rates_bps.max()
     return allocation

@@ -45,7 +45,8 @@ class Supervisor:
     """A scheduler that always answers validly, or else stops the run."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._policy = scenario, policy_of(scenario)
+        self._scenario = scenario
+        self._policy = policy_of(scenario)
         self._last: Allocation | None = None
         self._counts = dict.fromkeys(("answered", "invalid", "errors", "missing"), 0)
         self._round_trips = Counter[int]()
@@ -53,7 +54,9 @@ class Supervisor:
 
     def watch(self, scheduler: Scheduler, title: str) -> None:
         """Ask this one from now on. The counts carry on."""
-        self._scheduler, self._title, self._last = scheduler, title, None
+        self._scheduler = scheduler
+        self._title = title
+        self._last = None
         self._substitute = built_in(self._scenario) if self._policy == "fallback" else silence
 
     def __call__(self, request: Request) -> Allocation:

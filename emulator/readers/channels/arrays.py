@@ -35,7 +35,8 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, c
     """Settle the variable, its axes and its unit, or say which of them the user must state."""
     forms = path_forms(contents)
     name = _variable(path, contents, settings.variable, forms)
-    array, where = contents.arrays[name], f"{path}: {shown(name)}"
+    array = contents.arrays[name]
+    where = f"{path}: {shown(name)}"
     if not array.shape or 0 in array.shape:
         raise InputError(f"{where} has the shape {array.shape}; a channel needs values along its axes")
     axes, axes_source = _axes(where, contents, name, settings, forms.get(name))
@@ -83,7 +84,8 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, c
 
 
 def _variable(path: Path, contents: Contents, stated: str | None, with_delays: Collection[str]) -> str:
-    arrays, refused = contents.arrays, contents.refused
+    arrays = contents.arrays
+    refused = contents.refused
     if stated is not None:
         wanted = stated.lstrip("/").removesuffix("/value" if contents.format == "Octave HDF5" else "")
         names = [name for name in (*arrays, *refused) if name == wanted]
@@ -119,7 +121,8 @@ def _axes(
     where: str, contents: Contents, name: str, settings: ChannelSettings, form: PathForm | None
 ) -> tuple[list[str], str]:
     """The axes, and on whose word."""
-    array, has_delays = contents.arrays[name], bool(form or settings.delays)
+    array = contents.arrays[name]
+    has_delays = bool(form or settings.delays)
     words = {
         "channel.axes": settings.axes,
         "the file's own label": contents.texts.get(f"{name}_axes"),

@@ -38,7 +38,9 @@ def list_hdf5(path: Path, from_matlab: bool) -> Contents:
     contents = Contents("MAT" if from_matlab else "HDF5")
     strings: dict[str, str] = {}
     with _open(path) as file:
-        groups, seen, links = [(file, "", 0)], {file["/"].id}, 0
+        groups = [(file, "", 0)]
+        seen = {file["/"].id}
+        links = 0
         while groups:
             group, prefix, depth = groups.pop()
             # Octave makes each variable a group of its type and its value.
@@ -47,7 +49,8 @@ def list_hdf5(path: Path, from_matlab: bool) -> Contents:
             for key in ["value"] if from_octave else group:
                 links += 1
                 check_count(path, links, MAX_VARIABLES, "variables")
-                link, name = group.get(key, getlink=True), prefix[:-1] if from_octave and prefix else prefix + key
+                link = group.get(key, getlink=True)
+                name = prefix[:-1] if from_octave and prefix else prefix + key
                 if isinstance(link, h5py.ExternalLink):
                     contents.refused[name] = _ELSEWHERE
                 if not isinstance(link, h5py.HardLink) or key.startswith("#"):  # "#refs#" is MATLAB's own
@@ -72,7 +75,8 @@ def _add(contents: Contents, strings: dict[str, str], path: Path, name: str, dat
     if dataset.is_virtual or dataset.external:
         contents.refused[name] = _ELSEWHERE
         return
-    shape, dtype = (0,) if dataset.shape is None else dataset.shape, dataset.dtype
+    shape = (0,) if dataset.shape is None else dataset.shape
+    dtype = dataset.dtype
     declared_bytes = math.prod(shape) * dtype.itemsize
     stored_bytes = min(dataset.id.get_storage_size(), path.stat().st_size)
     string = h5py.check_string_dtype(dtype)
@@ -120,7 +124,8 @@ def _slabs(path: Path, name: str, is_reversed: bool, axis: int, first: int) -> S
             yield np.asarray(dataset[()])
             return
         axis = dataset.ndim - 1 - axis if is_reversed else axis
-        length, fields = dataset.shape[axis], _complex_fields(dataset.dtype)
+        length = dataset.shape[axis]
+        fields = _complex_fields(dataset.dtype)
         sample_bytes = dataset.size // length * dataset.dtype.itemsize
         # Whole chunks where they fit, so that each is unpacked once.
         depth = dataset.chunks[axis] if dataset.chunks else 1

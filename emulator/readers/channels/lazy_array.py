@@ -106,7 +106,9 @@ def complex_from(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
 
 def _slabs(stream: IO[bytes], flat: Flat, layout: tuple[int, ...], axis: int, first: int) -> Slabs:
     """Slices of a C-ordered array. Along any axis but the slowest, each is gathered from many runs."""
-    runs, length, inner = math.prod(layout[:axis]), layout[axis], math.prod(layout[axis + 1 :])
+    runs = math.prod(layout[:axis])
+    length = layout[axis]
+    inner = math.prod(layout[axis + 1 :])
     # Sized for 8-byte values whatever the type, so that real and imaginary parts are cut alike.
     step = max(1, (SLAB_BYTES if runs == 1 else WIDE_SLAB_BYTES) // (8 * runs * inner))
     for start in range(first, length, step):

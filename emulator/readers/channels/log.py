@@ -125,7 +125,8 @@ def survey(
                 break
     magnitudes = np.concatenate(parts)
     paths = magnitudes[magnitudes > 0]
-    strength, doubts = "no path at all", []
+    strength = "no path at all"
+    doubts = []
     if len(paths):
         median_db, strongest_db = (20 * math.log10(value) for value in (np.median(paths), paths.max()))
         finding = f"{where}, taken as {UNIT_WORDS[unit]}, has a median gain of {median_db:+.1f} dB"

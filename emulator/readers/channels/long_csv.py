@@ -74,7 +74,8 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
     values, unit = _values(table, value_roles, columns, settings.unit)
     moments = times.seconds(read[times.source]) if times else columns.get("tti", np.zeros(len(values)))
     ticks, sample = np.unique(moments, return_inverse=True)
-    period_s, uneven = None, None
+    period_s = None
+    uneven = None
     if len(ticks) > 1 and settings.sample_period_s is None:
         if times:
             period_s, uneven = _spacing(ticks)
@@ -128,7 +129,8 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
 def _blocks(places: Ints, amplitudes: Amplitudes, sizes: tuple[int, ...], holds: bool, first_sample: int) -> Blocks:
     """One sample at a time, from rows in the order of their places in [sample, user, subcarrier, rrh]."""
     links = math.prod(sizes[1:])
-    sample, start = np.zeros(links, np.complex64), np.searchsorted(places, first_sample * links)
+    sample = np.zeros(links, np.complex64)
+    start = np.searchsorted(places, first_sample * links)
     if holds:  # each link starts from its latest row, or else from its first
         rows = np.concatenate((np.arange(start)[::-1], np.arange(start, len(places))))
         heard, at = np.unique(places[rows] % links, return_index=True)
@@ -208,8 +210,10 @@ def _values(
     table: Table, roles: list[str], columns: Mapping[str, Floats], stated: str | None
 ) -> tuple[NDArray[Any], str]:
     """One value a row, and its unit."""
-    path, title = table.file.path, table.title(roles[0])
-    first, second = columns[roles[0]], columns[roles[-1]]
+    path = table.file.path
+    title = table.title(roles[0])
+    first = columns[roles[0]]
+    second = columns[roles[-1]]
     if roles[0] == "real":
         if stated not in (None, "amplitude"):
             raise InputError(f"{path}: holds complex amplitudes; take away channel.unit={stated}")

@@ -29,8 +29,12 @@ from scenarios.text import open_file
 
 HEADER_BYTES = 128
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED = 14, 15
-_STRUCT_CLASS, _CHAR_CLASS, _NUMERIC_CLASSES, _OPAQUE_CLASS = 2, 4, range(6, 16), 17
+_MATRIX = 14
+_COMPRESSED = 15
+_STRUCT_CLASS = 2
+_CHAR_CLASS = 4
+_NUMERIC_CLASSES = range(6, 16)
+_OPAQUE_CLASS = 17
 _COMPLEX_FLAG = 0x800
 _LONGEST_FIELD = 64 * MAX_VARIABLES
 _BLOCK_BYTES = 1 << 16
@@ -54,7 +58,8 @@ def list_mat(path: Path) -> Contents:
                 stream: IO[bytes] = io.BufferedReader(_Inflated(file, start + 8))
                 opener: Opener = partial(_open_inflated, path, start + 8, length)
             else:
-                stream, opener = file, partial(open_file, path)
+                stream = file
+                opener = partial(open_file, path)
                 file.seek(start)
             _Variable(path, contents, opener, stream, order, length).add(None, depth=0)
             file.seek(start + 8 + length)
@@ -102,7 +107,8 @@ class _Variable:
 
     def _text(self, shape: tuple[int, ...]) -> str:
         """ASCII in any of MATLAB's encodings: the one byte of each character that is not zero."""
-        data, count = np.frombuffer(self._field(), np.uint8), math.prod(shape)
+        data = np.frombuffer(self._field(), np.uint8)
+        count = math.prod(shape)
         if not count or len(data) < count or len(data) % count:
             return text_of(data)
         return text_of(data.reshape(count, -1).max(axis=1).reshape(shape[0], -1, order="F"))
@@ -166,7 +172,8 @@ class _Inflated(io.RawIOBase):
     """The zlib stream that begins at `start`. Seeking backwards starts it again."""
 
     def __init__(self, file: IO[bytes], start: int) -> None:
-        self._file, self._start = file, start
+        self._file = file
+        self._start = start
         self._rewind()
 
     def readable(self) -> bool:

@@ -42,7 +42,8 @@ def path_forms(contents: Contents) -> dict[str, PathForm]:
 
     DeepMIMO's `power`, in dBW for 1 W sent, is replaced in `contents` by the amplitude that it makes with `phase`.
     """
-    arrays, forms = contents.arrays, {}
+    arrays = contents.arrays
+    forms = {}
     for name, array in arrays.items():
         for own, other, layout, ranks in _PAIRS:
             delays = name.removesuffix(own) + other
@@ -77,7 +78,8 @@ class Delays:
             choices = f"name one of {listed(real)}" if real else "save them in the same file, and name them"
             raise InputError(f"{where} has a path axis, but {problem}; {choices} as channel.delays")
         (self.name,) = names
-        self._where, self._array = f"{where}: {shown(self.name)}", contents.arrays[self.name]
+        self._where = f"{where}: {shown(self.name)}"
+        self._array = contents.arrays[self.name]
         self._axes = self._find_axes(contents, sizes)
 
     def responses(self, slabs: Slabs, picks: Mapping[str, int], first_sample: int, cell: CellSettings) -> Slabs:
@@ -110,7 +112,8 @@ class Delays:
 
     def _find_axes(self, contents: Contents, sizes: Mapping[str, int]) -> list[str]:
         """Tools leave out of the delays the axes along which they do not change."""
-        shape, every = self._array.shape, [axis for axis in sizes if axis not in (PARTS, SINGLE)]
+        shape = self._array.shape
+        every = [axis for axis in sizes if axis not in (PARTS, SINGLE)]
         left_out: list[Sequence[str]] = [(), ("user", "rrh", "batch", *ANTENNAS), ANTENNAS]
         options = [
             [axis for axis in every if axis not in (*some, *time)] for some in left_out for time in ((), ("tti",))

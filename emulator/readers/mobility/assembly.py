@@ -33,7 +33,8 @@ def build_tracks(file: InputFile, samples: Samples, settings: MobilitySettings) 
         check_clashes(file, samples, repeats)
         samples.keep(np.delete(np.arange(len(samples.user)), repeats))  # the last stands
     check_movement(file, samples, settings, in_degrees=projection is not None)
-    start_s, end_s = samples.times_s.min(), samples.times_s.max()
+    start_s = samples.times_s.min()
+    end_s = samples.times_s.max()
     if settings.after_last == "leave":
         samples.last_s = None
     elif settings.after_last == "stay" and samples.last_s is None:
@@ -53,7 +54,8 @@ def _to_metres(file: InputFile, samples: Samples, settings: MobilitySettings) ->
     if (settings.coordinates or samples.coordinates or _surely_metres(file, samples, unit)) == "metres":
         if unit in (None, "m"):
             return None, "metres"
-        samples.x, samples.y = samples.x * LENGTHS_M[unit], samples.y * LENGTHS_M[unit]
+        samples.x = samples.x * LENGTHS_M[unit]
+        samples.y = samples.y * LENGTHS_M[unit]
         return None, f"{unit}, turned into metres"
     if unit:
         raise InputError(f"{file.path}: is in degrees, so take away mobility.length_unit={unit}")
@@ -104,7 +106,8 @@ def _sort(samples: Samples) -> None:
 
 
 def _track(samples: Samples, part: slice) -> Track:
-    times_s, absences_s = samples.times_s[part], _NO_ABSENCES
+    times_s = samples.times_s[part]
+    absences_s = _NO_ABSENCES
     if samples.stretch is not None:
         gaps = np.flatnonzero(np.diff(samples.stretch[part]))
         absences_s = np.column_stack((times_s[gaps], times_s[gaps + 1]))

@@ -37,10 +37,12 @@ def read_bonnmotion(file: TextFile, settings: MobilitySettings) -> Samples:
     counts = np.array([len(numbers) // width for numbers in nodes.values()])
     times_s, x, y = np.concatenate(list(nodes.values())).reshape(-1, width).T[:3]
     name = "BonnMotion" if width == 3 else "3-D BonnMotion (heights ignored)"
-    ids, user = [str(node) for node in range(len(nodes))], np.repeat(np.arange(len(nodes)), counts)
+    ids = [str(node) for node in range(len(nodes))]
+    user = np.repeat(np.arange(len(nodes)), counts)
     samples = Samples(name, ids, user, times_s, x, y, "metres", id_title="node")
     # BonnMotion starts every node at 0 and writes no waypoint for a last rest. In pedestrian tools people come and go.
-    ends_s, all_start_at_0 = times_s[np.cumsum(counts) - 1], not any(numbers[0] for numbers in nodes.values())
+    ends_s = times_s[np.cumsum(counts) - 1]
+    all_start_at_0 = not any(numbers[0] for numbers in nodes.values())
     stay = settings.after_last == "stay" if settings.after_last else all_start_at_0
     samples.last_s = np.where(counts == 1, np.inf, ends_s.max() if stay else ends_s)
     if ((ends_s < ends_s.max()) & (counts > 1)).any():
@@ -87,7 +89,9 @@ def _could_be_table(lines: list[Floats], fitting: list[int]) -> bool:
 
 def _read_lines(file: TextFile) -> tuple[dict[int, Floats], list[int]]:
     """The numbers on each line, and the sizes that a waypoint may have."""
-    nodes, widths, count = {}, list(_MARKERS.values()), 0
+    nodes = {}
+    widths = list(_MARKERS.values())
+    count = 0
     with closing(file.lines()) as lines:
         for number, line in enumerate(map(str.strip, lines), 1):
             if line.upper() in _MARKERS:

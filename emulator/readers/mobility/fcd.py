@@ -36,7 +36,8 @@ def read_fcd(file: TextFile) -> Samples:
 def _stretches(user: Ints, step: Ints, is_person: Flags) -> Ints:
     """Number each unbroken run of timesteps. Either kind of user may be written only every n-th step."""
     order = np.lexsort((step, user))
-    jump, same_user = np.diff(step[order]), np.diff(user[order]) == 0
+    jump = np.diff(step[order])
+    same_user = np.diff(user[order]) == 0
     breaks = np.zeros(len(jump), dtype=bool)
     for kind in (False, True):
         mine = same_user & (jump > 0) & (is_person[user[order[1:]]] == kind)
@@ -66,7 +67,8 @@ class _FcdReader(XmlReader):
         self.collector = Collector(file)
         self.geographic = False
         self.speed_sum_mps = 0.0
-        self._step, self._time_s = 0, 0.0
+        self._step = 0
+        self._time_s = 0.0
 
     def comment(self, text: str) -> None:
         self.geographic |= bool(_GEOGRAPHIC.search(text))
@@ -77,9 +79,11 @@ class _FcdReader(XmlReader):
             return
         try:
             if not is_user:
-                self._step, self._time_s = self._step + 1, _seconds(attributes["time"])
+                self._step = self._step + 1
+                self._time_s = _seconds(attributes["time"])
                 return
-            x, y = plain_number(attributes["x"]), plain_number(attributes["y"])
+            x = plain_number(attributes["x"])
+            y = plain_number(attributes["y"])
             self.speed_sum_mps += plain_number(attributes.get("speed", "0"))
             user = self.users.setdefault((name, attributes["id"]), len(self.users))
         except KeyError as missing:

@@ -56,7 +56,8 @@ class _GpxReader(XmlReader):
             self._segment += 1
         elif name == "trkpt":
             self._time_s = None
-            longitude, latitude = attributes.get("lon", ""), attributes.get("lat", "")
+            longitude = attributes.get("lon", "")
+            latitude = attributes.get("lat", "")
             try:
                 self._degrees = plain_number(longitude), plain_number(latitude)
             except ValueError:

@@ -40,7 +40,8 @@ def read_ns2(file: TextFile) -> Samples:
     """A node goes straight at the given speed, stops on arrival, and obeys its latest command."""
     nodes = _read_nodes(file)
     ids = in_natural_order(nodes)
-    collector, fourth_is_speed = Collector(file), _fourth_is_speed(file, nodes)
+    collector = Collector(file)
+    fourth_is_speed = _fourth_is_speed(file, nodes)
     for user, name in enumerate(ids):
         for waypoint in _waypoints(nodes[name], fourth_is_speed):
             collector.add(user, *waypoint)
@@ -48,7 +49,8 @@ def read_ns2(file: TextFile) -> Samples:
         file.note(f"{counted(unplaced, 'node')} without X_ or Y_ put at 0, as in ns-2")
     file.note("nodes stay at their last position")
     samples = collector.samples("ns-2", ids, "metres")
-    samples.last_s, samples.id_title = np.full(len(ids), np.inf), "node"
+    samples.last_s = np.full(len(ids), np.inf)
+    samples.id_title = "node"
     return samples
 
 
@@ -87,7 +89,8 @@ def _add_command(nodes: dict[str, _Node], line: str) -> None:
     found = _COMMAND.fullmatch(line)
     if found is None:
         raise ValueError(line)
-    node, time_s = nodes.setdefault(found["node"].strip(), _Node()), _number(found["time"] or "0", least=0)
+    node = nodes.setdefault(found["node"].strip(), _Node())
+    time_s = _number(found["time"] or "0", least=0)
     if not found["axis"]:
         third = _number(found["third"]) if found["fourth"] else _number(found["third"], least=0)
         fourth = _number(found["fourth"], least=0) if found["fourth"] else math.nan
@@ -134,7 +137,8 @@ def _stop_at(path: list[Waypoint], time_s: float) -> tuple[float, float]:
         path.pop()
         from_s, from_x, from_y = path[-1]
         share = (time_s - from_s) / (end_s - from_s)
-        x, y = from_x + share * (x - from_x), from_y + share * (y - from_y)
+        x = from_x + share * (x - from_x)
+        y = from_y + share * (y - from_y)
     if path[-1][0] < time_s:
         path.append((time_s, x, y))
     return x, y

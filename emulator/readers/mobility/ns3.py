@@ -22,7 +22,8 @@ _ROUNDING_M, _ROUNDING_MPS = 0.01, 0.001  # it is written with three decimals
 
 def read_ns3(file: TextFile) -> Samples:
     """A node keeps its velocity until its next line, or until the trace's last."""
-    collector, users = Collector(file), dict[str, int]()
+    collector = Collector(file)
+    users = dict[str, int]()
     courses: dict[int, list[float]] = {}  # each node's latest time, x, y and velocity
     with closing(file.lines()) as lines:
         for number, line in enumerate(map(str.strip, lines), 1):
@@ -51,7 +52,8 @@ def read_ns3(file: TextFile) -> Samples:
             collector.add(user, *_continued(course, end_s))
     file.note("nodes stay where they are when the trace ends")
     samples = collector.samples("ns-3 mobility trace", list(users), "metres")
-    samples.last_s, samples.id_title = np.full(len(users), np.inf), "node"
+    samples.last_s = np.full(len(users), np.inf)
+    samples.id_title = "node"
     return samples
 
 

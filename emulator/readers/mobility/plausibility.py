@@ -26,7 +26,8 @@ def check_clashes(file: InputFile, samples: Samples, repeats: Ints) -> None:
     """
     apart_m = np.hypot(samples.x[repeats + 1] - samples.x[repeats], samples.y[repeats + 1] - samples.y[repeats])
     back_m = np.where(_lead_on(samples, repeats), 0, apart_m)
-    count, many = len(samples.user), (apart_m > 0).sum() > 0.3 * len(samples.user)
+    count = len(samples.user)
+    many = (apart_m > 0).sum() > 0.3 * len(samples.user)
     if (back_m > _SAME_PLACE_M).sum() > 0.05 * count or (back_m > 0).sum() > 0.3 * count or (many and samples.id_flag):
         at = repeats[apart_m.argmax()]
         raise InputError(
@@ -42,7 +43,8 @@ def check_clashes(file: InputFile, samples: Samples, repeats: Ints) -> None:
 
 def check_movement(file: InputFile, samples: Samples, settings: MobilitySettings, in_degrees: bool) -> None:
     """Question the speeds and the extent of sorted samples, in metres, whose times do not repeat."""
-    steps_s, squares_m2 = np.diff(samples.times_s), np.diff(samples.x) ** 2 + np.diff(samples.y) ** 2
+    steps_s = np.diff(samples.times_s)
+    squares_m2 = np.diff(samples.x) ** 2 + np.diff(samples.y) ** 2
     is_step = (samples.user[1:] == samples.user[:-1]) & (steps_s > 2 * JUMP_S)
     if samples.stretch is not None:
         is_step &= samples.stretch[1:] == samples.stretch[:-1]
@@ -51,7 +53,8 @@ def check_movement(file: InputFile, samples: Samples, settings: MobilitySettings
     long = np.flatnonzero(is_step & (squares_m2 > _NOISE_M**2))
     speeds_kmh = 3.6 * np.sqrt(squares_m2[long]) / steps_s[long]
     if jumps := int(np.sum(speeds_kmh > settings.max_speed_kmh)):
-        at, fastest_kmh = long[speeds_kmh.argmax()], speeds_kmh.max()
+        at = long[speeds_kmh.argmax()]
+        fastest_kmh = speeds_kmh.max()
         allow = set_flag("mobility.max_speed_kmh", 10 ** min(int(np.log10(fastest_kmh)) + 1, 12))
         doubt = (
             f"user {shown(samples.ids[samples.user[at]])} moves {np.sqrt(squares_m2[at]):,.0f} m in {steps_s[at]:g} s "
@@ -85,8 +88,10 @@ def _tell_users_apart(samples: Samples) -> str:
 def _lead_on(samples: Samples, repeats: Ints) -> Flags:
     """For each repeat, whether its tick's positions head for the user's next one, or away from the one before."""
     starts_tick = np.append(True, np.diff(repeats) > 1)
-    first, last = repeats[starts_tick], repeats[np.append(starts_tick[1:], True)] + 1
-    after, before = np.minimum(last + 1, len(samples.user) - 1), np.maximum(first - 1, 0)
+    first = repeats[starts_tick]
+    last = repeats[np.append(starts_tick[1:], True)] + 1
+    after = np.minimum(last + 1, len(samples.user) - 1)
+    before = np.maximum(first - 1, 0)
     has_after = (after > last) & (samples.user[after] == samples.user[last])
     has_before = (before < first) & (samples.user[before] == samples.user[first])
 

@@ -64,19 +64,24 @@ def _read(table: Table, settings: MobilitySettings, format: str | None, notes_ga
         table.file.note(f"{counted(int((~placed).sum()), 'row')} without a position left out")
     may_number_rows = "id" not in table.stated and bool(np.ptp(times_s))
     choices = _id_columns(table, labels, values, np.flatnonzero(~placed), may_number_rows)
-    sources, id_title = table.describe([*times.roles, *place]), None
+    sources = table.describe([*times.roles, *place])
+    id_title = None
     if choices:
-        ids, user, id_title = list(labels[choices[0]].index), values[choices[0]], table.titles[choices[0]]
+        ids = list(labels[choices[0]].index)
+        user = values[choices[0]]
+        id_title = table.titles[choices[0]]
         sources = f"id from {shown(id_title)}, {sources}"
     else:
-        ids, user = ["0"], np.zeros(len(times_s), np.int64)
+        ids = ["0"]
+        user = np.zeros(len(times_s), np.int64)
         table.file.note("no column tells users apart, so all rows are one user")
     if choices[1:]:
         table.file.note(f"set mobility.columns.id to tell users by {shown(table.titles[choices[1]])} instead")
     samples = Samples(
         format or f"{table.format} ({sources})", ids, user[rows], times_s[rows], x[rows], y[rows], coordinates
     )
-    samples.id_title, samples.is_table = id_title, True
+    samples.id_title = id_title
+    samples.is_table = True
     if "id" not in table.stated:
         samples.id_flag = _better_id(table, [*times.roles, *place], user, times_s, x, y)
     return samples

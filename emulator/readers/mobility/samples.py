@@ -32,7 +32,10 @@ class Samples:
 
     def keep(self, order: Ints) -> None:
         """Keep these samples, in this order."""
-        self.user, self.times_s, self.x, self.y = self.user[order], self.times_s[order], self.x[order], self.y[order]
+        self.user = self.user[order]
+        self.times_s = self.times_s[order]
+        self.x = self.x[order]
+        self.y = self.y[order]
         self.stretch = None if self.stretch is None else self.stretch[order]
 
 

@@ -38,7 +38,8 @@ class Projection(NamedTuple):
         """Longitude and latitude of a point."""
         from pyproj import Geod
 
-        azimuth_deg, range_m = float(np.degrees(np.arctan2(x_m, y_m))), float(np.hypot(x_m, y_m))
+        azimuth_deg = float(np.degrees(np.arctan2(x_m, y_m)))
+        range_m = float(np.hypot(x_m, y_m))
         longitude_deg, latitude_deg, _ = Geod(ellps="WGS84").fwd(*self, azimuth_deg, range_m)
         return longitude_deg, latitude_deg
 

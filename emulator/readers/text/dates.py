@@ -112,7 +112,8 @@ class Dates:
     def __init__(self, time_format: str | None, key: str) -> None:
         """`time_format` is a strptime pattern or one of ORDERS, and `key` the setting that gave it."""
         self._order = time_format.lower() if time_format and time_format.lower() in ORDERS else None
-        self._format, self._key = None if self._order else time_format, key
+        self._format = None if self._order else time_format
+        self._key = key
         self._kind: tuple[str, bool] | None = None
         self._days: dict[tuple[int, ...], int] = {}
         self._examples: list[Cells] = []  # the first cell of each day
@@ -140,7 +141,8 @@ class Dates:
         except pa.ArrowInvalid:
             return None
         day, rest_ns = np.divmod(moments_ns, DAY_S * 10**9)
-        first_day, numbers = day.min(), np.zeros(np.ptp(day) + 1)
+        first_day = day.min()
+        numbers = np.zeros(np.ptp(day) + 1)
         for later in np.flatnonzero(np.bincount(day - first_day)):
             ordinal = int(_UNIX_EPOCH + first_day + later)
             numbers[later] = self._days.setdefault((ordinal,) * len(ORDERS), len(self._days))

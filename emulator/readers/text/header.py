@@ -68,7 +68,8 @@ def find_header(file: TextFile, layout: Layout, stated: Mapping[str, str], skip_
 
 def what_is_lacking(header: Header, row: Sequence[str], layout: Layout, stated: Mapping[str, str]) -> str:
     """Why titles do not meet a layout's needs, and the remedy. `row` lies under them."""
-    key, among = f"{layout.section}.columns", listed(header.titles) or "none"
+    key = f"{layout.section}.columns"
+    among = listed(header.titles) or "none"
     if absent := [role for role in stated if role not in header.found]:
         return f"there is no column {shown(stated[absent[0]])} among {among}; correct {key}.{absent[0]}"
     lacking = layout.lacking(header.found)
@@ -99,7 +100,8 @@ def column_flag(key: str, titles: Sequence[str], column: int) -> str:
 
 def _first_lines(file: TextFile, skipped: int) -> list[tuple[int, str]]:
     """Those that are not blank, each with its number."""
-    lines, characters = [], 0
+    lines = []
+    characters = 0
     with closing(file.lines()) as every_line:
         for number, line in islice(enumerate(every_line, 1), skipped, skipped + _SEARCHED_LINES + 2):
             if line.strip():

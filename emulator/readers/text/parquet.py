@@ -22,7 +22,8 @@ class ParquetRows:
     """Lists, structures and other columns of several values are passed over."""
 
     def __init__(self, file: InputFile, skip_rows: int) -> None:
-        self._file, self._skip_rows = file, skip_rows
+        self._file = file
+        self._skip_rows = skip_rows
         with self._opened() as parquet:
             check_count(file.path, parquet.metadata.num_rows, MAX_ROWS, "rows")
             check_count(file.path, parquet.metadata.num_columns, MAX_COLUMNS, "columns")

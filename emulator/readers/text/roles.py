@@ -58,7 +58,8 @@ class Layout:
         columns: dict[str, list[int]] = {}
         for column, title in enumerate(titles):
             columns.setdefault(key_of(title), []).append(column)
-        found, all_by_number = {}, all(map(is_column_number, stated.values()))
+        found = {}
+        all_by_number = all(map(is_column_number, stated.values()))
         for role, title in stated.items():
             titled = [at for at, own in enumerate(titles) if own == title] or columns.get(key_of(title), [])
             if is_column_number(title) and (all_by_number or not titled):

@@ -33,7 +33,8 @@ class TextRows:
     """Blank rows, remarks, totals and repeats of the header are left out."""
 
     def __init__(self, file: TextFile, header: Header) -> None:
-        self._file, self._header = file, header
+        self._file = file
+        self._header = header
 
     def batches(self) -> Generator[Batch, None, None]:
         """All the rows. The first batch is short."""
@@ -90,11 +91,15 @@ class TextRows:
 
     def _rows(self, lines: Iterator[str], above: int, wanted: Sequence[int]) -> Iterator[tuple[Any, ...]]:
         """The wanted cells of each row, then its line."""
-        delimiter, titles, pick = self._header.delimiter, self._header.titles, itemgetter(*wanted, -1)
+        delimiter = self._header.delimiter
+        titles = self._header.titles
+        pick = itemgetter(*wanted, -1)
         if delimiter == " ":
             lines = (prepared(line, delimiter) for line in lines)
         reader = csv.reader(chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True)
-        line, width, first = above, len(titles), wanted[0]
+        line = above
+        width = len(titles)
+        first = wanted[0]
         not_data = ("", titles[first], *self._header.units[first : first + 1])
         try:
             for row in reader:
@@ -113,7 +118,8 @@ class TextRows:
             raise self._file.error(line + 1, "a cell is far too long, or its quotation mark is not closed; close it")
 
     def _holds_data(self, row: list[str], wanted: Sequence[int], line: int) -> bool:
-        cells, width = [cell.strip() for cell in row], len(self._header.titles)
+        cells = [cell.strip() for cell in row]
+        width = len(self._header.titles)
         if not any(cells) or cells[:width] in (self._header.titles, self._header.units):
             return False
         if cells[0] in _SUMS:

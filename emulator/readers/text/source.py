@@ -89,7 +89,8 @@ class TextFile(InputFile):
 
     def pieces(self, skipped_lines: int) -> Generator[tuple[int, str], None, None]:
         """Runs of whole lines, each with the number of lines above it. The first is short."""
-        above, is_first = 0, True
+        above = 0
+        is_first = True
         with closing(self._whole_lines()) as runs:
             for run in runs:
                 if above < skipped_lines:
@@ -97,11 +98,13 @@ class TextFile(InputFile):
                     above += len(skipped)
                 if above < skipped_lines or not run:
                     continue
-                gathered, characters = [run], len(run)
+                gathered = [run]
+                characters = len(run)
                 while not is_first and characters < _PIECE_CHARACTERS and (run := next(runs, "")):
                     gathered.append(run)
                     characters += len(run)
-                text, is_first = "".join(gathered), False
+                text = "".join(gathered)
+                is_first = False
                 yield above, text
                 above += text.count("\n")
 

@@ -38,20 +38,25 @@ class Table:
     """A table whose columns have been matched to a layout's roles."""
 
     def __init__(self, file: InputFile, layout: Layout, stated: Mapping[str, str], skip_rows: int | None) -> None:
-        self.file, self.layout, self.stated = file, layout, stated
+        self.file = file
+        self.layout = layout
+        self.stated = stated
         layout.check(stated)
         if isinstance(file, TextFile):
-            self.format, self._header = "CSV", find_header(file, layout, stated, skip_rows)
+            self.format = "CSV"
+            self._header = find_header(file, layout, stated, skip_rows)
             self._batches = TextRows(file, self._header).batches
         else:
             from emulator.readers.text.parquet import ParquetRows
 
             rows = ParquetRows(file, skip_rows or 0)
-            self.format, self._header = "Parquet", Header(0, "", rows.titles, layout.match(rows.titles, stated))
+            self.format = "Parquet"
+            self._header = Header(0, "", rows.titles, layout.match(rows.titles, stated))
             self._batches = rows.batches
             if layout.lacking(self._header.found) or not set(stated) <= set(self._header.found):
                 raise InputError(f"{file.path}: {what_is_lacking(self._header, [], layout, stated)}")
-        self.titles, self.found = self._header.titles, self._header.found
+        self.titles = self._header.titles
+        self.found = self._header.found
 
     def column(self, role: str) -> int:
         """The best column for a role."""
@@ -73,7 +78,8 @@ class Table:
 
     def unit(self, role: str) -> str:
         """The role's ending that the row of units or the title gives; "" for none."""
-        kind, cell = self.layout.roles[role], self.unit_cell(role)
+        kind = self.layout.roles[role]
+        cell = self.unit_cell(role)
         return cell if cell and cell in kind.endings else kind.ending(self.title(role))
 
     def scale(self, role: str) -> float:
@@ -109,7 +115,8 @@ class Table:
     def read(self, readers: Mapping[Source, ColumnReader]) -> Columns:
         """The whole of some columns, each through its reader, in one pass. The first should never be blank."""
         parts: dict[Source, list[NDArray[Any]]] = {source: [] for source in readers}
-        wanted, rows = _columns_of(readers), 0
+        wanted = _columns_of(readers)
+        rows = 0
         with closing(self._batches()) as batches:
             for batch in batches:
                 in_bulk = _read_bulk(batch, readers)

@@ -54,7 +54,8 @@ class Times:
     """
 
     def __init__(self, table: Table, mark: str | None, time_format: str | None, roles: list[str] | None = None):
-        self._table, self._key = table, f"{table.layout.section}.time_format"
+        self._table = table
+        self._key = f"{table.layout.section}.time_format"
         self.roles = roles or time_roles(table)
         (self._first,) = table.first_rows([table.column(self.roles[-1])])
         first = tidy(self._first.texts[0])
@@ -81,8 +82,10 @@ class Times:
         if isinstance(self.reader, Dates):
             self._table.file.note("times count from the earliest row")
             return self.reader.seconds(values)
-        low, high = values.min(), values.max()
-        unit, tick_s = self._unit, self._tick_s
+        low = values.min()
+        high = values.max()
+        unit = self._unit
+        tick_s = self._tick_s
         if tick_s is None:
             unit = next((name for name, least, most in _UNIX_UNITS if least <= low and high < most), "s")
             tick_s = _UNITS_S[unit]
@@ -102,7 +105,8 @@ class Times:
 
     def _question_the_unit(self) -> None:
         """Bare numbers are seconds, unless something in the file speaks against it."""
-        table, title = self._table, shown(self._first.name)
+        table = self._table
+        title = shown(self._first.name)
         remedy = f"give the seconds in one, which at 25 a second is {set_flag(self._key, 0.04)}"
         if _counts_frames(table) and "time" in table.stated:
             table.file.warn(f"column {title} is taken as seconds. If it counts frames, {remedy} instead")

@@ -47,7 +47,8 @@ def run_drops(task: DropsTask) -> dict[str, Outcome]:
     setup = task.setup
     sizes = {"users.count": setup.users, "cell.subcarriers": setup.subcarriers, "cell.rrhs": setup.rrhs}
     scenario = load_scenario(Scenario.model_validate_json(task.scenario_json), sizes)
-    cell, rates_bps = cell_of(scenario), np.full(setup.users, setup.rate_mbps * 1e6)
+    cell = cell_of(scenario)
+    rates_bps = np.full(setup.users, setup.rate_mbps * 1e6)
     allocators = {name: built_in(load_scenario(scenario, {"allocator.name": name})) for name in task.methods}
     outcomes = {name: Outcome(np.zeros(task.drops), np.zeros((task.drops, len(SHARING)))) for name in task.methods}
     for drop, scene in enumerate(islice(dropped_scenes(scenario, rrh_positions_m(scenario.cell)), task.drops)):

@@ -44,7 +44,8 @@ class Quote(NamedTuple):
 
 def estimate(statistic: Callable[..., Floats], *samples: Floats) -> tuple[float, float, float]:
     """A function of the samples' means, and its interval by a paired percentile bootstrap over the drops."""
-    drops, chance = len(samples[0]), np.random.default_rng(0)
+    drops = len(samples[0])
+    chance = np.random.default_rng(0)
     means = np.array([np.array(samples)[:, chance.integers(drops, size=drops)].mean(axis=1) for _ in range(_RESAMPLES)])
     low, high = np.percentile(statistic(*means.T), [2.5, 97.5])
     return float(statistic(*map(np.mean, samples))), float(low), float(high)

@@ -56,7 +56,8 @@ class Fading:
         streams = [stream(scenario.run.seed, "fading", user) for user in users]
         angles = math.tau / _WAVES * (np.array([s.random(1) for s in streams]) + np.arange(_WAVES))
         turns_per_m = scenario.cell.carrier_hz / LIGHT_M_S
-        self._east, self._north = turns_per_m * np.cos(angles), turns_per_m * np.sin(angles)
+        self._east = turns_per_m * np.cos(angles)
+        self._north = turns_per_m * np.sin(angles)
         shape = (scenario.cell.rrhs, _WAVES, self._band.taps)
         weights = np.array([gaussian_parts(s, shape, 1 / _WAVES) for s in streams])
         self._weights = weights.transpose(0, 2, 3, 1, 4).reshape(len(users), _WAVES, 2, -1)
@@ -118,14 +119,20 @@ def combine(factors: Parts, first: int, rows: Parts, total: Parts) -> None:
     whole = len(rows) - len(rows) % _ROWS_A_PASS
     for start in range(0, whole, _ROWS_A_PASS):  # several rows a pass, as memory is the limit
         for n in range(total.shape[1]):
-            real, imaginary = total[0, n], total[1, n]
+            real = total[0, n]
+            imaginary = total[1, n]
             for i in range(_ROWS_A_PASS):
-                a, b = factors[0, np.uint64(first + start + i)], factors[1, np.uint64(first + start + i)]
-                c, d = rows[np.uint64(start + i), 0, n], rows[np.uint64(start + i), 1, n]
-                real, imaginary = real + a * c - b * d, imaginary + a * d + b * c
-            total[0, n], total[1, n] = real, imaginary
+                a = factors[0, np.uint64(first + start + i)]
+                b = factors[1, np.uint64(first + start + i)]
+                c = rows[np.uint64(start + i), 0, n]
+                d = rows[np.uint64(start + i), 1, n]
+                real = real + a * c - b * d
+                imaginary = imaginary + a * d + b * c
+            total[0, n] = real
+            total[1, n] = imaginary
     for i in range(whole, len(rows)):
-        a, b = factors[0, first + i], factors[1, first + i]
+        a = factors[0, first + i]
+        b = factors[1, first + i]
         for n in range(total.shape[1]):
             total[0, n] += a * rows[i, 0, n] - b * rows[i, 1, n]
             total[1, n] += a * rows[i, 1, n] + b * rows[i, 0, n]

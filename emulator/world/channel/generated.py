@@ -38,11 +38,14 @@ def moving_scenes(
 ) -> Iterator[Scene]:
     """The channel of users who follow `motions`. `users` numbers their random streams."""
     shadowing = Shadowing(scenario.run.seed, users, len(rrhs_m), scenario.channel)
-    fading, size = Fading(scenario, users), block_ttis(scenario)
+    fading = Fading(scenario, users)
+    size = block_ttis(scenario)
     for motion in motions:
         for start in range(0, len(motion.present), size):
             block = slice(start, start + size)
-            in_cell_m, true_m, present = motion.in_cell_m[block], motion.true_m[block], motion.present[block]
+            in_cell_m = motion.in_cell_m[block]
+            true_m = motion.true_m[block]
+            present = motion.present[block]
             loss_db = path_loss_db(in_cell_m, rrhs_m, scenario.channel) + shadowing.loss_db(true_m)
             loss_db[~present] = np.inf
             positions_m = np.where(present[..., None], in_cell_m, np.nan)
@@ -51,7 +54,10 @@ def moving_scenes(
 
 def dropped_scenes(scenario: Scenario, rrhs_m: Floats, first_tti: int = 0) -> Iterator[Scene]:
     """The paper's Monte Carlo: positions, shadowing and fading that owe nothing to the TTI before."""
-    users, rrhs, band, size = scenario.users.count, len(rrhs_m), Band(scenario), block_ttis(scenario)
+    users = scenario.users.count
+    rrhs = len(rrhs_m)
+    band = Band(scenario)
+    size = block_ttis(scenario)
     places, shadows, fades = (
         [stream(scenario.run.seed, f"drop {purpose}", user, first_tti) for user in range(users)]
         for purpose in ("position", "shadowing", "fading")

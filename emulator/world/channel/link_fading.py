@@ -39,16 +39,21 @@ class LinkFading:
     """The fading of some users, from uniform numbers [user, `fading_draws`]."""
 
     def __init__(self, scenario: Scenario, draws: Floats) -> None:
-        channel, turns_per_m = scenario.channel, scenario.cell.carrier_hz / LIGHT_M_S
-        self._subcarriers, self._faded = scenario.cell.subcarriers, channel.faded_rrhs
+        channel = scenario.channel
+        turns_per_m = scenario.cell.carrier_hz / LIGHT_M_S
+        self._subcarriers = scenario.cell.subcarriers
+        self._faded = channel.faded_rrhs
         if channel.profile == "none":
             self._faded = 0
         angles = math.tau / _WAVES * (draws[:, :1] + np.arange(_WAVES))
-        self._east, self._north = turns_per_m * np.cos(angles), turns_per_m * np.sin(angles)
+        self._east = turns_per_m * np.cos(angles)
+        self._north = turns_per_m * np.sin(angles)
         by_link = math.tau * draws[:, 1:].reshape(len(draws), -1, _WAVES + 2)
         self._offsets = _phasors(by_link[..., :_WAVES].astype(np.float32))
-        ray_angle, ray_phase = by_link[..., -2], by_link[..., -1]
-        east, north = math.tau * turns_per_m * np.cos(ray_angle), math.tau * turns_per_m * np.sin(ray_angle)
+        ray_angle = by_link[..., -2]
+        ray_phase = by_link[..., -1]
+        east = math.tau * turns_per_m * np.cos(ray_angle)
+        north = math.tau * turns_per_m * np.sin(ray_angle)
         self._rays = np.stack([east, north, ray_phase], axis=-1)
         los_spread_s = channel.delay_spread_s if channel.los_delay_spread_s is None else channel.los_delay_spread_s
         is_flat = channel.profile in ("flat", "none")
@@ -68,7 +73,8 @@ class LinkFading:
         turns = positions_m[:, :1] * self._east + positions_m[:, 1:] * self._north
         waves = _phasors((turns - np.rint(turns)).astype(np.float32) * np.float32(math.tau))
         amplitudes = np.empty((len(rows), self._subcarriers, links.amplitude.shape[1]), np.complex64)
-        positions_m, rows = np.ascontiguousarray(positions_m), np.ascontiguousarray(rows)
+        positions_m = np.ascontiguousarray(positions_m)
+        rows = np.ascontiguousarray(rows)
         _fade(positions_m, waves, rows, links, self._offsets, self._responses, self._rays, self._ray_size, amplitudes)
         return amplitudes
 
@@ -79,7 +85,8 @@ def _phasors(phases: NDArray[np.float32]) -> Parts:
 
 def _wave_responses(profile: Profile, scenario: Scenario) -> Parts:
     """[wave, part, subcarrier] The taps, mixed by columns of a Fourier matrix."""
-    waves, taps = _STRIDE * np.arange(_WAVES)[:, None], np.arange(len(profile.powers))
+    waves = _STRIDE * np.arange(_WAVES)[:, None]
+    taps = np.arange(len(profile.powers))
     mixing = np.exp(1j * math.tau * (waves * taps / _WAVES + taps**2 * math.sqrt(2))) / math.sqrt(_WAVES)
     responses = as_parts(np.einsum("wt,tn->wn", mixing, tap_responses(profile, scenario)))
     return np.pad(responses, ((0, 0), (0, 0), (0, -scenario.cell.subcarriers % _LANES)))
@@ -99,9 +106,11 @@ def _fade(
 ) -> None:
     users, subcarriers, rrhs = amplitudes.shape
     mean_amplitude, los_share, faded = links
-    factors, band = np.empty((2, _WAVES), np.float32), np.empty((2, responses.shape[3]), np.float32)
+    factors = np.empty((2, _WAVES), np.float32)
+    band = np.empty((2, responses.shape[3]), np.float32)
     for user in range(users):
-        row, own = rows[user], amplitudes[user]
+        row = rows[user]
+        own = amplitudes[user]
         for rrh in range(rrhs):
             own[0, rrh] = mean_amplitude[row, rrh] if row >= 0 else 0
         _repeat_first(own.reshape(-1).view(np.uint64), rrhs)
@@ -111,9 +120,12 @@ def _fade(
                 size = mean_amplitude[row, rrh] * np.sqrt(los if state else np.float32(1) - los)
                 mirror = np.float32(1 - 2 * state)  # so that the two states' phases are unrelated
                 for w in range(_WAVES):
-                    a, b = size * waves[user, 0, w], size * waves[user, 1, w]
-                    c, d = offsets[user, rrh, 0, w], mirror * offsets[user, rrh, 1, w]
-                    factors[0, w], factors[1, w] = a * c - b * d, a * d + b * c
+                    a = size * waves[user, 0, w]
+                    b = size * waves[user, 1, w]
+                    c = offsets[user, rrh, 0, w]
+                    d = mirror * offsets[user, rrh, 1, w]
+                    factors[0, w] = a * c - b * d
+                    factors[1, w] = a * d + b * c
                 combine(factors, 0, responses[state], band)
                 ray = np.complex64(0)
                 if state:
@@ -130,7 +142,8 @@ def _fade(
 def _repeat_first(values: NDArray[np.uint64], filled: int) -> None:
     """Fill an array with copies of its start, twice as much each time."""
     while filled < len(values):
-        source, target = values[:filled], values[filled : 2 * filled]
+        source = values[:filled]
+        target = values[filled : 2 * filled]
         for n in range(len(target)):
             target[n] = source[n]
         filled *= 2

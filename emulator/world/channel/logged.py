@@ -26,9 +26,11 @@ class LoggedChannel:
     """
 
     def __init__(self, log: ChannelLog, scenario: Scenario) -> None:
-        channel, tti_s = scenario.channel, scenario.run.tti_s
+        channel = scenario.channel
+        tti_s = scenario.run.tti_s
         period_s = channel.sample_period_s or log.sample_period_s
-        self._log, self._tti_s = log, tti_s
+        self._log = log
+        self._tti_s = tti_s
         self._ttis_a_sample = (period_s or tti_s) / tti_s
         is_snapshot = log.samples == 1 and period_s is None
         self.subcarriers = scenario.cell.subcarriers if log.subcarriers == 1 else log.subcarriers
@@ -64,10 +66,12 @@ class LoggedChannel:
     def scenes(self, scenario: Scenario, speeds_kmh: Sequence[float], first_tti: int) -> Iterator[Scene]:
         """The channel of every TTI from `first_tti` on. The log does not say where the users are."""
         users = self._log.users
-        nowhere_m, present = np.full((users, 2), np.nan), np.ones(users, np.bool_)
+        nowhere_m = np.full((users, 2), np.nan)
+        present = np.ones(users, np.bool_)
         shape = (users, self.subcarriers, self._log.rrhs)
         fades = _fades(scenario, speeds_kmh, first_tti) if scenario.channel.fill == "fade" else None
-        tti, first = first_tti, bisect_right(range(self._log.samples - 1), first_tti, key=self._end_tti)
+        tti = first_tti
+        first = bisect_right(range(self._log.samples - 1), first_tti, key=self._end_tti)
         with closing(self._log.amplitudes(first)) as samples:
             for number, sample in enumerate(samples, first):
                 end_tti = self._end_tti(number) if self.ttis else math.inf
@@ -85,8 +89,10 @@ class LoggedChannel:
 
 def _fades(scenario: Scenario, speeds_kmh: Sequence[float], first_tti: int) -> Iterator[Amplitudes]:
     """Fading of unit mean gain, for users who move in a straight line."""
-    users, size = len(speeds_kmh), block_ttis(scenario)
-    fading, no_loss_db = Fading(scenario, range(users)), np.zeros((size, users, scenario.cell.rrhs))
+    users = len(speeds_kmh)
+    size = block_ttis(scenario)
+    fading = Fading(scenario, range(users))
+    no_loss_db = np.zeros((size, users, scenario.cell.rrhs))
     steps_m = np.outer(speeds_kmh, [scenario.run.tti_s / 3.6, 0])
     for start in count(first_tti, size):
         yield from fading.amplitudes(np.arange(start, start + size)[:, None, None] * steps_m, no_loss_db)

@@ -14,7 +14,8 @@ _WAVES = 32
 
 def path_loss_db(positions_m: Floats, rrhs_m: Floats, channel: ChannelSettings) -> Floats:
     """[..., rrh] for positions [..., xy]: `loss_at_1km_db + 10 loss_exponent log10(d / km)`."""
-    east_m, north_m = positions_m[..., :1] - rrhs_m[:, 0], positions_m[..., 1:] - rrhs_m[:, 1]
+    east_m = positions_m[..., :1] - rrhs_m[:, 0]
+    north_m = positions_m[..., 1:] - rrhs_m[:, 1]
     return log_distance_db(np.maximum(east_m**2 + north_m**2, channel.min_distance_m**2), channel)
 
 

@@ -40,7 +40,8 @@ class ModelMovement:
 
 
 def _waypoints(scenario: Scenario, area: Area | None, user: int, speed_m_s: float) -> Waypoints:
-    mobility, radius_m = scenario.mobility, area.radius_m if area else scenario.cell.radius_m
+    mobility = scenario.mobility
+    radius_m = area.radius_m if area else scenario.cell.radius_m
     chance = stream(scenario.run.seed, "mobility", user)
     x_m, y_m = (as_xy(area.uniform_places(chance, 1)) if area else uniform_points_m(chance, 1, radius_m))[0].tolist()
     if user < len(listed_m := scenario.users.positions_m or ()):
@@ -72,7 +73,8 @@ def _random_waypoint(
         yield time_s, x_m, y_m
         to_x_m, to_y_m = uniform_points_m(chance, 1, radius_m)[0].tolist()
         time_s += math.hypot(to_x_m - x_m, to_y_m - y_m) / speed_m_s
-        x_m, y_m = to_x_m, to_y_m
+        x_m = to_x_m
+        y_m = to_y_m
         if pause_s:
             yield time_s, x_m, y_m
             time_s += pause_s
@@ -89,7 +91,8 @@ def _gauss_markov(
 ) -> Waypoints:
     """Speed and heading wander about their means. At the cell's edge the user turns toward the centre."""
     kept = math.exp(-step_s / memory_s)
-    course_rad, wander = chance.uniform(0, math.tau), chance.standard_normal(2)
+    course_rad = chance.uniform(0, math.tau)
+    wander = chance.standard_normal(2)
     for time_s in count(0.0, step_s):
         yield time_s, x_m, y_m
         wander = kept * wander + math.sqrt(1 - kept**2) * chance.standard_normal(2)
@@ -99,7 +102,8 @@ def _gauss_markov(
         if enclosing_radius_m(ahead_m) > radius_m:
             course_rad = heading_rad = math.atan2(-y_m, -x_m)
             wander[1] = 0
-        x_m, y_m = x_m + step_m * math.cos(heading_rad), y_m + step_m * math.sin(heading_rad)
+        x_m = x_m + step_m * math.cos(heading_rad)
+        y_m = y_m + step_m * math.sin(heading_rad)
 
 
 def _random_legs(speed_m_s: float, pause_s: float, radius_m: float, chance: np.random.Generator) -> Iterator[Leg]:
@@ -115,9 +119,11 @@ def _wandering_legs(
     mean_speed_m_s: float, memory_s: float, step_s: float, chance: np.random.Generator
 ) -> Iterator[Leg]:
     """Gauss-Markov's speed and heading, as turns."""
-    kept, wander = math.exp(-step_s / memory_s), chance.standard_normal(2)
+    kept = math.exp(-step_s / memory_s)
+    wander = chance.standard_normal(2)
     while True:
-        before, wander = wander, kept * wander + math.sqrt(1 - kept**2) * chance.standard_normal(2)
+        before = wander
+        wander = kept * wander + math.sqrt(1 - kept**2) * chance.standard_normal(2)
         step_m = step_s * mean_speed_m_s * max(1 + _SPEED_SPREAD * wander[0], 0)
         yield Leg(_HEADING_SPREAD_RAD * (wander[1] - before[1]), step_m, step_s)
 

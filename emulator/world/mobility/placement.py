@@ -30,14 +30,17 @@ class PlacedTrace:
     """
 
     def __init__(self, tracks: Tracks, scenario: Scenario, area: Area | None = None) -> None:
-        mobility, run = scenario.mobility, scenario.run
-        self._tracks, self._tti_s = tracks, run.tti_s
+        mobility = scenario.mobility
+        run = scenario.run
+        self._tracks = tracks
+        self._tti_s = run.tti_s
         self._first_s, self._last_s = np.array([tracks.span_s(name) for name in tracks.ids]).T
         self.start_s = float(self._first_s.min()) if mobility.start_s is None else mobility.start_s
         end_s = max(float(tracks.waypoints(name)[0][-1]) for name in tracks.ids)
         trace_ttis = max(int((end_s - self.start_s) / run.tti_s + 1e-6) + 1, 0)
         windows = [window._replace(users=self._users_in(window)) for window in plan_windows(run, trace_ttis)]
-        users, run_s = {user for window in windows for user in window.users}, windows[-1].ttis.stop * run.tti_s
+        users = {user for window in windows for user in window.users}
+        run_s = windows[-1].ttis.stop * run.tti_s
         if not users:
             raise InputError(
                 f"{mobility.file} has no user from {self.start_s:.15g} s to {self.start_s + run_s:.15g} s; its "
@@ -88,7 +91,8 @@ def _place(points_m: Floats, scenario: Scenario, area: Area | None) -> tuple[Flo
     """The trace's point that becomes the cell's centre, the scale, and a sentence on both."""
     if scenario.cell.layout == "listed":
         return np.zeros(2), 1.0, "The trace and the sites share one frame; the trace is neither shifted nor shrunk."
-    place, radius_m = scenario.mobility.place, scenario.cell.radius_m
+    place = scenario.mobility.place
+    radius_m = scenario.cell.radius_m
     origin_m = np.zeros(2) if place == "as-is" else (points_m.min(axis=0) + points_m.max(axis=0)) / 2
     reach_m = enclosing_radius_m(points_m - origin_m)
     note = f"The trace's point ({origin_m[0]:z.0f} m, {origin_m[1]:z.0f} m) lies at the cell's centre"

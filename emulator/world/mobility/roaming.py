@@ -26,27 +26,34 @@ class Leg(NamedTuple):
 
 def roam(area: Area, place: complex, heading_rad: float, legs: Iterator[Leg]) -> Waypoints:
     """The waypoints of a user who follows `legs`. They are not wrapped, so the path is unbroken."""
-    time_s, heading, handedness = 0.0, cmath.rect(1, heading_rad), 1
+    time_s = 0.0
+    heading = cmath.rect(1, heading_rad)
+    handedness = 1
     yield time_s, place.real, place.imag
     for turn_rad, length_m, duration_s in legs:
         heading *= cmath.rect(1 / abs(heading), handedness * turn_rad)
-        left_m, end_s = length_m, time_s + duration_s
+        left_m = length_m
+        end_s = time_s + duration_s
         while True:
             free_m, normal = _free_way(area, place, heading)
             if free_m >= left_m:
                 break
-            place, left_m = place + free_m * heading, left_m - free_m
+            place = place + free_m * heading
+            left_m = left_m - free_m
             if normal:
-                heading, handedness = -heading.conjugate() * normal**2, -handedness
+                heading = -heading.conjugate() * normal**2
+                handedness = -handedness
             if free_m:
                 yield end_s - duration_s * left_m / length_m, place.real, place.imag
-        time_s, place = end_s, place + left_m * heading
+        time_s = end_s
+        place = place + left_m * heading
         yield time_s, place.real, place.imag
 
 
 def _free_way(area: Area, place: complex, heading: complex) -> tuple[float, complex]:
     """How far the way is known to be free, and the unit normal of the mirror that ends it, or 0."""
-    here, ways = np.array(place), []
+    here = np.array(place)
+    ways = []
     if area.period:  # beyond this, another copy of a site may be the nearest
         ways.append((abs(area.period) / 2 - area.keep_out_m, 0j))
     else:

@@ -93,13 +93,15 @@ def _umi_db(links: Links) -> tuple[Floats, Floats]:
 
 
 def _office_db(links: Links) -> tuple[Floats, Floats]:
-    decades, carrier = lg(links.direct_m), lg(links.carrier_ghz)
+    decades = lg(links.direct_m)
+    carrier = lg(links.carrier_ghz)
     return 32.4 + 17.3 * decades + 20 * carrier, 17.3 + 38.3 * decades + 24.9 * carrier
 
 
 def _rma_db(links: Links) -> tuple[Floats, Floats]:
     ground_m, site_m, user_m, carrier_ghz, _ = links
-    direct_m, breakpoint_m = links.direct_m, rma_breakpoint_m(links)
+    direct_m = links.direct_m
+    breakpoint_m = rma_breakpoint_m(links)
     near_m = np.where(ground_m <= breakpoint_m, direct_m, breakpoint_m)
     los_db = (
         20 * lg(40 * math.pi * near_m * carrier_ghz / 3)

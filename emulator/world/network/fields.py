@@ -20,14 +20,16 @@ class Field:
     """
 
     def __init__(self, layout: Layout, distance_m: float, chance: np.random.Generator) -> None:
-        area, sites = layout.area, layout.area.sites
+        area = layout.area
+        sites = layout.area.sites
         spectrum, direction, phase = np.moveaxis(chance.random((len(sites), 3, _WAVES))[layout.roof_of], 1, 0)
         wavenumbers = np.minimum(np.sqrt((1 - (np.arange(_WAVES) + spectrum) / _WAVES) ** -2 - 1), _FINEST) / distance_m
         waves = wavenumbers * np.exp(1j * math.tau * direction)
         if area.period:
             waves = nearest_on_lattice(waves, 2j * math.tau / math.sqrt(3) / area.period.conjugate())
         self._origin = sites[0]  # single precision is then enough, also for coordinates such as UTM's
-        self._east, self._north = waves.real.astype(np.float32), waves.imag.astype(np.float32)
+        self._east = waves.real.astype(np.float32)
+        self._north = waves.imag.astype(np.float32)
         self._phases = (math.tau * phase).astype(np.float32)
 
     def at(self, places: Places) -> Floats:

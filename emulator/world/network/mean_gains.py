@@ -30,7 +30,9 @@ class Propagation:
     """One world: a layout with its fields of line of sight (LOS) and of shadowing."""
 
     def __init__(self, scenario: Scenario, layout: Layout, chance: np.random.Generator) -> None:
-        self._channel, self._layout, self._carrier_ghz = scenario.channel, layout, scenario.cell.carrier_hz / 1e9
+        self._channel = scenario.channel
+        self._layout = layout
+        self._carrier_ghz = scenario.cell.carrier_hz / 1e9
         self._environment = environment = ENVIRONMENTS.get(scenario.channel.model)
         distances_m = [scenario.channel.shadowing_distance_m]
         if environment:
@@ -39,14 +41,16 @@ class Propagation:
 
     def at(self, places: Places, users: Terminals) -> MeanGains:
         """For one user at each place."""
-        layout, site = self._layout, self._layout.site_of
+        layout = self._layout
+        site = self._layout.site_of
         offsets = layout.area.from_sites(places)
         ground_m = np.maximum(np.abs(offsets), self._channel.min_distance_m)
         if self._environment:
             loss_db, los_share = self._tr38901(self._environment, places, ground_m, users)
         else:
             shadow_db = self._channel.shadowing_db * self._fields[0].at(places)
-            loss_db, los_share = log_distance_db(ground_m**2, self._channel) + shadow_db, np.zeros(ground_m.shape)
+            loss_db = log_distance_db(ground_m**2, self._channel) + shadow_db
+            los_share = np.zeros(ground_m.shape)
         bearing_deg = np.degrees(np.arctan2(offsets.real, offsets.imag))[:, site]
         below_deg = np.degrees(np.arctan2(layout.heights_m - users.height_m, ground_m))[:, site]
         sector_dbi = sector_gain_dbi(bearing_deg - layout.azimuths_deg, below_deg, layout.tilts_deg, layout.elements)
@@ -65,7 +69,8 @@ class Propagation:
         loss_db = los * los_db + (1 - los) * nlos_db
         if self._channel.shadowing_db:
             is_outdoor = ~users.is_indoor
-            los_shadow, nlos_shadow = np.sqrt(los) * is_outdoor, np.sqrt(1 - los) * is_outdoor
+            los_shadow = np.sqrt(los) * is_outdoor
+            nlos_shadow = np.sqrt(1 - los) * is_outdoor
             if self._channel.model == "rma":
                 los_shadow *= np.where(ground_m > rma_breakpoint_m(links), _RMA_FAR_SHADOW, 1)
             weights = (los_shadow, nlos_shadow, users.is_indoor)

@@ -38,7 +38,9 @@ def network_scenes(
     for motion in motions:
         for start in range(0, len(motion.present), size):
             block = slice(start, start + size)
-            in_cell_m, true_m, present = motion.in_cell_m[block], motion.true_m[block], motion.present[block]
+            in_cell_m = motion.in_cell_m[block]
+            true_m = motion.true_m[block]
+            present = motion.present[block]
             places = layout.area.wrapped(as_places(in_cell_m))
             on_grid = as_places(np.rint(as_xy(places).swapaxes(0, 1) / _GRID_M) * _GRID_M)  # [user, tti]
             has_moved = np.diff(on_grid, axis=1, prepend=np.nan) != 0
@@ -51,10 +53,12 @@ def network_scenes(
 
 def dropped_network_scenes(scenario: Scenario, layout: Layout, first_tti: int) -> Iterator[Scene]:
     """Places, buildings, fields and fading that owe nothing to the TTI before."""
-    users, fixed_m = scenario.users.count, np.reshape(scenario.users.positions_m or (), (-1, 2))
+    users = scenario.users.count
+    fixed_m = np.reshape(scenario.users.positions_m or (), (-1, 2))
     for tti in count(first_tti):
         chance = stream(scenario.run.seed, "network drop", 0, tti)
-        propagation, places = Propagation(scenario, layout, chance), layout.area.uniform_places(chance, users)
+        propagation = Propagation(scenario, layout, chance)
+        places = layout.area.uniform_places(chance, users)
         places[: len(fixed_m)] = layout.area.wrapped(as_places(fixed_m))
         terminals = make_terminals(scenario, chance.random((users, terminal_draws(len(layout.area.sites)))))
         fading = LinkFading(scenario, chance.random((users, fading_draws(layout.rrhs))))

@@ -11,7 +11,9 @@ _OWN_DRAWS = 9
 _FLOOR_M = 3.0
 _INDOOR_DB_A_METRE = 0.5
 _LEGACY_WALL_DB = 20.0
-_LOW_LOSS_SIGMA_DB, _HIGH_LOSS_SIGMA_DB, _CAR_SIGMA_DB = 4.4, 6.5, 5.0
+_LOW_LOSS_SIGMA_DB = 4.4
+_HIGH_LOSS_SIGMA_DB = 6.5
+_CAR_SIGMA_DB = 5.0
 
 
 class Terminals(NamedTuple):
@@ -51,7 +53,8 @@ def make_terminals(scenario: Scenario, draws: Floats) -> Terminals:
     """From uniform numbers [user, `terminal_draws`]."""
     from scipy.special import ndtri
 
-    channel, is_rural = scenario.channel, scenario.channel.model == "rma"
+    channel = scenario.channel
+    is_rural = scenario.channel.model == "rma"
     is_office = channel.model.startswith("office")
     indoor, building, floors, floor, depth, other_depth, spread, car, car_spread = draws.T[:_OWN_DRAWS, :, None]
     by_site = draws[:, _OWN_DRAWS:].reshape(len(draws), -1, 3)
@@ -59,10 +62,12 @@ def make_terminals(scenario: Scenario, draws: Floats) -> Terminals:
     floors_up = np.floor(floor * (4 + np.floor(5 * floors))) * is_indoor * (not is_rural)  # of 4 to 8 floors
     height_m = (1.0 if is_office else 1.5) + _FLOOR_M * floors_up
     if channel.wall == "legacy":
-        indoor_m, wall_db = 25 * by_site[..., 0], _LEGACY_WALL_DB
+        indoor_m = 25 * by_site[..., 0]
+        wall_db = _LEGACY_WALL_DB
     else:
         indoor_m = np.broadcast_to((10 if is_rural else 25) * np.minimum(depth, other_depth), by_site.shape[:2])
-        (low_db, high_db), normal = wall_losses_db(scenario.cell.carrier_hz / 1e9), ndtri(spread)
+        (low_db, high_db) = wall_losses_db(scenario.cell.carrier_hz / 1e9)
+        normal = ndtri(spread)
         is_high_loss = building < channel.high_loss_share * (not is_rural)
         wall_db = np.where(is_high_loss, high_db + _HIGH_LOSS_SIGMA_DB * normal, low_db + _LOW_LOSS_SIGMA_DB * normal)
     car_db = np.where(car < channel.car_share, channel.car_loss_db + _CAR_SIGMA_DB * ndtri(car_spread), 0)

@@ -15,8 +15,10 @@ _OUT_OF_REACH_M = 50e3
 
 def validity_notes(scenario: Scenario, layout: Layout, places: Places, is_anywhere: bool) -> list[str]:
     """For users at or near `places` and, if `is_anywhere`, all over the area."""
-    channel, area = scenario.channel, layout.area
-    ground_m, notes = np.abs(area.from_sites(places)), []
+    channel = scenario.channel
+    area = layout.area
+    ground_m = np.abs(area.from_sites(places))
+    notes = []
     if scenario.cell.layout == "listed" and len(places) and ground_m.min() > _OUT_OF_REACH_M:
         notes.append(
             warning(

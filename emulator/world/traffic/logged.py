@@ -30,7 +30,8 @@ class LoggedTraffic:
         last_tti: int,
     ) -> None:
         """The log is matched to all `known_ids`, of which only `users` are in the run."""
-        self._scenario, self._users = scenario, list(users)
+        self._scenario = scenario
+        self._users = list(users)
         start_s = float(log.times_s[0]) if scenario.traffic.start_s is None else scenario.traffic.start_s
         match = match_users(log, known_ids, id_title, users[0])
         self.known_ids = match.known_ids
@@ -40,7 +41,8 @@ class LoggedTraffic:
         # Microseconds, since the digits beyond them are rounding in a date or a Unix time.
         ttis = np.floor(np.round(log.times_s - start_s, 6) / scenario.run.tti_s + 1e-6)
         kept = (ttis >= 0) & (ttis < 2**62) & (log.bits > 0) & (owners >= 0)
-        self._ttis, self._bits = ttis[kept].astype(np.int64), log.bits[kept]
+        self._ttis = ttis[kept].astype(np.int64)
+        self._bits = log.bits[kept]
         self._owners = owners[kept]
         timing = f"The run starts at {start_s:.15g} s of the traffic log; users match {match.how}."
         if (reached := np.count_nonzero(self._ttis <= last_tti)) < len(log.bits):
@@ -55,7 +57,8 @@ class LoggedTraffic:
         window_ttis = round(pacing_s(self._scenario) / self._scenario.run.tti_s)
         busiest_bits = np.zeros(len(self._users))
         for user in np.unique(self._owners):
-            ttis, so_far = (self._ttis[self._owners == user], np.cumsum(np.append(0, self._bits[self._owners == user])))
+            ttis = self._ttis[self._owners == user]
+            so_far = np.cumsum(np.append(0, self._bits[self._owners == user]))
             busiest_bits[user] = (so_far[np.searchsorted(ttis, ttis + window_ttis)] - so_far[:-1]).max()
         return PEAK_OVER_STEADY * busiest_bits / (window_ttis * self._scenario.run.tti_s)
 

@@ -18,7 +18,8 @@ _MAX_PACKETS_A_TTI = 10_000
 
 def model_packets(profile: UserProfile, scenario: Scenario, user: int, first_tti: int = 0) -> Packets:
     """The packets of one user."""
-    tti_s, chance = scenario.run.tti_s, stream(scenario.run.seed, "traffic", user, first_tti)
+    tti_s = scenario.run.tti_s
+    chance = stream(scenario.run.seed, "traffic", user, first_tti)
     if profile.traffic == "full-buffer":  # the BBU draws what it can send
         return repeat(())
     if profile.traffic == "constant":
@@ -71,7 +72,8 @@ def _poisson(mean_packets: float, packet_bits: int, chance: np.random.Generator)
 
 def _bursts(bits_a_tti: float, burst_ttis: float, idle_ttis: float, chance: np.random.Generator) -> Packets:
     """Bursts and pauses of exponential length, as seen at the start of each TTI."""
-    active, on_share = _constant(bits_a_tti), burst_ttis / (burst_ttis + idle_ttis)
+    active = _constant(bits_a_tti)
+    on_share = burst_ttis / (burst_ttis + idle_ttis)
     mixing = -math.expm1(-1 / burst_ttis - 1 / idle_ttis)
     is_on = chance.random() < on_share
     while True:

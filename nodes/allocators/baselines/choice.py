@@ -18,7 +18,8 @@ def choose_users(links: Links, metric: Floats, most_rrhs: int) -> tuple[Ints, In
     """
     chosen, best_bids = best_of_each_rrh(links.serving, metric, links.rates_bps, links.wanted_bps, links.is_free)
     order = (-best_bids).argsort(axis=None, kind="stable")
-    listed, is_on = np.empty((2, chosen.size), np.int64), np.empty(chosen.shape, np.bool_)
+    listed = np.empty((2, chosen.size), np.int64)
+    is_on = np.empty(chosen.shape, np.bool_)
     count = _fill_in_order(
         order, links.serving, metric, links.rates_bps, links.wanted_bps, most_rrhs, chosen, listed, is_on
     )
@@ -30,11 +31,13 @@ def best_of_each_rrh(
     serving: Ints, bids: Floats, rates_bps: Floats, wanted_bps: Floats, is_free: Flags
 ) -> tuple[Ints, Floats]:
     """[subcarrier, rrh] The attached user with the highest of `bids[user, subcarrier]`, or -1; and its bid."""
-    best, best_bids = np.full(is_free.shape, NOBODY), np.full(is_free.shape, -np.inf)
+    best = np.full(is_free.shape, NOBODY)
+    best_bids = np.full(is_free.shape, -np.inf)
     for user, rrh in enumerate(serving):
         for n in range(bids.shape[1] if wanted_bps[user] > 0 else 0):
             if bids[user, n] > best_bids[n, rrh] and is_free[n, rrh] and rates_bps[user, n] > 0:
-                best[n, rrh], best_bids[n, rrh] = user, bids[user, n]
+                best[n, rrh] = user
+                best_bids[n, rrh] = bids[user, n]
     return best, best_bids
 
 
@@ -50,22 +53,30 @@ def _fill_in_order(
     listed: Ints,
     is_on: Flags,
 ) -> int:
-    senders, left_bps, count = np.zeros(len(chosen), np.int64), wanted_bps.copy(), 0
+    senders = np.zeros(len(chosen), np.int64)
+    left_bps = wanted_bps.copy()
+    count = 0
     for place in order:
         n, rrh = divmod(place, chosen.shape[1])
         user = chosen[n, rrh] if senders[n] < most_rrhs else NOBODY
         if user != NOBODY and left_bps[user] <= 0:  # it has all that it needs, so the next best gets the place
-            user, bid = NOBODY, -np.inf
+            user = NOBODY
+            bid = -np.inf
             for other in range(len(serving)):
                 if serving[other] == rrh and left_bps[other] > 0 and bids[other, n] > bid and rates_bps[other, n] > 0:
-                    user, bid = other, bids[other, n]
-        chosen[n, rrh], is_on[n, rrh] = user, user != NOBODY
+                    user = other
+                    bid = bids[other, n]
+        chosen[n, rrh] = user
+        is_on[n, rrh] = user != NOBODY
         if user != NOBODY:
-            left_bps[user], senders[n] = left_bps[user] - rates_bps[user, n], senders[n] + 1
+            left_bps[user] = left_bps[user] - rates_bps[user, n]
+            senders[n] = senders[n] + 1
     for n in range(len(chosen)):
         for user in chosen[n]:
             if user != NOBODY:
-                listed[0, count], listed[1, count], count = user, n, count + 1
+                listed[0, count] = user
+                listed[1, count] = n
+                count = count + 1
     return count
 
 
@@ -84,13 +95,18 @@ def allocation_of(links: Links, users: Ints, subcarriers: Ints, power_shares: Fl
 def _lay_out(
     listed: tuple[Ints, Ints, Floats, Floats], serving: Ints, power_w: Floats, wanted_bps: Floats, layers: Arrays
 ) -> None:
-    (users, subcarriers, power_shares, rates_bps), given_bps, layer = listed, np.zeros(len(serving)), 0
+    (users, subcarriers, power_shares, rates_bps) = listed
+    given_bps = np.zeros(len(serving))
+    layer = 0
     for index, k in enumerate(users):
         given_bps[k] += rates_bps[index]
     for index, k in enumerate(users):
-        n, rrh = subcarriers[index], serving[k]
+        n = subcarriers[index]
+        rrh = serving[k]
         layer = layer + 1 if index and subcarriers[index - 1] == n else 0
-        layers[0][n, layer], layers[1][n, layer], layers[2][n, layer] = k, rrh, power_shares[index] * power_w[rrh]
+        layers[0][n, layer] = k
+        layers[1][n, layer] = rrh
+        layers[2][n, layer] = power_shares[index] * power_w[rrh]
         layers[3][n, layer] = rates_bps[index] / max(given_bps[k] / wanted_bps[k], 1)
         if layer and layers[1][n, layer - 1] == rrh:
             layers[4][n, layer - 1] = 1

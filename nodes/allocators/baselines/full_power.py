@@ -28,14 +28,16 @@ class Links:
     """
 
     def __init__(self, request: Request) -> None:
-        self.request, self.cell = request, (cell := request.cell)
+        self.request = request
+        self.cell = (cell := request.cell)
         if math.inf in cell.max_power_w:
             raise InputError("this allocator sends at full power, so it needs a cap; give --set cell.max_power_w=20")
         self.power_w = np.array([cap_w / cell.subcarriers for cap_w in cell.max_power_w])
         self.serving = request.gains.sum(axis=1).argmax(axis=1) if request.serving_rrh is None else request.serving_rrh
         taken_w = request.harq_power_w
         self.is_free = np.ones(request.gains.shape[1:], np.bool_) if taken_w is None else taken_w == 0
-        gap, top_bps_hz = 10 ** (cell.snr_gap_db / 10), float(cell.max_efficiency_bps_hz)
+        gap = 10 ** (cell.snr_gap_db / 10)
+        top_bps_hz = float(cell.max_efficiency_bps_hz)
         self._link = float(cell.estimation_error), gap, cell.subcarrier_hz, top_bps_hz
         self._belief = request.gains, np.empty(cell.users), request.gain_error, self.serving
         queues = request.rates_bps, request.queued_bits, cell.tti_s
@@ -70,14 +72,20 @@ def _survey(
     by_place: Floats,
     wanted_bps: Floats,
 ) -> None:
-    (gains, margins, _, serving), (demands_bps, queued_bits, tti_s) = belief, queues
-    signal_w, snr, rates_bps, sent_w = by_place[0], by_place[1], by_place[2], np.zeros(len(power_w))
+    (gains, margins, _, serving) = belief
+    (demands_bps, queued_bits, tti_s) = queues
+    signal_w = by_place[0]
+    snr = by_place[1]
+    rates_bps = by_place[2]
+    sent_w = np.zeros(len(power_w))
     for user, rrh in enumerate(serving):
-        margins[user], wanted_bps[user] = 10 ** (margin_db[user] / 10), 0.0
+        margins[user] = 10 ** (margin_db[user] / 10)
+        wanted_bps[user] = 0.0
         for n in range(gains.shape[1]):
             signal_w[user, n] = gains[user, n, rrh] * power_w[rrh]
             if signal_w[user, n] and rrh != NOBODY and demands_bps[user] > 0:
-                wanted_bps[user], sent_w[rrh] = max(queued_bits[user] / tti_s, demands_bps[user]), power_w[rrh]
+                wanted_bps[user] = max(queued_bits[user] / tti_s, demands_bps[user])
+                sent_w[rrh] = power_w[rrh]
     for user in range(len(serving)):
         for n in range(gains.shape[1]):
             rest_w = noise_w
@@ -99,12 +107,18 @@ def _as_sent(
     rows: Floats,
 ) -> None:
     for index in range(len(users)):
-        user, n, rest_w, most_w = users[index], subcarriers[index], noise_w, 0.0
+        user = users[index]
+        n = subcarriers[index]
+        rest_w = noise_w
+        most_w = 0.0
         for rrh in range(len(power_w)):
             heard_w = is_on[n, rrh] * power_w[rrh] * _interfering_gain(belief, user, n, rrh)
-            rest_w, most_w = rest_w + heard_w, max(most_w, heard_w)
+            rest_w = rest_w + heard_w
+            most_w = max(most_w, heard_w)
         snr = belief[0][user, n, belief[3][user]] * power_w[belief[3][user]] / rest_w
-        rows[0, index], rows[1, index], rows[2, index] = snr, _rate_bps(snr, link), most_w
+        rows[0, index] = snr
+        rows[1, index] = _rate_bps(snr, link)
+        rows[2, index] = most_w
 
 
 @compiled_step

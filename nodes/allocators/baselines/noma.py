@@ -44,10 +44,12 @@ class ProportionalFairNoma(ProportionalFair):
         users = pair[order]
         split = _split(links, *pair_snr[order], *weights[users])
         # The near user cancels the strongest layer that it hears, which must be the far one's.
-        own_w, rival_w = links.signal_w[users[0], n], rivals_w[order][0]
+        own_w = links.signal_w[users[0], n]
+        rival_w = rivals_w[order][0]
         if cell.nr:  # there it ranks them over the whole band
             band_w = links.request.gains.mean(axis=1)[users[0]] * links.power_w * is_on[n]
-            own_w, band_w[order[1], rrh] = band_w[order[1], rrh], 0
+            own_w = band_w[order[1], rrh]
+            band_w[order[1], rrh] = 0
             rival_w = band_w.max(axis=1)
         is_paired &= (split.near_share > 0) & ((1 - split.near_share) * own_w > rival_w)
 
@@ -66,12 +68,16 @@ def _partners(links: Links, weights: Floats, metric: Floats, chosen: Ints, subca
 
     The best does, if that raises the metric.
     """
-    cell, snr, every_n = links.cell, links.snr, np.arange(links.cell.subcarriers)
+    cell = links.cell
+    snr = links.snr
+    every_n = np.arange(links.cell.subcarriers)
     holders = np.full((cell.rrhs, cell.subcarriers), NOBODY)
     holders[links.serving[chosen], subcarriers] = chosen
-    first, second = holders[links.serving], np.arange(cell.users)[:, None]
+    first = holders[links.serving]
+    second = np.arange(cell.users)[:, None]
     is_near = snr > snr[first, every_n]
-    near, far = np.where(is_near, second, first), np.where(is_near, first, second)
+    near = np.where(is_near, second, first)
+    far = np.where(is_near, first, second)
     split = _split(links, snr[near, every_n], snr[far, every_n], weights[near], weights[far])
     together = weights[near] * split.near_bps + weights[far] * split.far_bps
     is_better = (first != NOBODY) & (first != second) & (together > metric[first, every_n] * (1 + 1e-9))
@@ -86,8 +92,11 @@ def _split(links: Links, near_snr: Floats, far_snr: Floats, near_weight: Floats,
         best = gap * (near_weight * near_snr - far_weight * far_snr) / (near_snr * far_snr * (far_weight - near_weight))
     share = np.where((far_weight > near_weight) & (far_snr > 0), np.clip(best, 0, _MOST_NEAR_SHARE), 0.0)
     residue = (links.cell.sic_residue + links.cell.estimation_error) * (1 - share)
-    near_sinr, far_sinr = share * near_snr / (1 + residue * near_snr), (1 - share) * far_snr / (1 + share * far_snr)
+    near_sinr = share * near_snr / (1 + residue * near_snr)
+    far_sinr = (1 - share) * far_snr / (1 + share * far_snr)
     if links.cell.nr:  # no block is sent slower than the lowest MCS, so a pair must leave both users that
         is_usable = np.minimum(near_sinr, far_sinr) >= 10 ** (links.cell.nr.thresholds_db[0] / 10)
-        share, near_sinr, far_sinr = share * is_usable, near_sinr * is_usable, np.where(is_usable, far_sinr, far_snr)
+        share = share * is_usable
+        near_sinr = near_sinr * is_usable
+        far_sinr = np.where(is_usable, far_sinr, far_snr)
     return _Split(share, links.rate_bps(near_sinr), links.rate_bps(far_sinr))

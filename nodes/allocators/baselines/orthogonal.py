@@ -12,9 +12,11 @@ from protocols.request import Request
 
 def round_robin(request: Request) -> Allocation:
     """Each RRH deals its subcarriers out in turn, and starts with the next user every TTI."""
-    links, users = Links(request), np.arange(request.cell.users)
+    links = Links(request)
+    users = np.arange(request.cell.users)
     at_rrh = (links.serving[:, None] == np.arange(request.cell.rrhs)) & (links.wanted_bps > 0)[:, None]  # [user, rrh]
-    seat, seats = at_rrh.cumsum(axis=0)[users, links.serving], at_rrh.sum(axis=0)[links.serving]
+    seat = at_rrh.cumsum(axis=0)[users, links.serving]
+    seats = at_rrh.sum(axis=0)[links.serving]
     turn = np.arange(request.cell.subcarriers) + request.tti
     wait = (seat[:, None] - turn) % np.maximum(seats, 1)[:, None]
     rrh_wait = (links.serving[:, None] - turn) % request.cell.rrhs / request.cell.rrhs  # if not all RRHs can send
@@ -35,7 +37,8 @@ class ProportionalFair:
         self._mean_bps = np.zeros(0)
 
     def __call__(self, request: Request) -> Allocation:
-        links, weights = Links(request), np.empty(request.cell.users)
+        links = Links(request)
+        weights = np.empty(request.cell.users)
         if len(self._mean_bps) != len(weights):
             self._mean_bps = np.zeros(len(weights))
         metric = np.empty(links.rates_bps.shape)

@@ -35,7 +35,8 @@ class JointAllocator:
         self._baseline = settings.model_copy(update={"name": baseline})
         self._start: WarmStart | None = None
         self._rules: Rules  # of the start's cell
-        self._trusted_ttis, self._budget_w = 0, 0.0
+        self._trusted_ttis = 0
+        self._budget_w = 0.0
 
     def __call__(self, request: Request) -> Allocation:
         """The search's allocation. While the run is calm and the baseline far behind, the two are seldom compared."""
@@ -51,8 +52,10 @@ class JointAllocator:
 
     def _compared(self, request: Request) -> Allocation:
         """The search's allocation, or the baseline's in the rare case that it is the better."""
-        baseline, cell = allocate(self._baseline, request), request.cell
-        baseline_bps, baseline_w = baseline.user_rates_bps(cell.users), baseline.total_power_w
+        baseline = allocate(self._baseline, request)
+        cell = request.cell
+        baseline_bps = baseline.user_rates_bps(cell.users)
+        baseline_w = baseline.total_power_w
         servable = servable_users(request)
         in_turn = servable[baseline_bps[servable] > 0]
         saturates = cell.estimation_error and (baseline_bps < request.rates_bps * (1 - 1e-9))[servable].any()
@@ -65,7 +68,8 @@ class JointAllocator:
         found, plan = self._serve(request, in_turn, budget_w, len(in_turn) == len(servable))
         if plan.loss == 0 and plan.power_w < baseline_w:
             if len(in_turn) == len(servable) and plan.power_w < _FAR_AHEAD * baseline_w:
-                self._trusted_ttis, self._budget_w = _TRUSTED_TTIS, budget_w
+                self._trusted_ttis = _TRUSTED_TTIS
+                self._budget_w = budget_w
             return found
         best = found if _is_no_worse(found, baseline, baseline_bps) else baseline
         if found.lower_bound_w is not None:
@@ -74,7 +78,8 @@ class JointAllocator:
 
     def _serve_more(self, request: Request, users: Ints, baseline_bps: Floats, budget_w: float) -> Allocation | None:
         """Where the baseline makes users take turns, admit one for each layer, or failing that two a subcarrier."""
-        cell, layers = request.cell, self._layers(request.cell)
+        cell = request.cell
+        layers = self._layers(request.cell)
         counts = {min(len(users), cell.subcarriers * each) for each in (layers, min(layers, LAYERS))}
         for count in sorted((each for each in counts if each > np.count_nonzero(baseline_bps)), reverse=True):
             admitted = np.sort(users[(request.tti * count + np.arange(count)) % len(users)])
@@ -91,10 +96,13 @@ class JointAllocator:
 
     def _serve(self, request: Request, users: Ints, budget_w: float, are_all: bool) -> tuple[Allocation, Plan]:
         """An allocation for `users`, with a bound if they are all that ask."""
-        cell, settings, layers = request.cell, self._settings, self._layers(request.cell)
+        cell = request.cell
+        settings = self._settings
+        layers = self._layers(request.cell)
         effort = settings.effort or WARM_EFFORT
         if self._start is None:
-            self._start, effort = WarmStart(request), settings.effort or COLD_EFFORT
+            self._start = WarmStart(request)
+            effort = settings.effort or COLD_EFFORT
             self._rules = rules_of(cell, settings.sharing if layers > 1 else ())
         problem = pose(request, users, self._rules, budget_w)
         knows_channel = not (np.count_nonzero(request.gain_error) or np.count_nonzero(request.margin_db))

@@ -59,18 +59,19 @@ def scan(
     choices, partners = (_COARSE_RRHS, _COARSE_PARTNERS) if coarse else (_RRHS, users * _RRHS)
     quota = min(_MAX_OPTIONS // subcarriers, _ROLES * users)
     room = subcarriers * quota + _ROLES * users * _RESERVED
-    options, starts = np.empty((room, 2), LAYER), np.zeros(subcarriers + 1, np.int64)
+    options = np.empty((room, 2), LAYER)
+    starts = np.zeros(subcarriers + 1, np.int64)
     proposals, proposed_w = np.empty((_ROLES * users + 1, 2), LAYER), np.empty(_ROLES * users)  # one more to work in
-    all_links, top_w, rows = (
-        np.empty(users * choices, LINK),
-        np.empty(subcarriers),
-        np.zeros(len(proposed_w), np.int64),
-    )
+    all_links = np.empty(users * choices, LINK)
+    top_w = np.empty(subcarriers)
+    rows = np.zeros(len(proposed_w), np.int64)
     for n in range(subcarriers):
         if n % stride != first:
-            top_w[n], starts[n + 1] = -np.inf, starts[n]
+            top_w[n] = -np.inf
+            starts[n + 1] = starts[n]
             continue
-        signal, expected = problem.signal[n], problem.expected[n]
+        signal = problem.signal[n]
+        expected = problem.expected[n]
         links = all_links[: rank_links(signal, multipliers, choices, problem.rules, all_links)]
         _propose_alone(links, proposals, proposed_w)
         top_w[n] = _propose_pairs(
@@ -86,17 +87,16 @@ def carry_over(new: Candidates, old: Candidates, top_w: Floats, window_w: float)
 
     Without them the multipliers could swing for ever between two candidate lists that each lack what the other has.
     """
-    options, starts = (
-        np.empty((new.starts[-1] + old.starts[-1], 2), LAYER),
-        np.zeros(len(new.starts), np.int64),
-    )
+    options = np.empty((new.starts[-1] + old.starts[-1], 2), LAYER)
+    starts = np.zeros(len(new.starts), np.int64)
     for n in range(len(top_w)):
         end = starts[n]
         for option in range(new.starts[n], new.starts[n + 1]):
             end = _append(new.options[option, 0], new.options[option, 1], options, end)
         scanned = end
         for option in range(old.starts[n], old.starts[n + 1]):
-            one, two = old.options[option, 0], old.options[option, 1]
+            one = old.options[option, 0]
+            two = old.options[option, 1]
             wanted = lagrangian_w(one, two) >= top_w[n] - window_w and end - starts[n] < _MAX_WITH_CARRIED
             for rival in range(starts[n], scanned):
                 wanted = wanted and not _is_same(one, two, options[rival, 0], options[rival, 1])
@@ -109,12 +109,17 @@ def carry_over(new: Candidates, old: Candidates, top_w: Floats, window_w: float)
 @compiled
 def renew(problem: Problem, multipliers: Floats, candidates: Candidates) -> None:
     """Describe an earlier TTI's options by this one's gains, with no power yet, and empty those now impossible."""
-    (options, starts), links, rules = candidates, np.empty(2, LINK), problem.rules
-    first, second = links[0], links[1]
+    (options, starts) = candidates
+    links = np.empty(2, LINK)
+    rules = problem.rules
+    first = links[0]
+    second = links[1]
     for n in range(len(starts) - 1):
-        signal, expected = problem.signal[n], problem.expected[n]
+        signal = problem.signal[n]
+        expected = problem.expected[n]
         for option in range(starts[n], starts[n + 1]):
-            one, two = options[option, 0], options[option, 1]
+            one = options[option, 0]
+            two = options[option, 1]
             possible = one.user != NOBODY and connect(first, one.user, one.rrh, signal, multipliers, rules)
             if possible and two.user == NOBODY:
                 occupy(one, first)
@@ -136,11 +141,14 @@ def reserve_strongest(signal: Floats) -> Flags:
     reserved = np.zeros((subcarriers, users), np.bool_)
     for user in range(users):
         for _ in range(_RESERVED):
-            strongest, where, n = 0.0, -1, user * subcarriers // users
+            strongest = 0.0
+            where = -1
+            n = user * subcarriers // users
             for _ in range(subcarriers):
                 for rrh in range(rrhs):
                     if signal[n, user, rrh] > strongest and not reserved[n, user]:
-                        strongest, where = signal[n, user, rrh], n
+                        strongest = signal[n, user, rrh]
+                        where = n
                 n = n + 1 if n + 1 < subcarriers else 0
             if where >= 0:
                 reserved[where, user] = True
@@ -172,7 +180,8 @@ def _propose_pairs(
     proposed_w: Floats,
 ) -> float:
     """Fill in each user's best pairs, and return the subcarrier's best Lagrangian."""
-    one, two = proposals[-1, 0], proposals[-1, 1]
+    one = proposals[-1, 0]
+    two = proposals[-1, 1]
     top_w = links[0].sole_w if len(links) else 0.0
     for j in range(1, len(links)):
         second = links[j]
@@ -183,7 +192,8 @@ def _propose_pairs(
             most_w = first.sole_w + second.sole_w  # no pair makes more than its two links would alone
             if most_w <= top_w - window_w and not reserved[second.user]:
                 break
-            leader, follower = _ROLES * first.user, _ROLES * second.user
+            leader = _ROLES * first.user
+            follower = _ROLES * second.user
             if proposed_w[leader + _ALONE] < proposed_w[follower + _ALONE]:
                 leader, follower = follower, leader
             rows = leader + _LEADING, follower + _FOLLOWING
@@ -203,7 +213,9 @@ def _propose_pairs(
                 top_w = max(top_w, value_w)
                 for row in rows:
                     if value_w > max(bar_w, proposed_w[row]):
-                        proposals[row, 0], proposals[row, 1], proposed_w[row] = one, two, value_w
+                        proposals[row, 0] = one
+                        proposals[row, 1] = two
+                        proposed_w[row] = value_w
     return float(top_w)
 
 
@@ -230,7 +242,8 @@ def _gains_by_cancelling(link: Link, other: Link, heard: Crossing, rules: Rules)
 @compiled_step
 def _may_beat(one: Layer, two: Layer, bar_w: float, rules: Rules) -> bool:
     """Whether the relaxed optimum clears the bar."""
-    (mu1_w, excess1_w), (mu2_w, excess2_w) = unsaturated_mu_w(one, rules), unsaturated_mu_w(two, rules)
+    (mu1_w, excess1_w) = unsaturated_mu_w(one, rules)
+    (mu2_w, excess2_w) = unsaturated_mu_w(two, rules)
     excess_w = excess1_w + excess2_w
     sinr1, sinr2, cost_w = relaxed_sinrs(one, two, mu1_w, mu2_w)
     if sinr1 == 0:
@@ -253,13 +266,16 @@ def _keep(
     count = 0
     for row in range(len(proposed_w)):
         if proposed_w[row] > -np.inf and (proposed_w[row] >= bar_w or reserved[row // _ROLES]):
-            at, count = count, count + 1
+            at = count
+            count = count + 1
             while at > 0 and proposed_w[rows[at - 1]] < proposed_w[row]:
-                rows[at], at = rows[at - 1], at - 1
+                rows[at] = rows[at - 1]
+                at = at - 1
             rows[at] = row
     end = start
     for at in range(count):
-        one, two = proposals[rows[at], 0], proposals[rows[at], 1]
+        one = proposals[rows[at], 0]
+        two = proposals[rows[at], 1]
         if end > start and _is_same(one, two, options[end - 1, 0], options[end - 1, 1]):
             continue  # both users proposed it
         if end - start < quota or reserved[rows[at] // _ROLES]:
@@ -269,7 +285,8 @@ def _keep(
 
 @compiled_step
 def _append(one: Layer, two: Layer, options: Options, end: int) -> int:
-    options[end, 0], options[end, 1] = one, two
+    options[end, 0] = one
+    options[end, 1] = two
     return end + 1
 
 

@@ -32,15 +32,20 @@ def proven_bound_w(problem: Problem, estimate: Bound, power_w: float) -> float:
 def _proven_lagrangian_w(problem: Problem, multipliers: Floats, found_w: Floats, slack_w: float) -> float:
     """No choice of options has a higher Lagrangian than this. `found_w[subcarrier]` only speeds the proof."""
     subcarriers, users, rrhs = problem.signal.shape
-    links, pair, boxes = np.empty(users * rrhs, LINK), np.empty(2, LAYER), np.empty((_MAX_DEPTH, 4))
-    total_w, rules = 0.0, problem.rules
+    links = np.empty(users * rrhs, LINK)
+    pair = np.empty(2, LAYER)
+    boxes = np.empty((_MAX_DEPTH, 4))
+    total_w = 0.0
+    rules = problem.rules
     for n in range(subcarriers):
-        signal, expected = problem.signal[n], problem.expected[n]
+        signal = problem.signal[n]
+        expected = problem.expected[n]
         count = rank_links(signal, multipliers, rrhs, rules, links)
         cover_w = max(found_w[n], links[0].sole_w if count else 0.0) + slack_w
         for j in range(count):
             for i in range(j):
-                first, second = links[i], links[j]
+                first = links[i]
+                second = links[j]
                 if first.sole_w + second.sole_w <= cover_w:
                     break
                 heard = crossing(signal, expected, first, second), crossing(signal, expected, second, first)
@@ -55,12 +60,21 @@ def _proven_lagrangian_w(problem: Problem, multipliers: Floats, found_w: Floats,
 @compiled_phase
 def _cover_w(one: Layer, two: Layer, rules: Rules, cover_w: float, slack_w: float, boxes: Floats) -> float:
     """Raise `cover_w` until no rates of the pair make more."""
-    boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3] = 0.0, rules.max_rate, 0.0, rules.max_rate
-    depth, visited = 1, 0
+    boxes[0, 0] = 0.0
+    boxes[0, 1] = rules.max_rate
+    boxes[0, 2] = 0.0
+    boxes[0, 3] = rules.max_rate
+    depth = 1
+    visited = 0
     while depth:
-        depth, visited = depth - 1, visited + 1
-        low1, high1, low2, high2 = boxes[depth, 0], boxes[depth, 1], boxes[depth, 2], boxes[depth, 3]
-        sinr1, sinr2 = sinr_for(low1, rules), sinr_for(low2, rules)
+        depth = depth - 1
+        visited = visited + 1
+        low1 = boxes[depth, 0]
+        high1 = boxes[depth, 1]
+        low2 = boxes[depth, 2]
+        high2 = boxes[depth, 3]
+        sinr1 = sinr_for(low1, rules)
+        sinr2 = sinr_for(low2, rules)
         power1_w, power2_w = least_powers_w(one, two, sinr1, sinr2)
         if power1_w == np.inf:
             continue
@@ -89,12 +103,15 @@ def _cover_w(one: Layer, two: Layer, rules: Rules, cover_w: float, slack_w: floa
 @compiled_step
 def _binding(layer: Layer, sinr: float, other_w: float) -> tuple[float, float]:
     """How the condition that sets the layer's power answers its SINR, and the other layer's power."""
-    highest_w, direct_w, push = -1.0, 0.0, 0.0
+    highest_w = -1.0
+    direct_w = 0.0
+    push = 0.0
     for condition in range(4):
         base_w, slope = need(layer, sinr, condition)
         unit_base_w, unit_slope = need(layer, 1.0, condition)
         if base_w + slope * other_w > highest_w:
-            highest_w, push = base_w + slope * other_w, slope
+            highest_w = base_w + slope * other_w
+            push = slope
             direct_w = unit_base_w + unit_slope * other_w if condition < 2 else 0.0
     return direct_w, push
 

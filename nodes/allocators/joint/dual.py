@@ -23,7 +23,9 @@ _NEGLIGIBLE = 12.0  # times the smoothing, below the best option
 @compiled_phase
 def constraint_terms_w(problem: Problem, multipliers: Floats, cap_share: float) -> float:
     """The weighted demands less the weighted caps. Past the budget a user's term grows only as its logarithm."""
-    users, budget_w, total_w = len(problem.demand), problem.budget_w, 0.0
+    users = len(problem.demand)
+    budget_w = problem.budget_w
+    total_w = 0.0
     for user in range(users):
         term_w = multipliers[user] * problem.demand[user]
         total_w += term_w if term_w <= budget_w else budget_w * (1 + math.log(term_w / budget_w))
@@ -39,7 +41,8 @@ def scales_w(problem: Problem, multipliers: Floats) -> tuple[float, float]:
     weighted_rate_w = rate = 0.0
     for user in range(len(problem.demand)):
         share = served_rate(problem.demand[user], multipliers[user], problem.budget_w) / len(problem.signal)
-        weighted_rate_w, rate = weighted_rate_w + multipliers[user] * share, rate + share
+        weighted_rate_w = weighted_rate_w + multipliers[user] * share
+        rate = rate + share
     return weighted_rate_w, weighted_rate_w / (1 + rate / 2)
 
 
@@ -54,13 +57,17 @@ def smoothed_dual_w(
     options, starts = candidates
     _start_from_demands(problem, multipliers, gradient, hessian)
     value_w = constraint_terms_w(problem, multipliers, _CAP_SHARE)
-    odds, mean_w, touched = np.empty(starts[-1]), np.zeros(len(multipliers)), np.empty(len(multipliers), np.int64)
+    odds = np.empty(starts[-1])
+    mean_w = np.zeros(len(multipliers))
+    touched = np.empty(len(multipliers), np.int64)
     terms = _terms_that_move(problem)
     for n in range(len(starts) - 1):
-        first, last = starts[n], starts[n + 1]
+        first = starts[n]
+        last = starts[n + 1]
         top_w = total = 0.0
         for k in range(first, last):
-            one, two = options[k, 0], options[k, 1]
+            one = options[k, 0]
+            two = options[k, 1]
             is_stale = _set_multipliers(one, two, multipliers, len(problem.demand))
             odds[k] = optimise_powers(one, two, problem.rules) if is_stale else lagrangian_w(one, two)
             top_w = max(top_w, odds[k])
@@ -73,9 +80,11 @@ def smoothed_dual_w(
         value_w -= top_w + smoothing_w * math.log(total)
 
         # Switching between options bends the dual by the covariance of their rates and powers, over the smoothing.
-        spread, entries = 1 / smoothing_w if last - first > 1 else 0.0, 0
+        spread = 1 / smoothing_w if last - first > 1 else 0.0
+        entries = 0
         for k in range(first, last):
-            one, two = options[k, 0], options[k, 1]
+            one = options[k, 0]
+            two = options[k, 1]
             if odds[k] > 0 and one.power_w + two.power_w > 0:
                 chance = odds[k] / total
                 entries += _add_option(one, two, problem, terms, chance, spread, hessian, mean_w, touched[entries:])
@@ -98,9 +107,11 @@ def _set_multipliers(one: Layer, two: Layer, multipliers: Floats, users: int) ->
     is_stale = not one.power_w > 0
     for layer in (one, two):
         if layer.user != NOBODY:
-            mu_w, weight = multipliers[layer.user], multipliers[users + layer.rrh]
+            mu_w = multipliers[layer.user]
+            weight = multipliers[users + layer.rrh]
             is_stale |= (layer.mu_w != mu_w) | (layer.weight != weight)
-            layer.mu_w, layer.weight = mu_w, weight
+            layer.mu_w = mu_w
+            layer.weight = weight
     return is_stale
 
 
@@ -133,9 +144,11 @@ def _add_option(
 
     Lists the entries of `mean_w` that were still 0 in `new`, and returns their count.
     """
-    users, partner = len(problem.demand), one if two.user == NOBODY else two
+    users = len(problem.demand)
+    partner = one if two.user == NOBODY else two
     index = (np.int64(one.user), np.int64(partner.user), users + one.rrh, users + partner.rrh)
-    spent1_w, spent2_w = one.weight * one.power_w, two.weight * two.power_w
+    spent1_w = one.weight * one.power_w
+    spent2_w = two.weight * two.power_w
     terms_w = (one.mu_w * one.rate, two.mu_w * two.rate, -spent1_w, -spent2_w)
     # How each of the four multipliers pulls on the two powers.
     u1, v1, _ = elasticities(one, two.power_w, problem.rules.error)
@@ -145,7 +158,8 @@ def _add_option(
     count = 0
     for i in range(terms):
         if mean_w[index[i]] == 0 and chance * terms_w[i] != 0:
-            new[count], count = index[i], count + 1
+            new[count] = index[i]
+            count = count + 1
         mean_w[index[i]] += chance * terms_w[i]
         move1 = one.compliance * pull1_w[i] + one.cross_compliance * pull2_w[i]
         move2 = two.compliance * pull2_w[i] + two.cross_compliance * pull1_w[i]

@@ -25,9 +25,14 @@ def ascend(
     Stops once a step promises less than `tolerance_w`, and leaves the options' powers at the new multipliers.
     Returns how much imbalance of supply and demand is left at the multipliers that could go no further, and the dual.
     """
-    size, users = len(multipliers), len(problem.demand)
-    gradient, hessian, step = np.empty(size), np.empty((size, size)), np.empty(size)
-    before, least, most = np.empty(size), np.empty(size), np.empty(size)
+    size = len(multipliers)
+    users = len(problem.demand)
+    gradient = np.empty(size)
+    hessian = np.empty((size, size))
+    step = np.empty(size)
+    before = np.empty(size)
+    least = np.empty(size)
+    most = np.empty(size)
     for k in range(size):
         least[k] = max(multipliers[k] / math.exp(radius), 0.0 if k < users else 1.0)
         most[k] = multipliers[k] * math.exp(radius)
@@ -42,7 +47,8 @@ def ascend(
         promise_w = _newton_step(gradient, hessian, min(radius, _LONGEST_STEP), step)
         if steps == _MAX_STEPS or not promise_w > tolerance_w:
             break
-        length, to_beat_w = 1.0, value_w - tolerance_w
+        length = 1.0
+        to_beat_w = value_w - tolerance_w
         for _ in range(_MAX_RETREATS):
             for k in range(size):
                 multipliers[k] = min(max(before[k] * math.exp(length * step[k]), least[k]), most[k])
@@ -67,7 +73,8 @@ def _hold(k: int, gradient: Floats, hessian: Floats) -> None:
     """Keep one multiplier out of the next step."""
     for j in range(len(gradient)):
         hessian[k, j] = hessian[j, k] = 0.0
-    gradient[k], hessian[k, k] = 0.0, 1.0
+    gradient[k] = 0.0
+    hessian[k, k] = 1.0
 
 
 @compiled_step

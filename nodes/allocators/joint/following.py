@@ -62,7 +62,8 @@ def _follow(
     for k in range(users, len(multipliers)):
         multipliers[k] = 1.0
     smoothing_w, window_w = widths_w(problem, multipliers, radius)
-    smoothing_w, reach = _SMOOTHER * smoothing_w, _FARTHER * max(radius, LEAST_RADIUS)
+    smoothing_w = _SMOOTHER * smoothing_w
+    reach = _FARTHER * max(radius, LEAST_RADIUS)
 
     renew(problem, multipliers, last)
     nothing_reserved = np.zeros((subcarriers, users), np.bool_)
@@ -75,7 +76,8 @@ def _follow(
 
     chosen = leading_options(candidates)
     descend(problem, candidates, multipliers, chosen, int(NONE))
-    fixed, own_multipliers = narrow(candidates, chosen), multipliers.copy()
+    fixed = narrow(candidates, chosen)
+    own_multipliers = multipliers.copy()
     _, scale_w = scales_w(problem, multipliers)
     ascend(problem, fixed, own_multipliers, scale_w, ANY_RADIUS, _SETTLING_TOLERANCE * scale_w)
     power_w, loss = recover_primal(problem, fixed.options, own_multipliers, _NOTABLE_STRETCH, groups)

@@ -67,8 +67,10 @@ def optimise_group(
 
     Stops once a step promises less than `tolerance` times the weighted power, or `bar_w` is out of reach.
     """
-    size, best_w = len(group), -np.inf
-    best_powers_w, step = scratch.vectors[0], scratch.vectors[1]
+    size = len(group)
+    best_w = -np.inf
+    best_powers_w = scratch.vectors[0]
+    step = scratch.vectors[1]
     for steps in range(_MAX_STEPS + 1):
         value_w = _evaluate(group, users, weights, rules, scratch.coupling)
         if steps == _MAX_STEPS or not (value_w > best_w or steps):
@@ -92,14 +94,17 @@ def optimise_group(
 @compiled_step
 def _evaluate(group: Group, users: Users, weights: Floats, rules: Rules, coupling: Floats) -> float:
     """Bring the powers under the efficiency cap and into order, and set the rates that they carry."""
-    size, max_sinr = len(group), rules.max_sinr / (1 + rules.error * rules.max_sinr)
+    size = len(group)
+    max_sinr = rules.max_sinr / (1 + rules.error * rules.max_sinr)
     for attempt in range(size + 2):
         for j in range(size):
-            group[j].stage, group[j].noise_w = j, noise_w(group, coupling, j)
+            group[j].stage = j
+            group[j].noise_w = noise_w(group, coupling, j)
         for i in range(size):
             if group[i].cancels != NO_LAYER and noise_w(group, coupling, size + i) > group[group[i].cancels].noise_w:
                 cancelled = group[group[i].cancels]
-                cancelled.stage, cancelled.noise_w = size + i, noise_w(group, coupling, size + i)
+                cancelled.stage = size + i
+                cancelled.noise_w = noise_w(group, coupling, size + i)
         changed = False
         for j in range(size if attempt == 0 else 0):
             if group[j].power_w > max_sinr * group[j].noise_w:
@@ -109,14 +114,16 @@ def _evaluate(group: Group, users: Users, weights: Floats, rules: Rules, couplin
             if group[i].cancels != NO_LAYER:
                 rival, ratio = power_order(group, coupling, i, rules)
                 if group[group[i].cancels].power_w < ratio * group[rival].power_w * (1 - 1e-12):
-                    group[group[i].cancels].power_w, changed = ratio * group[rival].power_w, True
+                    group[group[i].cancels].power_w = ratio * group[rival].power_w
+                    changed = True
         if not changed:
             break
     if changed:
         return -np.inf
     value_w = 0.0
     for j in range(size):
-        member, user = group[j], users[group[j].user]
+        member = group[j]
+        user = users[group[j].user]
         member.rate = math.log1p(min(member.power_w / member.noise_w, max_sinr))
         member.mu_w = user.first_mu_w * math.exp(-member.rate / user.stiffness)
         value_w += user.admission_w + user.stiffness * (user.first_mu_w - member.mu_w)
@@ -129,15 +136,19 @@ def _newton_step(
     group: Group, users: Users, weights: Floats, rules: Rules, scratch: Scratch, step: Floats
 ) -> tuple[float, float]:
     """Fill in a step in relative powers. Returns the rise that it promises, and the weighted power."""
-    size, hessian = len(group), scratch.system
+    size = len(group)
+    hessian = scratch.system
     shares = scratch.system[size:]  # [i, j] of layer j in what layer i must overcome
-    gain_w, cost_w, gradient = scratch.vectors[2], scratch.vectors[3], scratch.vectors[4]
+    gain_w = scratch.vectors[2]
+    cost_w = scratch.vectors[3]
+    gradient = scratch.vectors[4]
     total_w = 0.0
     for j in range(size):
         cost_w[j] = weights[group[j].rrh] * group[j].power_w
         total_w += cost_w[j]
     for i in range(size):
-        member, inverse = group[i], 1 / group[i].noise_w
+        member = group[i]
+        inverse = 1 / group[i].noise_w
         gain_w[i] = member.mu_w * member.power_w / (member.power_w + member.noise_w)
         if member.rate > rules.max_rate * AT_THE_CAP:  # its rate cannot rise, and more power restores it
             gain_w[i] = min(gain_w[i], cost_w[i] * (1 + rules.error * rules.max_sinr))
@@ -155,12 +166,14 @@ def _newton_step(
             curvature_w = _RIGID * cost_w[i]
         hessian[i, i] += cost_w[i]
         for j in range(size):
-            along, among = curvature_w * ((i == j) - shares[i, j]), gain_w[i] * shares[i, j]
+            along = curvature_w * ((i == j) - shares[i, j])
+            among = gain_w[i] * shares[i, j]
             for k in range(j + 1):
                 hessian[j, k] += along * ((i == k) - shares[i, k]) - among * shares[i, k]
         cost_w[i] = max(_LEAST_PIVOT * slope * cost_w[i], -gradient[i] / _MOST_FALL, gradient[i] / _MOST_RISE)
     _solve(hessian, cost_w, step, size)
-    promise_w, too_long = 0.0, 1.0
+    promise_w = 0.0
+    too_long = 1.0
     for j in range(size):
         promise_w += gradient[j] * step[j] / 2
         if group[j].rate < _FAINT:  # it hardly affects the others, and must not hold them back

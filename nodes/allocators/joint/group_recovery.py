@@ -20,7 +20,9 @@ def recover_groups(problem: Problem, groups: Groups, multipliers: Floats, scratc
 
     If none is found, the plan's loss is infinite.
     """
-    groups, users, drawn_w = groups.copy(), len(problem.demand), np.empty(len(problem.cap_w))
+    groups = groups.copy()
+    users = len(problem.demand)
+    drawn_w = np.empty(len(problem.cap_w))
     shed = shed_users(problem, multipliers)
     if _meet_demands(problem, groups, shed, np.zeros((2, users)), scratch):
         add_up_powers(groups, drawn_w)
@@ -41,7 +43,10 @@ def recover_groups(problem: Problem, groups: Groups, multipliers: Floats, scratc
 @compiled_phase
 def _meet_demands(problem: Problem, groups: Groups, shed: Flags, sums: Floats, scratch: Scratch) -> bool:
     """Stretch each user's rates to add up to its demand, except on a subcarrier that cannot bear it."""
-    rate, room, max_rate, before = sums[0], sums[1], problem.rules.max_rate, scratch.vectors[0]
+    rate = sums[0]
+    room = sums[1]
+    max_rate = problem.rules.max_rate
+    before = scratch.vectors[0]
     for n in range(len(groups)):
         for member in occupied(groups[n]):
             rate[member.user] += member.rate
@@ -49,7 +54,8 @@ def _meet_demands(problem: Problem, groups: Groups, shed: Flags, sums: Floats, s
     for n in range(len(groups)):
         group = occupied(groups[n])
         for j in range(len(group)):
-            member, k = group[j], group[j].user
+            member = group[j]
+            k = group[j].user
             before[j] = member.rate = member.rate * min(problem.demand[k] / rate[k], 1.0)
             if rate[k] < problem.demand[k] and room[k] > 0 and not shed[k]:
                 rise = (problem.demand[k] - rate[k]) * _room(member.rate, max_rate) / room[k]
@@ -103,6 +109,7 @@ def _cut(
 
 @compiled_phase
 def _set_powers(problem: Problem, groups: Groups, n: int, scratch: Scratch) -> bool:
-    group, rules = occupied(groups[n]), problem.rules
+    group = occupied(groups[n])
+    rules = problem.rules
     is_valid = couple(problem.signal[n], problem.expected[n], group, rules, scratch.coupling)
     return is_valid and set_least_powers(group, scratch.coupling, rules, scratch.system)

@@ -133,10 +133,13 @@ def noise_w(group: Group, coupling: Floats, row: int) -> float:
 @compiled_step
 def power_order(group: Group, coupling: Floats, i: int, rules: Rules) -> tuple[int, float]:
     """(j, ratio): the layer that user i cancels arrives the strongest if it has that ratio to layer j's power."""
-    row, rival, strongest_w = len(group) + i, i, 0.0
+    row = len(group) + i
+    rival = i
+    strongest_w = 0.0
     for j in range(len(group)):
         if j != group[i].cancels and coupling[row, j] * group[j].power_w > strongest_w:
-            rival, strongest_w = j, coupling[row, j] * group[j].power_w
+            rival = j
+            strongest_w = coupling[row, j] * group[j].power_w
     return rival, coupling[row, rival] * _ORDER_MARGIN / rules.snr_gap
 
 
@@ -163,7 +166,8 @@ def set_least_powers(group: Group, coupling: Floats, rules: Rules, system: Float
                 for_order_w = ratio * group[rival].power_w
                 for_stage_w = math.expm1(group[j].rate) * noise_w(group, coupling, size + i)
                 if max(for_order_w, for_stage_w) > needed_w:
-                    needed_w, settled = max(for_order_w, for_stage_w), False
+                    needed_w = max(for_order_w, for_stage_w)
+                    settled = False
                     _require_stage(group, coupling, j, size + i, system)
                     for column in range(size + 1 if for_order_w > for_stage_w else 0):
                         system[size + j, column] = ratio if column == rival else 0.0
@@ -221,12 +225,11 @@ def write_out(groups: Groups, users: Ints, bps_per_nat: float, out: Arrays) -> N
     for n in range(len(groups)):
         for layer in range(_size(groups[n])):
             member = groups[n, layer]
-            user[n, layer], rrh[n, layer], cancels[n, layer] = (
-                users[member.user],
-                member.rrh,
-                member.cancels != NO_LAYER,
-            )
-            power_w[n, layer], rate_bps[n, layer] = member.power_w, member.rate * bps_per_nat
+            user[n, layer] = users[member.user]
+            rrh[n, layer] = member.rrh
+            cancels[n, layer] = member.cancels != NO_LAYER
+            power_w[n, layer] = member.power_w
+            rate_bps[n, layer] = member.rate * bps_per_nat
 
 
 @compiled_phase

@@ -19,9 +19,12 @@ _DEMAND_EXPONENT = 0.2  # a user that asks for more than the others needs a slig
 @compiled
 def initial_multipliers(problem: Problem) -> Floats:
     """A multiplier for each user, and one weight for all RRHs: 1, unless demand is shed and yet the caps are broken."""
-    users, demand = len(problem.demand), _total(problem.demand)
-    floor_w, multipliers = _typical_floors_w(problem), np.empty(users + len(problem.cap_w))
-    weight, caps_w = 1.0, _total(problem.cap_w)
+    users = len(problem.demand)
+    demand = _total(problem.demand)
+    floor_w = _typical_floors_w(problem)
+    multipliers = np.empty(users + len(problem.cap_w))
+    weight = 1.0
+    caps_w = _total(problem.cap_w)
     for _ in range(_WEIGHT_ROUNDS):
         shed_w = _fill_band(problem, floor_w, weight, multipliers)
         if not shed_w > caps_w:
@@ -36,14 +39,20 @@ def initial_multipliers(problem: Problem) -> Floats:
 @compiled_step
 def _fill_band(problem: Problem, floor_w: Floats, weight: float, multipliers: Floats) -> float:
     """Set the multipliers at which the layers just fill the band. Returns the power of the users who are shed."""
-    subcarriers, users, rules = len(problem.signal), len(problem.demand), problem.rules
+    subcarriers = len(problem.signal)
+    users = len(problem.demand)
+    rules = problem.rules
     sharing = rules.reuse or rules.sic_one_rrh or rules.sic_two_rrhs or rules.mutual_sic
     supply = subcarriers * (_LAYERS_WHEN_SHARING if sharing else 1.0)
     # Under an efficiency cap, some layers cannot be done without.
     supply = min(max(supply, 1.05 * _total(problem.demand) / rules.max_rate), subcarriers * (1.0 + sharing))
-    low, high, shed_w = math.log(problem.budget_w) - 100, math.log(problem.budget_w) + 10, 0.0
+    low = math.log(problem.budget_w) - 100
+    high = math.log(problem.budget_w) + 10
+    shed_w = 0.0
     for _ in range(14):
-        lagrangian_w, layers, shed_w = math.exp((low + high) / 2), 0.0, 0.0
+        lagrangian_w = math.exp((low + high) / 2)
+        layers = 0.0
+        shed_w = 0.0
         for user in range(users):
             rate = min(_rate_for(lagrangian_w / (weight * floor_w[user])), rules.max_rate)
             power_w = floor_w[user] * sinr_for(rate, rules)
@@ -68,7 +77,8 @@ def _typical_floors_w(problem: Problem) -> Floats:
             gain = 0.0
             for rrh in range(rrhs):
                 gain = max(gain, problem.signal[n, user, rrh])
-            total, squares = total + gain, squares + gain * gain
+            total = total + gain
+            squares = squares + gain * gain
         floor_w[user] = problem.rules.snr_gap * total / squares
     return floor_w
 

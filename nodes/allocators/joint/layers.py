@@ -46,7 +46,9 @@ LAYER = np.dtype(
 @compiled_step
 def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
     """Make it a layer that hears nothing but noise."""
-    layer.user, layer.rrh, layer.cancels = user, rrh, False
+    layer.user = user
+    layer.rrh = rrh
+    layer.cancels = False
     layer.floor_w = layer.sole_floor_w = floor_w
     layer.leak = layer.spare_floor_w = layer.spare_leak = layer.order = layer.least_w = 0.0
     layer.power_w = layer.sinr = layer.rate = layer.compliance = layer.cross_compliance = 0.0
@@ -56,7 +58,8 @@ def place(layer: Layer, user: int, rrh: int, floor_w: float) -> None:
 def vacate(layer: Layer) -> None:
     """Make it the empty layer beside a sole user."""
     place(layer, NOBODY, NOBODY, 1.0)
-    layer.mu_w, layer.weight = 0.0, 1.0
+    layer.mu_w = 0.0
+    layer.weight = 1.0
 
 
 @compiled_step

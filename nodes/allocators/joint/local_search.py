@@ -17,8 +17,10 @@ from nodes.runtime.compiled import compiled_phase, compiled_step
 from protocols.arrays import Floats
 
 # A user's stiffness over its count of layers. A lower one meets the demands sooner, and a higher one moves more freely.
-_SEARCH_STIFFNESS, _SETTLING_STIFFNESS = 1.5, 0.5
-_SETTLING_SWEEPS, _CALM_SETTLING_SWEEPS = 3, 1
+_SEARCH_STIFFNESS = 1.5
+_SETTLING_STIFFNESS = 0.5
+_SETTLING_SWEEPS = 3
+_CALM_SETTLING_SWEEPS = 1
 _MOST_RECOVERIES = 4
 _MOST_EXPONENT = 12.0
 _LONGEST_STEP = 1.5  # in the logarithm of a multiplier
@@ -33,7 +35,8 @@ def local_search(
 
     A sweep changes the layers of one subcarrier in `stride`, and only the powers of the others.
     """
-    users, scratch = np.zeros(len(problem.demand), USER), new_scratch(groups.shape[1])
+    users = np.zeros(len(problem.demand), USER)
+    scratch = new_scratch(groups.shape[1])
     room = new_neighbourhood(groups.shape[1], len(problem.cap_w))
     for sweep in range(sweeps):
         _sweep(problem, groups, multipliers, users, turn + sweep, stride, _SEARCH_STIFFNESS, room, scratch)
@@ -90,7 +93,8 @@ def _sweep(
 @compiled_step
 def _set_targets(problem: Problem, groups: Groups, multipliers: Floats, stiffness: float, users: Users) -> None:
     for k in range(len(users)):
-        users[k].rate, users[k].layers = 0.0, 0
+        users[k].rate = 0.0
+        users[k].layers = 0
     for n in range(len(groups)):
         _count(occupied(groups[n]), users, 1.0)
     for k in range(len(users)):

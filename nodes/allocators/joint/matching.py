@@ -34,11 +34,13 @@ _NO_FIT = 1e6  # over the highest power of a fit
 def match(problem: Problem, layers: int, multipliers: Floats) -> Groups:
     """Groups that serve as many users as fit. The multipliers say what is shed of each demand."""
     subcarriers = len(problem.signal)
-    groups, waiting = empty_groups(subcarriers, layers), _parts(problem, layers, multipliers)
+    groups = empty_groups(subcarriers, layers)
+    waiting = _parts(problem, layers, multipliers)
     for _ in range(layers):
         if len(waiting):
             waiting = np.concatenate((_assign(problem, groups, waiting[:subcarriers]), waiting[subcarriers:]))
-    lifted, scratch = np.zeros(subcarriers, MEMBER), new_scratch(layers)
+    lifted = np.zeros(subcarriers, MEMBER)
+    scratch = new_scratch(layers)
     for turn in range(_REMATCHES):
         trial = groups.copy()
         _lift(problem, trial, turn, lifted, scratch)
@@ -49,7 +51,8 @@ def match(problem: Problem, layers: int, multipliers: Floats) -> Groups:
 
 def water_levels(problem: Problem, groups: Groups, multipliers: Floats) -> Floats:
     """Rough multipliers for some groups: the same weights, and each user's lowest weighted power plus noise."""
-    members, multipliers = groups[groups["user"] != NOBODY], multipliers.copy()
+    members = groups[groups["user"] != NOBODY]
+    multipliers = multipliers.copy()
     levels_w = multipliers[len(problem.demand) + members["rrh"]] * members["power_w"] / -np.expm1(-members["rate"])
     multipliers[: len(problem.demand)] = levels_w.max(initial=0.0) or problem.budget_w
     np.minimum.at(multipliers, members["user"], levels_w)
@@ -67,7 +70,8 @@ def _parts(problem: Problem, layers: int, multipliers: Floats) -> Group:
     hardest = np.argsort(-np.expm1(rate) / gain, kind="stable")
     order = np.concatenate([hardest[counts[hardest] > part] for part in range(counts.max())])
     parts = np.zeros(len(order), MEMBER)
-    parts["user"], parts["rate"] = order, rate[order]
+    parts["user"] = order
+    parts["rate"] = rate[order]
     return parts
 
 
@@ -80,7 +84,8 @@ def _assign(problem: Problem, groups: Groups, parts: Group) -> Group:
     from scipy.optimize import linear_sum_assignment  # slow to import, and most cells never come here
 
     layers = groups.shape[1]
-    added_w, room = np.empty((len(parts), len(groups))), (np.empty((2, layers), MEMBER), new_scratch(layers))
+    added_w = np.empty((len(parts), len(groups)))
+    room = (np.empty((2, layers), MEMBER), new_scratch(layers))
     _fill_costs(problem, groups, parts, added_w, *room)
     fits = np.isfinite(added_w)
     if not fits.any():
@@ -113,7 +118,8 @@ def _place(problem: Problem, groups: Groups, parts: Group, subcarriers: Ints, ro
 def _lift(problem: Problem, groups: Groups, turn: int, lifted: Group, scratch: Scratch) -> None:
     """Take one layer out of each group, a different one each turn."""
     for n in range(len(groups)):
-        group, lifted[n].user = occupied(groups[n]), NOBODY
+        group = occupied(groups[n])
+        lifted[n].user = NOBODY
         if len(group):
             layer = (turn + n * (turn // 2)) % len(group)
             lifted[n] = group[layer]
@@ -127,12 +133,15 @@ def _cheapest_w(
     problem: Problem, n: int, group: Group, user: int, rate: float, room: Groups, scratch: Scratch
 ) -> float:
     """The least power that it adds to serve the user beside the group. Leaves that larger group in `room[1]`."""
-    size, before_w, least_w = len(group), 0.0, np.inf
+    size = len(group)
+    before_w = 0.0
+    least_w = np.inf
     for member in group:
         if member.user == user or size == room.shape[1]:
             return np.inf
         before_w += member.power_w
-    signal, trial = problem.signal[n], room[0, : size + 1]
+    signal = problem.signal[n]
+    trial = room[0, : size + 1]
     for rrh in range(signal.shape[1]):
         if not _is_worth_trying(signal[user], rrh, group):
             continue
@@ -141,7 +150,10 @@ def _cheapest_w(
                 continue
             copy_group(group, trial)
             new = trial[size]
-            new.user, new.rrh, new.rate, new.cancels = user, rrh, rate, way - 1 if way <= size else NO_LAYER
+            new.user = user
+            new.rrh = rrh
+            new.rate = rate
+            new.cancels = way - 1 if way <= size else NO_LAYER
             if way > size:
                 trial[way - size - 1].cancels = size
             if couple(signal, problem.expected[n], trial, problem.rules, scratch.coupling) and set_least_powers(

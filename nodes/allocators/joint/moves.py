@@ -56,8 +56,12 @@ def improve(
     scratch: Scratch,
 ) -> None:
     """Replace the group in `layers[:size]` by its best neighbour. On the turn `POWERS_ONLY`, keep it if valid."""
-    group, rest, trial, best = layers[:size], room.groups[0], room.groups[1], room.groups[2]
-    best_w, best_size = _value_w(signal, expected, group, users, weights, rules, -np.inf, _FINE, scratch), -1
+    group = layers[:size]
+    rest = room.groups[0]
+    trial = room.groups[1]
+    best = room.groups[2]
+    best_w = _value_w(signal, expected, group, users, weights, rules, -np.inf, _FINE, scratch)
+    best_size = -1
     if turn == POWERS_ONLY and best_w > -np.inf:
         return
     for move in range(int(size == len(layers)), min(size, _MOST_REMOVALS) + 1):  # move 0 takes nothing out
@@ -67,7 +71,8 @@ def improve(
         if rest_w == -np.inf:
             continue
         if move and rest_w > best_w:
-            best_w, best_size = rest_w, copy_group(rest[:kept], best)
+            best_w = rest_w
+            best_size = copy_group(rest[:kept], best)
         rank_newcomers(
             signal, expected, rest[:kept], group, left_out, users, weights, rules, room.newcomers, room.harms
         )
@@ -78,7 +83,8 @@ def improve(
                 joined = trial[: _join(rest[:kept], newcomer, trial)]
                 value_w = _value_w(signal, expected, joined, users, weights, rules, best_w, _COARSE, scratch)
                 if value_w > best_w:
-                    best_w, best_size = value_w, copy_group(joined, best)
+                    best_w = value_w
+                    best_size = copy_group(joined, best)
     if best_size >= 0 or best_w == -np.inf:
         size = copy_group(best[: max(best_size, 0)], layers)
         _value_w(signal, expected, layers[:size], users, weights, rules, -np.inf, _FINE, scratch)
@@ -89,7 +95,9 @@ def _join(group: Group, newcomer: Newcomer, target: Group) -> int:
     """Copy the group to `target`, with the newcomer as its last layer. Returns the new size."""
     size = copy_group(group, target)
     member = target[size]
-    member.user, member.rrh, member.cancels = newcomer.user, newcomer.rrh, newcomer.cancels
+    member.user = newcomer.user
+    member.rrh = newcomer.rrh
+    member.cancels = newcomer.cancels
     member.power_w = newcomer.power_w
     if newcomer.cancelled_by != NO_LAYER:
         target[newcomer.cancelled_by].cancels = size

@@ -71,15 +71,22 @@ def rank_newcomers(
     _assess_harms(signal, expected, rest, weights, rules, harms)
     for kind in range(2):
         for newcomer in ranked[kind]:
-            newcomer.user, newcomer.value_w = NOBODY, 0.0
-    plain, with_sic = ranked[0, -1], ranked[1, -1]
+            newcomer.user = NOBODY
+            newcomer.value_w = 0.0
+    plain = ranked[0, -1]
+    with_sic = ranked[1, -1]
     for user in range(len(users)):
-        heard, loudest, loudest_layer, present = 1.0, 0.0, NO_LAYER, False
+        heard = 1.0
+        loudest = 0.0
+        loudest_layer = NO_LAYER
+        present = False
         for j in range(len(rest)):
             arriving = expected[user, rest[j].rrh] * rest[j].power_w
-            heard, present = heard + arriving, present | (rest[j].user == user)
+            heard = heard + arriving
+            present = present | (rest[j].user == user)
             if arriving > loudest:
-                loudest, loudest_layer = arriving, j
+                loudest = arriving
+                loudest_layer = j
         if present:
             continue
         plain.user = with_sic.user = NOBODY
@@ -141,7 +148,9 @@ def _assess_harms(
     signal: Floats, expected: Floats, group: Group, weights: Floats, rules: Rules, harms: NDArray[Any]
 ) -> None:
     for rrh in range(len(weights)):
-        harms[rrh].total, harms[rrh].worst, harms[rrh].victim = weights[rrh], 0.0, NO_LAYER
+        harms[rrh].total = weights[rrh]
+        harms[rrh].worst = 0.0
+        harms[rrh].victim = NO_LAYER
     for j in range(len(group)):
         member = group[j]
         per_noise = member.mu_w * member.power_w / (member.noise_w * (member.noise_w + member.power_w))
@@ -149,10 +158,12 @@ def _assess_harms(
             per_noise = min(per_noise, weights[member.rrh] * member.power_w / member.noise_w)
         per_gain = per_noise * rules.snr_gap / signal[member.user, member.rrh]
         for rrh in range(len(weights)):
-            harm, part = harms[rrh], per_gain * expected[member.user, rrh]
+            harm = harms[rrh]
+            part = per_gain * expected[member.user, rrh]
             harm.total += part
             if part > harm.worst:
-                harm.worst, harm.victim = part, j
+                harm.worst = part
+                harm.victim = j
 
 
 @compiled_step
@@ -169,8 +180,13 @@ def _propose(
     best: Newcomer, link: _Link, floor_w: float, cost: float, most_w: float, cancels: int, cancelled_by: int
 ) -> None:
     if floor_w * cost < best.unit_cost_w:
-        best.user, best.rrh, best.cancels, best.cancelled_by = link.user, link.rrh, cancels, cancelled_by
-        best.floor_w, best.unit_cost_w, best.most_w = floor_w, floor_w * cost, most_w
+        best.user = link.user
+        best.rrh = link.rrh
+        best.cancels = cancels
+        best.cancelled_by = cancelled_by
+        best.floor_w = floor_w
+        best.unit_cost_w = floor_w * cost
+        best.most_w = most_w
 
 
 @compiled_phase
@@ -183,7 +199,8 @@ def _enlist(newcomers: Newcomers, user: User, rules: Rules) -> None:
     rate = max(rate, min(user.target, 1.0) / 2) if user.admission_w else rate
     sinr = min(sole_sinr(math.exp(rate), 1.0, rules), new.most_w / new.floor_w)
     worth_w = user.stiffness * user.first_mu_w * (1 - math.exp(-rate_at(sinr, rules) / user.stiffness))
-    new.power_w, new.value_w = sinr * new.floor_w, user.admission_w + worth_w - sinr * new.unit_cost_w
+    new.power_w = sinr * new.floor_w
+    new.value_w = user.admission_w + worth_w - sinr * new.unit_cost_w
     for place in range(len(newcomers) - 2, -1, -1):
         if not (new.value_w > newcomers[place].value_w and sinr > 0):
             break

@@ -13,7 +13,8 @@ from nodes.allocators.joint.problem import Rules, rate_at
 from nodes.runtime.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 
-_EDGES, _NO_EDGE = 8, -1
+_EDGES = 8
+_NO_EDGE = -1
 _MAX_STEPS = 20
 
 
@@ -33,7 +34,8 @@ def optimise_powers(one: Layer, two: Layer, rules: Rules) -> float:
 @compiled_step
 def sole_sinr(mu_w: float, unit_cost_w: float, rules: Rules) -> float:
     """Water-filling on a link where a unit of SINR costs `unit_cost_w`."""
-    sinr, error = max(mu_w / unit_cost_w - 1, 0.0), rules.error
+    sinr = max(mu_w / unit_cost_w - 1, 0.0)
+    error = rules.error
     if error:  # the root of (1 + (1 + error) s) (1 + error s) = mu / unit cost
         sinr /= 0.5 + error + math.sqrt((0.5 + error) ** 2 + error * (1 + error) * sinr)
     return min(sinr, rules.max_sinr)
@@ -64,9 +66,11 @@ def relaxed_sinrs(one: Layer, two: Layer, mu1_w: float, mu2_w: float) -> tuple[f
     The cost c1 s1 + c2 s2 + k s1 s2 is then never above the true one, and is exact for clean SIC. Its one
     local optimum solves a quadratic. All three are 0 if it has none with both layers on.
     """
-    cost1_w, cost2_w = one.weight * one.floor_w, two.weight * two.floor_w
+    cost1_w = one.weight * one.floor_w
+    cost2_w = two.weight * two.floor_w
     coupling_w = one.weight * one.leak * two.floor_w + two.weight * two.leak * one.floor_w
-    net1_w, net2_w = cost1_w - coupling_w, cost2_w - coupling_w
+    net1_w = cost1_w - coupling_w
+    net2_w = cost2_w - coupling_w
     linear = net1_w * net2_w + coupling_w * (mu2_w - mu1_w)
     discriminant = linear * linear + 4 * net1_w * coupling_w * mu1_w * net2_w
     if not discriminant > 0:
@@ -75,7 +79,8 @@ def relaxed_sinrs(one: Layer, two: Layer, mu1_w: float, mu2_w: float) -> tuple[f
     # Of the root's two forms, the one that loses no digits.
     over, under = (2 * mu1_w * net2_w, linear + root) if linear > 0 else (root - linear, 2 * net1_w * coupling_w)
     level = over / under
-    sinr1, sinr2 = level - 1, mu2_w / (net2_w + coupling_w * level) - 1
+    sinr1 = level - 1
+    sinr2 = mu2_w / (net2_w + coupling_w * level) - 1
     if not (sinr1 > 0 and sinr2 > 0):
         return 0.0, 0.0, 0.0
     return sinr1, sinr2, cost1_w * sinr1 + cost2_w * sinr2 + coupling_w * sinr1 * sinr2
@@ -101,14 +106,19 @@ def optimise_pair(one: Layer, two: Layer, rules: Rules) -> float:
 def _optimise_within_stages(one: Layer, two: Layer, rules: Rules) -> float:
     if not _climb_freely(one, two, rules):
         _give_all_to_one(one, two)
-    free1_w, free2_w = one.power_w, two.power_w
-    best_w, best_edge, last_edge = 0.0, _NO_EDGE, _NO_EDGE
+    free1_w = one.power_w
+    free2_w = two.power_w
+    best_w = 0.0
+    best_edge = _NO_EDGE
+    last_edge = _NO_EDGE
     for edge in range(_EDGES):
         normal1, normal2, offset = _edge(one, two, edge, rules)
         if normal1 * free1_w + normal2 * free2_w < offset:
-            last_edge, value_w = edge, _climb_edge(one, two, edge, rules)
+            last_edge = edge
+            value_w = _climb_edge(one, two, edge, rules)
             if value_w > best_w:
-                best_w, best_edge = value_w, edge
+                best_w = value_w
+                best_edge = edge
     if last_edge == _NO_EDGE:
         return _set_rates(one, two, rules) if free1_w > 0 and free2_w > 0 else 0.0
     if best_edge != _NO_EDGE and best_edge != last_edge:
@@ -119,7 +129,9 @@ def _optimise_within_stages(one: Layer, two: Layer, rules: Rules) -> float:
 @compiled_step
 def _optimise_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
     sinr = sole_sinr(layer.mu_w, layer.weight * layer.sole_floor_w, rules)
-    layer.power_w, layer.sinr, layer.rate = sinr * layer.sole_floor_w, sinr, rate_at(sinr, rules)
+    layer.power_w = sinr * layer.sole_floor_w
+    layer.sinr = sinr
+    layer.rate = rate_at(sinr, rules)
     layer.compliance = (1 + 1 / sinr) ** 2 / layer.mu_w if 0 < sinr < rules.max_sinr else 0.0
     if rules.error and layer.compliance:
         u, _, saturation = elasticities(layer, 0.0, rules.error)
@@ -132,8 +144,10 @@ def _optimise_alone(layer: Layer, silent: Layer, rules: Rules) -> float:
 
 @compiled_step
 def _give_all_to_one(one: Layer, two: Layer) -> None:
-    level1, level2 = one.mu_w / (one.weight * one.floor_w), two.mu_w / (two.weight * two.floor_w)
-    level1, level2 = max(level1, 1.0), max(level2, 1.0)
+    level1 = one.mu_w / (one.weight * one.floor_w)
+    level2 = two.mu_w / (two.weight * two.floor_w)
+    level1 = max(level1, 1.0)
+    level2 = max(level2, 1.0)
     first = one.mu_w * (math.log(level1) - 1 + 1 / level1) > two.mu_w * (math.log(level2) - 1 + 1 / level2)
     one.power_w = (level1 - 1) * one.floor_w if first else 0.0
     two.power_w = 0.0 if first else (level2 - 1) * two.floor_w
@@ -155,7 +169,8 @@ def lagrangian_w(one: Layer, two: Layer) -> float:
 def _set_rates(one: Layer, two: Layer, rules: Rules) -> float:
     one.sinr = min(one.power_w / (one.floor_w + one.leak * two.power_w), rules.max_sinr)
     two.sinr = min(two.power_w / (two.floor_w + two.leak * one.power_w), rules.max_sinr)
-    one.rate, two.rate = rate_at(one.sinr, rules), rate_at(two.sinr, rules)
+    one.rate = rate_at(one.sinr, rules)
+    two.rate = rate_at(two.sinr, rules)
     return lagrangian_w(one, two)
 
 
@@ -168,7 +183,8 @@ def elasticities(layer: Layer, other_w: float, error: float) -> tuple[float, flo
     interference_w = layer.leak * other_w
     noise_w = layer.floor_w + interference_w if other_w > 0 else layer.sole_floor_w
     if error:
-        lower_w, upper_w = noise_w + error * layer.power_w, noise_w + (1 + error) * layer.power_w
+        lower_w = noise_w + error * layer.power_w
+        upper_w = noise_w + (1 + error) * layer.power_w
         u = layer.power_w * noise_w / (lower_w * upper_w)
         return u, interference_w / noise_w, 2 - noise_w / lower_w - noise_w / upper_w
     inverse = 1 / (noise_w * (noise_w + layer.power_w))
@@ -179,12 +195,15 @@ def elasticities(layer: Layer, other_w: float, error: float) -> tuple[float, flo
 @compiled_step
 def _climb_freely(one: Layer, two: Layer, rules: Rules) -> bool:
     """Newton steps in relative powers from the relaxed optimum. False if they switch a layer off."""
-    mu1_w, mu2_w = one.mu_w, two.mu_w
+    mu1_w = one.mu_w
+    mu2_w = two.mu_w
     if rules.error:
-        mu1_w, mu2_w = unsaturated_mu_w(one, rules)[0], unsaturated_mu_w(two, rules)[0]
+        mu1_w = unsaturated_mu_w(one, rules)[0]
+        mu2_w = unsaturated_mu_w(two, rules)[0]
     sinr1, sinr2, _ = relaxed_sinrs(one, two, mu1_w, mu2_w)
     if sinr1 == 0 and rules.error:  # saturation favours sharing, which the relaxation does not know
-        sinr1, sinr2 = mu1_w / (one.weight * one.floor_w) - 1, mu2_w / (two.weight * two.floor_w) - 1
+        sinr1 = mu1_w / (one.weight * one.floor_w) - 1
+        sinr2 = mu2_w / (two.weight * two.floor_w) - 1
     if not (sinr1 > 0 and sinr2 > 0):
         return False
     one.power_w = min(sinr1 * (one.floor_w + one.leak * sinr2 * two.floor_w), one.mu_w / one.weight)
@@ -192,22 +211,28 @@ def _climb_freely(one: Layer, two: Layer, rules: Rules) -> bool:
     for _ in range(_MAX_STEPS):
         u1, v1, k1 = elasticities(one, two.power_w, rules.error)
         u2, v2, k2 = elasticities(two, one.power_w, rules.error)
-        harm1_w, harm2_w = two.mu_w * u2 * v2, one.mu_w * u1 * v1
-        cost1_w, cost2_w = one.weight * one.power_w + harm1_w, two.weight * two.power_w + harm2_w
-        slope1_w, slope2_w = one.mu_w * u1 - cost1_w, two.mu_w * u2 - cost2_w
+        harm1_w = two.mu_w * u2 * v2
+        harm2_w = one.mu_w * u1 * v1
+        cost1_w = one.weight * one.power_w + harm1_w
+        cost2_w = two.weight * two.power_w + harm2_w
+        slope1_w = one.mu_w * u1 - cost1_w
+        slope2_w = two.mu_w * u2 - cost2_w
         # The own curvature is taken so that one step is exact where nothing interferes.
-        bend1_w, bend2_w = k1 * cost1_w - harm1_w * v2 * (2 - k2), k2 * cost2_w - harm2_w * v1 * (2 - k1)
+        bend1_w = k1 * cost1_w - harm1_w * v2 * (2 - k2)
+        bend2_w = k2 * cost2_w - harm2_w * v1 * (2 - k1)
         twist_w = harm2_w * (1 - k1) + harm1_w * (1 - k2)
         determinant = bend1_w * bend2_w - twist_w * twist_w
         concave = bend1_w > 0 and determinant > 0
         if concave:
             inverse = 1 / determinant
-            one.compliance, two.compliance = bend2_w * inverse, bend1_w * inverse
+            one.compliance = bend2_w * inverse
+            two.compliance = bend1_w * inverse
             one.cross_compliance = two.cross_compliance = -twist_w * inverse
             step1 = one.compliance * slope1_w + one.cross_compliance * slope2_w
             step2 = two.compliance * slope2_w + two.cross_compliance * slope1_w
         else:
-            step1, step2 = 2 * slope1_w / (k1 * cost1_w), 2 * slope2_w / (k2 * cost2_w)
+            step1 = 2 * slope1_w / (k1 * cost1_w)
+            step2 = 2 * slope2_w / (k2 * cost2_w)
         scale = 1 / max(1.0, -min(step1, step2) * (1 / 0.7), max(step1, step2) / 2)
         one.power_w *= 1 + scale * step1
         two.power_w *= 1 + scale * step2
@@ -221,14 +246,20 @@ def _climb_freely(one: Layer, two: Layer, rules: Rules) -> bool:
 @compiled_step
 def _edge(one: Layer, two: Layer, edge: int, rules: Rules) -> tuple[float, float, float]:
     """A condition, as (n1, n2, c) of n1 p1 + n2 p2 >= c."""
-    layer, kind = two if edge % 2 else one, edge // 2
+    layer = two if edge % 2 else one
+    kind = edge // 2
     if kind == 0:  # the efficiency cap
-        own, other, offset = -1.0, rules.max_sinr * layer.leak, -rules.max_sinr * layer.floor_w
+        own = -1.0
+        other = rules.max_sinr * layer.leak
+        offset = -rules.max_sinr * layer.floor_w
     elif kind == 1:  # the spare stage stays the easier one
-        own, other, offset = 0.0, layer.leak - layer.spare_leak, layer.spare_floor_w - layer.floor_w
+        own = 0.0
+        other = layer.leak - layer.spare_leak
+        offset = layer.spare_floor_w - layer.floor_w
     else:
         offset, slope = need(layer, 0.0, kind)
-        own, other = 1.0, -slope
+        own = 1.0
+        other = -slope
     return (other, own, offset) if edge % 2 else (own, other, offset)
 
 
@@ -237,14 +268,17 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
     """The best powers on one edge of the allowed region, and their Lagrangian; 0 if a layer is then off."""
     normal1, normal2, offset = _edge(one, two, edge, rules)
     # Every edge starts on an axis and runs toward more power: p = start + t * direction.
-    along1, along2 = abs(normal2), abs(normal1)
+    along1 = abs(normal2)
+    along2 = abs(normal1)
     start1_w = offset / normal1 if normal1 * offset > 0 else 0.0
     start2_w = offset / normal2 if normal2 * offset > 0 else 0.0
     unit_cost_w = one.weight * along1 + two.weight * along2
-    low, high = 0.0, (one.mu_w + two.mu_w) / unit_cost_w
+    low = 0.0
+    high = (one.mu_w + two.mu_w) / unit_cost_w
     for limit in range(_EDGES):
         normal1, normal2, offset = _edge(one, two, limit, rules)
-        approach, lack = normal1 * along1 + normal2 * along2, offset - normal1 * start1_w - normal2 * start2_w
+        approach = normal1 * along1 + normal2 * along2
+        lack = offset - normal1 * start1_w - normal2 * start2_w
         if limit == edge:
             continue
         if approach > 0:
@@ -256,12 +290,17 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
     if not low <= high:
         return 0.0
 
-    t, bottom, top, bend_w = low, low, high, 0.0
+    t = low
+    bottom = low
+    top = high
+    bend_w = 0.0
     for _ in range(_MAX_STEPS):
-        one.power_w, two.power_w = start1_w + t * along1, start2_w + t * along2
+        one.power_w = start1_w + t * along1
+        two.power_w = start2_w + t * along2
         gain1_w, bend1_w = _gain_along(one, two, along1, along2, rules.error)
         gain2_w, bend2_w = _gain_along(two, one, along2, along1, rules.error)
-        gain_w, bend_w = gain1_w + gain2_w, bend1_w + bend2_w
+        gain_w = gain1_w + gain2_w
+        bend_w = bend1_w + bend2_w
         bottom, top = (t, top) if gain_w > unit_cost_w else (bottom, t)
         if bottom == high or top == low:  # a corner
             bend_w = np.inf
@@ -273,8 +312,11 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
         t = aim if bottom <= aim <= top else (bottom + top) / 2
     if not (one.power_w > 0 and two.power_w > 0):
         return 0.0
-    compliance, share1, share2 = 1 / bend_w if bend_w > 0 else 0.0, along1 / one.power_w, along2 / two.power_w
-    one.compliance, two.compliance = compliance * share1 * share1, compliance * share2 * share2
+    compliance = 1 / bend_w if bend_w > 0 else 0.0
+    share1 = along1 / one.power_w
+    share2 = along2 / two.power_w
+    one.compliance = compliance * share1 * share1
+    two.compliance = compliance * share2 * share2
     one.cross_compliance = two.cross_compliance = compliance * share1 * share2
     return _set_rates(one, two, rules)
 
@@ -282,7 +324,10 @@ def _climb_edge(one: Layer, two: Layer, edge: int, rules: Rules) -> float:
 @compiled_step
 def _gain_along(layer: Layer, other: Layer, own_step: float, other_step: float, error: float) -> tuple[float, float]:
     """The slope of a layer's weighted rate along a direction in power, and how fast that slope falls."""
-    noise_w, noise_step = layer.floor_w + layer.leak * other.power_w, layer.leak * other_step
-    noise_w, noise_step = noise_w + error * layer.power_w, noise_step + error * own_step
-    total, noise = (own_step + noise_step) / (layer.power_w + noise_w), noise_step / noise_w
+    noise_w = layer.floor_w + layer.leak * other.power_w
+    noise_step = layer.leak * other_step
+    noise_w = noise_w + error * layer.power_w
+    noise_step = noise_step + error * own_step
+    total = (own_step + noise_step) / (layer.power_w + noise_w)
+    noise = noise_step / noise_w
     return layer.mu_w * (total - noise), layer.mu_w * (total * total - noise * noise)

@@ -19,7 +19,8 @@ from protocols.arrays import Floats, Ints
 # The radius is how far the logarithm of a multiplier may move on one list of candidates.
 COLD_RADIUS = 1.5
 NEAR_RADIUS = 0.3  # beyond it, a coarse scan will do
-LEAST_RADIUS, _MOST_RADIUS = 0.04, 2.0
+LEAST_RADIUS = 0.04
+_MOST_RADIUS = 2.0
 _SMOOTHING = 0.1  # over the radius times a subcarrier's power
 _WINDOW, _COARSE_WINDOW = 0.25, 0.4  # over the radius times a subcarrier's weighted rate
 _LEAST_WINDOW = 0.025  # over a subcarrier's weighted rate
@@ -53,11 +54,16 @@ def _solve_dual(
     problem: Problem, multipliers: Floats, radius: float, refinements: int
 ) -> tuple[Candidates, Bound | None]:
     """Scan and ascend, with ever less smoothing. Rounds count as `refinements` once the multipliers are near."""
-    reserved, candidates, bound = reserve_strongest(problem.signal), None, None
-    approaches, last_dual_w, widening = 0, -math.inf, max(1.0, _FEW_SUBCARRIERS / len(reserved))
+    reserved = reserve_strongest(problem.signal)
+    candidates = None
+    bound = None
+    approaches = 0
+    last_dual_w = -math.inf
+    widening = max(1.0, _FEW_SUBCARRIERS / len(reserved))
     most_approaches = _OVERLOADED_APPROACHES if is_overloaded(problem, multipliers) else _MAX_APPROACHES
     while True:
-        coarse, limit = radius > NEAR_RADIUS, max(radius, LEAST_RADIUS)
+        coarse = radius > NEAR_RADIUS
+        limit = max(radius, LEAST_RADIUS)
         smoothing_w, window_w = widths_w(problem, multipliers, radius)
         found, lagrangians_w = scan(problem, multipliers, reserved, widening * window_w, coarse, 0, 1)
         candidates = carry_over(found, candidates, lagrangians_w, widening * window_w) if candidates else found
@@ -109,7 +115,8 @@ def _choose(problem: Problem, candidates: Candidates, multipliers: Floats, trial
             descend(problem, candidates, multipliers, trial, subcarrier)
             plan = _settle(problem, candidates, multipliers, trial)
             if (plan.loss, plan.power_w) < (best.loss, best.power_w):
-                best, chosen = plan, trial
+                best = plan
+                chosen = trial
     return best
 
 
@@ -125,7 +132,8 @@ def _closest_calls(candidates: Candidates, leading: Ints) -> Ints:
 
 def _settle(problem: Problem, candidates: Candidates, multipliers: Floats, chosen: Ints) -> Plan:
     """Solve the dual of the chosen options, which is water-filling with interference, and make the result exact."""
-    fixed, own_multipliers = narrow(candidates, chosen), multipliers.copy()
+    fixed = narrow(candidates, chosen)
+    own_multipliers = multipliers.copy()
     _, power_w = scales_w(problem, multipliers)
     ascend(problem, fixed, own_multipliers, power_w, ANY_RADIUS, 1e-9 * power_w)
     groups = np.empty((len(chosen), LAYERS), MEMBER)

@@ -19,7 +19,8 @@ _TINY_BAND = 8  # subcarriers; so few that multipliers are a poor guide to any o
 @compiled
 def narrow(candidates: Candidates, chosen: Ints) -> Candidates:
     """Just the chosen options, one a subcarrier."""
-    plan, starts = np.empty((len(chosen), 2), LAYER), np.zeros(len(chosen) + 1, np.int64)
+    plan = np.empty((len(chosen), 2), LAYER)
+    starts = np.zeros(len(chosen) + 1, np.int64)
     for n in range(len(chosen)):
         starts[n + 1] = n + 1
         for side in range(2):
@@ -43,7 +44,8 @@ def recover_primal(
     for weight in multipliers[len(problem.demand) :]:
         try_all &= weight == 1  # where a cap binds, a pair that moves would upset it
     for n in range(len(plan)):
-        one, two = plan[n, 0], plan[n, 1]
+        one = plan[n, 0]
+        two = plan[n, 1]
         stretch = abs(one.rate - rate_at(one.sinr, problem.rules)) + abs(two.rate - rate_at(two.sinr, problem.rules))
         if one.rate > 0 and two.rate > 0 and (stretch > notable or try_all):
             _share_anew(problem, multipliers, n, one, two)
@@ -60,8 +62,12 @@ def _fill_groups(plan: Options, groups: Groups) -> None:
         for side in range(2):
             layer = plan[n, side]
             if layer.rate > 0:
-                member, size = groups[n, size], size + 1
-                member.user, member.rrh, member.power_w, member.rate = layer.user, layer.rrh, layer.power_w, layer.rate
+                member = groups[n, size]
+                size = size + 1
+                member.user = layer.user
+                member.rrh = layer.rrh
+                member.power_w = layer.power_w
+                member.rate = layer.rate
                 member.cancels = 1 - side if layer.cancels and plan[n, 1 - side].rate > 0 else NO_LAYER
 
 
@@ -77,7 +83,8 @@ def _user_rates(plan: Options, users: int) -> Floats:
 @compiled
 def _meet_demands(problem: Problem, plan: Options, multipliers: Floats) -> None:
     """Stretch each user's rates to add up to just what it asks for, or what is not shed of it."""
-    rates, max_rate = _user_rates(plan, len(problem.demand)), problem.rules.max_rate
+    rates = _user_rates(plan, len(problem.demand))
+    max_rate = problem.rules.max_rate
     room = np.zeros(len(rates))
     for n in range(len(plan)):
         for side in range(2):
@@ -104,10 +111,19 @@ def _room(layer: Layer, users_rate: float, max_rate: float) -> float:
 @compiled
 def _share_anew(problem: Problem, multipliers: Floats, n: int, one: Layer, two: Layer) -> None:
     """Try a pair's other RRHs and ways of sharing at its final rates, which the multipliers did not foresee."""
-    signal, expected, rules = problem.signal[n], problem.expected[n], problem.rules
-    rrhs, links, trial = signal.shape[1], np.empty(2, LINK), np.empty(2, LAYER)
-    first, second, rate1, rate2, least_w = links[0], links[1], one.rate, two.rate, np.inf
-    sinr1, sinr2 = sinr_for(rate1, rules), sinr_for(rate2, rules)
+    signal = problem.signal[n]
+    expected = problem.expected[n]
+    rules = problem.rules
+    rrhs = signal.shape[1]
+    links = np.empty(2, LINK)
+    trial = np.empty(2, LAYER)
+    first = links[0]
+    second = links[1]
+    rate1 = one.rate
+    rate2 = two.rate
+    least_w = np.inf
+    sinr1 = sinr_for(rate1, rules)
+    sinr2 = sinr_for(rate2, rules)
     for both in range(rrhs * rrhs):
         has_paths = connect(first, one.user, both // rrhs, signal, multipliers, rules)
         has_paths &= connect(second, two.user, both % rrhs, signal, multipliers, rules)
@@ -119,19 +135,23 @@ def _share_anew(problem: Problem, multipliers: Floats, n: int, one: Layer, two: 
                 if first.weight * power1_w + second.weight * power2_w < least_w:
                     least_w = first.weight * power1_w + second.weight * power2_w
                     share(one, two, first, second, heard, way, rules)
-    one.rate, two.rate = rate1, rate2
+    one.rate = rate1
+    two.rate = rate2
 
 
 @compiled_phase
 def _fit_under_caps(cap_w: Floats, plan: Options, rules: Rules) -> float:
     """Set the powers, after cutting the rates around any RRH that the multipliers left over its cap."""
-    total_w, fits = _set_powers(plan, int(_EVERY_RRH), 1.0, rules), True
+    total_w = _set_powers(plan, int(_EVERY_RRH), 1.0, rules)
+    fits = True
     for one_cap_w in cap_w:
         fits &= total_w < one_cap_w
     if fits:
         return total_w
     for rrh in range(len(cap_w)):
-        low, high, part = 0.0, 1.0, 1.0
+        low = 0.0
+        high = 1.0
+        part = 1.0
         for _ in range(_HALVINGS):
             power_w = _set_powers(plan, rrh, part, rules)
             low, high = (part, high) if power_w <= cap_w[rrh] and power_w < np.inf else (low, part)
@@ -153,16 +173,21 @@ def _fit_under_caps(cap_w: Floats, plan: Options, rules: Rules) -> float:
 @compiled_phase
 def _set_powers(plan: Options, rrh: int, part: float, rules: Rules) -> float:
     """Give the subcarriers of one RRH the least powers for a part of their rates, and return its total."""
-    total_w, is_all = 0.0, rrh == _EVERY_RRH
+    total_w = 0.0
+    is_all = rrh == _EVERY_RRH
     for n in range(len(plan)):
-        one, two = plan[n, 0], plan[n, 1]
-        sends1, sends2 = one.rrh == rrh or is_all, two.rrh == rrh or is_all
+        one = plan[n, 0]
+        two = plan[n, 1]
+        sends1 = one.rrh == rrh or is_all
+        sends2 = two.rrh == rrh or is_all
         if not (sends1 or sends2):
             continue
-        sinr1, sinr2 = sinr_for(part * one.rate, rules), sinr_for(part * two.rate, rules)
+        sinr1 = sinr_for(part * one.rate, rules)
+        sinr2 = sinr_for(part * two.rate, rules)
         if sinr1 > 0 and sinr2 > 0:
             one.power_w, two.power_w = least_powers_w(one, two, sinr1, sinr2)
         else:
-            one.power_w, two.power_w = sinr1 * one.sole_floor_w, sinr2 * two.sole_floor_w
+            one.power_w = sinr1 * one.sole_floor_w
+            two.power_w = sinr2 * two.sole_floor_w
         total_w += (one.power_w if sends1 else 0.0) + (two.power_w if sends2 else 0.0)
     return total_w

@@ -97,7 +97,8 @@ def shedding_loss(demand: Floats, rates: Floats) -> float:
 
 def servable_users(request: Request) -> Ints:
     """Those who ask for something, and have a path."""
-    users, least_gain = np.empty(len(request.gains), np.int64), _LEAST_GAIN * request.cell.noise_w
+    users = np.empty(len(request.gains), np.int64)
+    least_gain = _LEAST_GAIN * request.cell.noise_w
     return users[: _list_servable(read_only(request.gains), read_only(request.rates_bps), least_gain, users)]
 
 
@@ -105,7 +106,8 @@ def servable_users(request: Request) -> Ints:
 def _list_servable(gains: Floats, rates_bps: Floats, least_gain: float, users: Ints) -> int:
     count = 0
     for user in range(len(gains)):
-        n, has_path = 0, False
+        n = 0
+        has_path = False
         while n < gains.shape[1] and not has_path:
             for rrh in range(gains.shape[2]):
                 has_path |= gains[user, n, rrh] > least_gain
@@ -135,8 +137,10 @@ def pose(request: Request, users: Ints, rules: Rules, budget_w: float) -> Proble
     cell = request.cell
     shape = cell.subcarriers, len(users), cell.rrhs
     planned = np.empty(shape), np.empty(shape), np.empty(len(users))
-    gains, error = read_only(request.gains), read_only(request.gain_error)
-    margin_db, rates_bps = read_only(request.margin_db), read_only(request.rates_bps)
+    gains = read_only(request.gains)
+    error = read_only(request.gain_error)
+    margin_db = read_only(request.margin_db)
+    rates_bps = read_only(request.rates_bps)
     _plan(gains, error, margin_db, rates_bps, cell.noise_w, bps_per_nat(request), users, *planned)
     return Problem(*planned, np.array(cell.max_power_w, np.float64), budget_w, rules)
 
@@ -158,7 +162,8 @@ def _plan(
     over_noise = 1 / noise_w
     for k in range(len(users)):
         user = users[k]
-        lift, demand[k] = max(10 ** (margin_db[user] / 10), 1.0), rates_bps[user] / bps_a_nat
+        lift = max(10 ** (margin_db[user] / 10), 1.0)
+        demand[k] = rates_bps[user] / bps_a_nat
         for rrh in range(gains.shape[2]):
             spread = error[user, rrh] * over_noise
             for n in range(gains.shape[1]):

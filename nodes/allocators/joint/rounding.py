@@ -45,10 +45,12 @@ def leading_options(candidates: Candidates) -> Ints:
     options, starts = candidates
     chosen = np.zeros(len(starts) - 1, np.int64)
     for n in range(len(chosen)):
-        chosen[n], top_w = starts[n] if starts[n] < starts[n + 1] else NONE, -np.inf
+        chosen[n] = starts[n] if starts[n] < starts[n + 1] else NONE
+        top_w = -np.inf
         for option in range(starts[n], starts[n + 1]):
             if lagrangian_w(options[option, 0], options[option, 1]) > top_w:
-                chosen[n], top_w = option, lagrangian_w(options[option, 0], options[option, 1])
+                chosen[n] = option
+                top_w = lagrangian_w(options[option, 0], options[option, 1])
     return chosen
 
 
@@ -59,8 +61,10 @@ def descend(problem: Problem, candidates: Candidates, multipliers: Floats, chose
     by_user = np.zeros(len(problem.demand) + 1, USER_TOTALS)  # the last is NOBODY's
     for user in range(len(problem.demand)):
         totals = by_user[user]
-        totals.mu_w, totals.demand = multipliers[user], problem.demand[user]
-        totals.budget_w, totals.max_rate = problem.budget_w, problem.rules.max_rate
+        totals.mu_w = multipliers[user]
+        totals.demand = problem.demand[user]
+        totals.budget_w = problem.budget_w
+        totals.max_rate = problem.rules.max_rate
         totals.repair_w = _repair_w(totals, 0.0, 0.0, 0.0, 0.0, 0.0)
     for option in chosen:
         for side in range(0 if option == NONE else 2):
@@ -68,21 +72,26 @@ def descend(problem: Problem, candidates: Candidates, multipliers: Floats, chose
 
     calm = 0
     for turn in range(_MAX_SWEEPS * len(chosen)):
-        n, calm = (held + 1 + turn) % len(chosen), calm + 1
+        n = (held + 1 + turn) % len(chosen)
+        calm = calm + 1
         if calm > len(chosen):
             break
         if n == held or starts[n + 1] - starts[n] < 2:
             continue
         for side in range(2):
             _add_layer(by_user[options[chosen[n], side].user], options[chosen[n], side], -1.0)
-        best, least_w = chosen[n], np.inf
+        best = chosen[n]
+        least_w = np.inf
         for option in range(starts[n], starts[n + 1]):
-            one, two = options[option, 0], options[option, 1]
+            one = options[option, 0]
+            two = options[option, 1]
             total_w = cost_w(one, two) + _change_w(by_user[one.user], one) + _change_w(by_user[two.user], two)
             if total_w < least_w:
-                best, least_w = option, total_w
+                best = option
+                least_w = total_w
         if best != chosen[n]:
-            chosen[n], calm = best, 0
+            chosen[n] = best
+            calm = 0
         for side in range(2):
             _add_layer(by_user[options[best, side].user], options[best, side], 1.0)
 
@@ -121,14 +130,20 @@ def _change_w(totals: UserTotals, layer: Layer) -> float:
 @compiled_phase
 def _repair_w(totals: UserTotals, layers: float, rate: float, rise: float, fall: float, spent_w: float) -> float:
     """What it costs to bring a user's rate to its demand, given these additions; below 0 if it has too much."""
-    layers, rate, spent_w = layers + totals.layers, rate + totals.rate, spent_w + totals.spent_w
-    rise, fall = max(rise + totals.rise, 0.01), fall + totals.fall
-    demand, budget_w = totals.demand, totals.budget_w
+    layers = layers + totals.layers
+    rate = rate + totals.rate
+    spent_w = spent_w + totals.spent_w
+    rise = max(rise + totals.rise, 0.01)
+    fall = fall + totals.fall
+    demand = totals.demand
+    budget_w = totals.budget_w
     if layers == 0:
         return float(4 * budget_w)
     if totals.mu_w * demand > budget_w:  # it is being shed, so its demand gives way too
         demand = budget_w / totals.mu_w
-        rise, fall, spent_w = rise + demand, fall + demand, spent_w + budget_w
+        rise = rise + demand
+        fall = fall + demand
+        spent_w = spent_w + budget_w
     elif layers * totals.max_rate < demand:
         return float(budget_w * (1.1 - layers * totals.max_rate / demand))
     if rate >= demand:

@@ -35,8 +35,13 @@ def search(
     problem: Problem, users: Ints, layers: int, warm: WarmStart, effort: int, tti: int, may_follow: bool
 ) -> tuple[Plan, Bound | None]:
     """The best plan found with up to that many layers, and a bound on plans of two unless it `may_follow`."""
-    subcarriers, multipliers = len(problem.signal), warm.first_multipliers(problem, users)
-    last, results, pairs, bound, stride = warm.last_groups(), [], None, None, 1
+    subcarriers = len(problem.signal)
+    multipliers = warm.first_multipliers(problem, users)
+    last = warm.last_groups()
+    results = []
+    pairs = None
+    bound = None
+    stride = 1
     if len(users) <= LAYERS * subcarriers:
         pairs = _followed_pairs(problem, multipliers, warm, tti) if may_follow else None
         stride = min(warm.stride, _LONGEST_LAYER_STRIDE) if pairs else 1
@@ -61,7 +66,8 @@ def search(
 
 def _followed_pairs(problem: Problem, multipliers: Floats, warm: WarmStart, tti: int) -> _Result | None:
     """From the last TTI's candidates, if that TTI was calm and this one proves to be."""
-    last, warm.candidates = warm.candidates, None
+    last = warm.candidates
+    warm.candidates = None
     if last is None:
         return None
     followed = follow_pairs(problem, multipliers, warm.radius, last, warm.stride, tti)

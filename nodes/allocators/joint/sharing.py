@@ -46,28 +46,39 @@ def rank_links(signal: Floats, multipliers: Floats, choices: int, rules: Rules, 
     count = 0
     for user in range(users):
         for rrh in range(rrhs):
-            gain, weight, rank = signal[user, rrh], multipliers[users + rrh], 0
+            gain = signal[user, rrh]
+            weight = multipliers[users + rrh]
+            rank = 0
             for rival in range(rrhs):
                 lead = signal[user, rival] * weight - gain * multipliers[users + rival]
                 rank += (lead > 0) | ((lead == 0) & (rival < rrh))
             if gain == 0 or rank >= choices or (rank and multipliers[user] * gain <= weight * rules.snr_gap):
                 continue
             floor_w = rules.snr_gap / gain
-            sole_w, at = sole_lagrangian_w(multipliers[user], weight * floor_w, rules), count
+            sole_w = sole_lagrangian_w(multipliers[user], weight * floor_w, rules)
+            at = count
             while at > 0 and links[at - 1].sole_w < sole_w:
                 links[at] = links[at - 1]
                 at -= 1
-            link, count = links[at], count + 1
-            link.user, link.rrh, link.floor_w = user, rrh, floor_w
-            link.mu_w, link.weight, link.sole_w = multipliers[user], weight, sole_w
+            link = links[at]
+            count = count + 1
+            link.user = user
+            link.rrh = rrh
+            link.floor_w = floor_w
+            link.mu_w = multipliers[user]
+            link.weight = weight
+            link.sole_w = sole_w
     return count
 
 
 @compiled_step
 def connect(link: Link, user: int, rrh: int, signal: Floats, multipliers: Floats, rules: Rules) -> bool:
     """Make it that user's link to that RRH. False if there is no path."""
-    link.user, link.rrh, link.floor_w = user, rrh, rules.snr_gap / signal[user, rrh]
-    link.mu_w, link.weight = multipliers[user], multipliers[len(signal) + rrh]
+    link.user = user
+    link.rrh = rrh
+    link.floor_w = rules.snr_gap / signal[user, rrh]
+    link.mu_w = multipliers[user]
+    link.weight = multipliers[len(signal) + rrh]
     return bool(signal[user, rrh] > 0)
 
 
@@ -96,7 +107,8 @@ def is_allowed(way: int, one_rrh: bool, heard: tuple[Crossing, Crossing], rules:
 def occupy(layer: Layer, link: Link) -> None:
     """Put a link on a layer, as if it were alone."""
     place(layer, link.user, link.rrh, link.floor_w)
-    layer.mu_w, layer.weight = link.mu_w, link.weight
+    layer.mu_w = link.mu_w
+    layer.weight = link.weight
 
 
 @compiled_phase
@@ -129,7 +141,8 @@ def _hear(layer: Layer, other: Layer, heard: Crossing, cancels: bool, rules: Rul
     if cancels:
         inverse_gain = 1 / heard.other_signal
         other.order = heard.own_expected * inverse_gain
-        other.spare_floor_w, other.spare_leak = rules.snr_gap * inverse_gain, rules.snr_gap * other.order
+        other.spare_floor_w = rules.snr_gap * inverse_gain
+        other.spare_leak = rules.snr_gap * other.order
 
 
 @compiled_step

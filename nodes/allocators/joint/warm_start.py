@@ -34,14 +34,17 @@ class WarmStart:
 
     def __init__(self, request: Request) -> None:
         cell = self._cell = request.cell
-        self.radius, self.stride = COLD_RADIUS, 1
+        self.radius = COLD_RADIUS
+        self.stride = 1
         self.candidates: Candidates | None = None
         self._probes = np.zeros((cell.users, _PROBES, cell.rrhs))
         self._ratios = np.ones(cell.users + cell.rrhs)
         self._groups: Groups | None = None
         self._group_ratios = self._ratios.copy()
         self._rrhs = np.arange(cell.users, cell.users + cell.rrhs)
-        self._users, self._indices, self._guess = b"", self._rrhs, np.ones(cell.rrhs)
+        self._users = b""
+        self._indices = self._rrhs
+        self._guess = np.ones(cell.rrhs)
         self.carries_on_to(request)
 
     def carries_on_to(self, request: Request) -> bool:
@@ -55,7 +58,9 @@ class WarmStart:
     def first_multipliers(self, problem: Problem, users: Ints) -> Floats:
         """Where to start the search of a problem posed for `users`."""
         if users.tobytes() != self._users:
-            self._users, self._indices, self.candidates = users.tobytes(), np.concatenate((users, self._rrhs)), None
+            self._users = users.tobytes()
+            self._indices = np.concatenate((users, self._rrhs))
+            self.candidates = None
         self._guess = initial_multipliers(problem)
         return self._multipliers(self._ratios)
 
@@ -67,10 +72,12 @@ class WarmStart:
 
     def last_groups(self) -> tuple[Groups, Floats] | None:
         """Where the last local search ended, for the users of `first_multipliers`. It is handed out once."""
-        groups, self._groups = self._groups, None
+        groups = self._groups
+        self._groups = None
         if groups is None:
             return None
-        users, numbers = self._indices[: -len(self._rrhs)], np.full(self._cell.users, NOBODY)
+        users = self._indices[: -len(self._rrhs)]
+        numbers = np.full(self._cell.users, NOBODY)
         numbers[users] = np.arange(len(users))
         renumber(groups, numbers)
         return groups, self._multipliers(self._group_ratios)
@@ -78,7 +85,8 @@ class WarmStart:
     def remember_groups(self, groups: Groups, multipliers: Floats) -> None:
         """Take in where a local search ended."""
         if np.isfinite(multipliers).all():
-            self._groups, self._group_ratios[self._indices] = groups, multipliers / self._guess
+            self._groups = groups
+            self._group_ratios[self._indices] = multipliers / self._guess
             renumber(groups, self._indices)
 
     def _multipliers(self, ratios: Floats) -> Floats:
@@ -94,15 +102,21 @@ def _compare(gains: Floats, probes: Floats) -> tuple[int, int, float]:
     Returns how many users are heard, how many have jumped since the last note, and their gains' mean relative change.
     """
     users, subcarriers, rrhs = gains.shape
-    heard, jumps, movement = 0, 0, 0.0
+    heard = 0
+    jumps = 0
+    movement = 0.0
     for user in range(users):
         now = before = moved = 0.0
         for probe in range(_PROBES):
             for rrh in range(rrhs):
-                gain, noted = gains[user, probe * subcarriers // _PROBES, rrh], probes[user, probe, rrh]
-                now, before, moved = now + gain, before + noted, moved + abs(gain - noted)
+                gain = gains[user, probe * subcarriers // _PROBES, rrh]
+                noted = probes[user, probe, rrh]
+                now = now + gain
+                before = before + noted
+                moved = moved + abs(gain - noted)
                 probes[user, probe, rrh] = gain
-        heard, jumps = heard + (now > 0), jumps + (max(now, before) > _JUMP * min(now, before))
+        heard = heard + (now > 0)
+        jumps = jumps + (max(now, before) > _JUMP * min(now, before))
         movement += moved / max(now, before) if moved > 0 else 0.0
     return heard, jumps, movement / max(heard, 1)
 

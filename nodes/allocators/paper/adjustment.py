@@ -19,7 +19,8 @@ def best_first_w(pair: Pair, ratio: float, wanted_w: float, first: Water, second
     user's waterline once it has moved. The two are equal somewhere between the first user's present power and
     the one that gives the second user `wanted_w`. Newton's method finds it, on logarithms of both sides.
     """
-    low, high = min(pair.first_w, wanted_w / ratio), max(pair.first_w, wanted_w / ratio)
+    low = min(pair.first_w, wanted_w / ratio)
+    high = max(pair.first_w, wanted_w / ratio)
     first_w = pair.first_w
     for _ in range(_MOST_STEPS):
         saved_1, decay_1 = _saved_a_watt(first, pair.first_floor_w, first_w, first.level_w)

@@ -62,7 +62,8 @@ class Problem(NamedTuple):
 @compiled_step
 def solve(problem: Problem) -> bool:
     """Move `powers.x` to the optimum. False if it was not reached."""
-    barrier, stride = _FIRST_BARRIER, 0.0
+    barrier = _FIRST_BARRIER
+    stride = 0.0
     for steps in range(_MOST_STEPS):
         _evaluate(problem)
         if steps == 0:
@@ -97,11 +98,13 @@ def _evaluate(problem: Problem) -> None:
 @compiled_step
 def _differentiate(power: Record, partners_x: float) -> None:
     """A layer's rate, with its first and second derivatives."""
-    others, error = power.floor + power.leak * partners_x, power.error
+    others = power.floor + power.leak * partners_x
+    error = power.error
     noise = others + error * power.x
     power.nats = math.log1p(power.x / noise)
     power.own_slope = power.steepness = inverse = 1 / (noise + power.x)
-    power.tilt, power.bend = power.leak, power.leak / noise
+    power.tilt = power.leak
+    power.bend = power.leak / noise
     power.cross_slope = -power.bend * power.x * inverse
     if error > 0:
         power.own_slope *= others / noise
@@ -121,7 +124,10 @@ def _start(problem: Problem) -> None:
     for k in range(len(rows)):
         row = rows[k]
         if row.multiplier == 0:  # nothing of this user can move
-            row.weight, row.multiplier, row.target, row.value = 1.0, 1.0, -1.0, 1.0
+            row.weight = 1.0
+            row.multiplier = 1.0
+            row.target = -1.0
+            row.value = 1.0
         row.multiplier = row.weight / row.multiplier
         row.weight *= 10  # spare rate, to make up for dropping the layers that run dry
         row.slack = _FIRST_BARRIER * row.weight / row.multiplier
@@ -134,7 +140,8 @@ def _start(problem: Problem) -> None:
 def _progress(problem: Problem) -> tuple[float, bool]:
     """The mean product of slack and multiplier, and whether every inequality holds."""
     _, limits, rows, _ = problem
-    gap, feasible = 0.0, True
+    gap = 0.0
+    feasible = True
     for j in range(len(limits)):
         gap += limits[j].slack * limits[j].multiplier / limits[j].weight
         feasible &= limits[j].value >= -_TOLERANCE * limits[j].slack
@@ -149,7 +156,8 @@ def _invert_blocks(problem: Problem, barrier: float) -> None:
     """Leave in `curvature` and `coupling` the inverse of each subcarrier's Hessian of the Lagrangian."""
     powers, limits, rows, _ = problem
     for i in range(len(powers)):
-        own, partner = powers[i], powers[i ^ 1]
+        own = powers[i]
+        partner = powers[i ^ 1]
         own_bend = rows[own.row].multiplier * own.steepness**2
         partner_bend = rows[partner.row].multiplier * partner.steepness**2
         own.curvature = own_bend + partner_bend * partner.tilt**2 + (own.cost == 0)
@@ -157,7 +165,8 @@ def _invert_blocks(problem: Problem, barrier: float) -> None:
         own.pull = -own.cost
     for j in range(len(limits)):
         limit = limits[j]
-        first, second = powers[limit.index], powers[limit.index + 1]
+        first = powers[limit.index]
+        second = powers[limit.index + 1]
         stiffness = limit.multiplier / limit.slack
         push = barrier * limit.weight / limit.slack - stiffness * (limit.value - limit.slack)
         first.curvature += stiffness * limit.first**2
@@ -166,22 +175,28 @@ def _invert_blocks(problem: Problem, barrier: float) -> None:
         first.pull += push * limit.first
         second.pull += push * limit.second
     for i in range(0, len(powers), 2):
-        first, second = powers[i], powers[i + 1]
+        first = powers[i]
+        second = powers[i + 1]
         _invert(first, second, rows[second.row].multiplier * second.bend**2, rows[first.row].multiplier * first.bend**2)
 
 
 @compiled_step
 def _invert(first: Record, second: Record, first_concave: float, second_concave: float) -> None:
     """Interference bends a rate the wrong way. As much of that is kept as leaves the block convex."""
-    a, b, c, left_out = first.curvature, second.curvature, first.coupling, 0.0
+    a = first.curvature
+    b = second.curvature
+    c = first.coupling
+    left_out = 0.0
     while left_out < 1:
         share = 1 + 1e-7 - left_out / 2
         if a > share * first_concave and (a - share * first_concave) * (b - share * second_concave) > c * c:
             break
         left_out = min(3 * left_out + 1e-6, 1.0)
-    a, b = a - (1 - left_out) * first_concave, b - (1 - left_out) * second_concave
+    a = a - (1 - left_out) * first_concave
+    b = b - (1 - left_out) * second_concave
     inverse = 1 / max(a * b - c * c, 1e-15 * a * b)
-    first.curvature, second.curvature = b * inverse, a * inverse
+    first.curvature = b * inverse
+    second.curvature = a * inverse
     first.coupling = second.coupling = -c * inverse
 
 
@@ -196,7 +211,8 @@ def _solve_multipliers(problem: Problem, barrier: float) -> None:
         system[k, k] = rows[k].slack / rows[k].multiplier
         system[k, last] = barrier * rows[k].weight / rows[k].multiplier + rows[k].slack - rows[k].value
     for i in range(len(powers)):
-        own, partner = powers[i], powers[i ^ 1]
+        own = powers[i]
+        partner = powers[i ^ 1]
         here = own.curvature * own.own_slope + own.coupling * own.cross_slope
         there = own.coupling * own.own_slope + partner.curvature * own.cross_slope
         system[own.row, own.row] += here * own.own_slope + there * own.cross_slope
@@ -213,7 +229,8 @@ def _eliminate(system: Floats) -> None:
         for below in range(k + 1, last):
             if system[k, below] != 0:
                 factor = system[k, below] / system[k, k]
-                source, target = system[k, below:], system[below, below:]
+                source = system[k, below:]
+                target = system[below, below:]
                 for column in range(len(source)):
                     target[column] -= factor * source[column]
     for k in range(last - 1, -1, -1):
@@ -229,7 +246,8 @@ def _advance(problem: Problem, barrier: float) -> float:
     powers, limits, rows, system = problem
     multipliers = system[:, len(rows)]
     for i in range(len(powers)):
-        own, partner = powers[i], powers[i ^ 1]
+        own = powers[i]
+        partner = powers[i ^ 1]
         own.pull += multipliers[own.row] * own.own_slope + multipliers[partner.row] * partner.cross_slope
     steepest, steepest_dual = 0.0, 0.0  # the largest relative falls
     for i in range(len(powers)):
@@ -242,16 +260,19 @@ def _advance(problem: Problem, barrier: float) -> float:
         limit.slack_step = moved + limit.value - limit.slack
         fall = -limit.slack_step / limit.slack
         limit.multiplier_step = barrier * limit.weight / limit.slack - limit.multiplier * (1 - fall)
-        steepest, steepest_dual = max(steepest, fall), max(steepest_dual, -limit.multiplier_step / limit.multiplier)
+        steepest = max(steepest, fall)
+        steepest_dual = max(steepest_dual, -limit.multiplier_step / limit.multiplier)
     for k in range(len(rows)):
         row = rows[k]
         row.multiplier_step = multipliers[k] - row.multiplier
         row.slack_step = (barrier * row.weight - row.slack * multipliers[k]) / row.multiplier
         steepest = max(steepest, -row.slack_step / row.slack)
         steepest_dual = max(steepest_dual, -row.multiplier_step / row.multiplier)
-    stride, dual_stride = min(1.0, _TO_THE_EDGE / steepest), min(1.0, _TO_THE_EDGE / steepest_dual)
+    stride = min(1.0, _TO_THE_EDGE / steepest)
+    dual_stride = min(1.0, _TO_THE_EDGE / steepest_dual)
     for i in range(len(powers)):
-        own, height = powers[i], powers[i].x + powers[i].floor
+        own = powers[i]
+        height = powers[i].x + powers[i].floor
         # Interference makes a flat, curved valley, which is straight in the logarithm of floor plus power.
         is_curved = own.leak > 0 or powers[i ^ 1].leak > 0
         own.x += height * math.expm1(stride * own.step / height) if is_curved else stride * own.step

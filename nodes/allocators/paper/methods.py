@@ -70,7 +70,8 @@ _PAIRING: dict[str, Pairing] = {
 
 def allocate(settings: AllocatorSettings, request: Request) -> Allocation:
     """One TTI by the method that `settings` names, within the RRHs' power caps."""
-    cell, pairing = request.cell, _PAIRING[settings.name] if request.cell.layers > 1 else oma
+    cell = request.cell
+    pairing = _PAIRING[settings.name] if request.cell.layers > 1 else oma
     answer, power_w = allocation_of(_plan(settings, pairing, request))
     if not (power_w * _ROUNDING < min(cell.max_power_w) or keeps_caps(answer, cell)):
         answer = _under_caps(settings, pairing, request, answer)
@@ -99,7 +100,8 @@ def _under_caps(settings: AllocatorSettings, pairing: Pairing, request: Request,
         return fit_to_caps(unpaired, request, first).trimmed
     rival = fit_to_caps(unpaired, request, unpaired(request))
     own = fit_to_caps(partial(_without_caps, settings, pairing), request, first, rival).trimmed
-    orthogonal, users = rival.trimmed, request.cell.users
+    orthogonal = rival.trimmed
+    users = request.cell.users
     least_bps = orthogonal.rate_bps.sum() * (1 - 1e-9)
     if pairing in (srrh, srrh_lpo, mut_sing_sic):
         for answer in (own, orthogonal):
@@ -111,7 +113,8 @@ def _under_caps(settings: AllocatorSettings, pairing: Pairing, request: Request,
 
 def _with_layers(pairs: Allocation, layers: int) -> Allocation:
     """The same allocation, in the shape of a cell with another number of layers."""
-    shaped, kept = Allocation.empty(len(pairs.user), layers), min(layers, LAYERS)
+    shaped = Allocation.empty(len(pairs.user), layers)
+    kept = min(layers, LAYERS)
     for target, source in zip(arrays_of(shaped), arrays_of(pairs), strict=True):
         target[:, :kept] = source[:, :kept]
     return shaped

@@ -75,32 +75,44 @@ def pair_mutually(packed: PackedPlan, adjust: int) -> None:
 
 @compiled_step
 def _best_offer(plan: Plan, k: int, both_powers: bool, to_beat_w: float) -> tuple[Offer, int, int]:
-    best, chosen, chosen_rrh = NO_OFFER, END, NOBODY
+    best = NO_OFFER
+    chosen = END
+    chosen_rrh = NOBODY
     for i in range(_list_candidates(plan, k)):
-        n, rrh = plan.shortlist[i, 0], plan.shortlist[i, 1]
+        n = plan.shortlist[i, 0]
+        rrh = plan.shortlist[i, 1]
         offer = _offer(plan, k, n, rrh, both_powers, to_beat_w)
         if offer.change_w < to_beat_w:
-            best, chosen, chosen_rrh, to_beat_w = offer, n, rrh, offer.change_w
+            best = offer
+            chosen = n
+            chosen_rrh = rrh
+            to_beat_w = offer.change_w
     return best, chosen, chosen_rrh
 
 
 @compiled_step
 def links_of(plan: Plan, k: int, n: int, rrh: int) -> Links:
-    first, gains = plan.layers[2 * n], plan.gains
+    first = plan.layers[2 * n]
+    gains = plan.gains
     return Links(gains[first.user, n, first.rrh], gains[first.user, n, rrh], gains[k, n, first.rrh], gains[k, n, rrh])
 
 
 @compiled_step
 def _list_candidates(plan: Plan, k: int) -> int:
     """The set S_c (equ:FinalMutSIcCondition). The tests are too random to branch on."""
-    count, least_gain = 0, plan.rules.noise_w * plan.rules.snr_gap / highest_floor_w(plan.users[k])
+    count = 0
+    least_gain = plan.rules.noise_w * plan.rules.snr_gap / highest_floor_w(plan.users[k])
     for n in range(plan.gains.shape[1]):
         if can_be_joined(plan, n, k):
             first = plan.layers[2 * n]
-            owners, own, taken = plan.gains[first.user, n], plan.gains[k, n], first.rrh
-            g11, g21 = owners[taken], own[taken]
+            owners = plan.gains[first.user, n]
+            own = plan.gains[k, n]
+            taken = first.rrh
+            g11 = owners[taken]
+            g21 = own[taken]
             for rrh in range(len(own)):
-                plan.shortlist[count, 0], plan.shortlist[count, 1] = n, rrh
+                plan.shortlist[count, 0] = n
+                plan.shortlist[count, 1] = rrh
                 count += (own[rrh] > least_gain) & (g11 * own[rrh] <= owners[rrh] * g21) & (rrh != taken)
     return count
 
@@ -123,8 +135,13 @@ def _pair(rules: Rules, first: Record, g: Links) -> Pair:
 
 @compiled_step
 def _offer(plan: Plan, k: int, n: int, rrh: int, both_powers: bool, to_beat_w: float) -> Offer:
-    rules, first, user, g = plan.rules, plan.layers[2 * n], plan.users[k], links_of(plan, k, n, rrh)
-    pair, water, owner = _pair(rules, first, g), water_of(user), plan.users[first.user]
+    rules = plan.rules
+    first = plan.layers[2 * n]
+    user = plan.users[k]
+    g = links_of(plan, k, n, rrh)
+    pair = _pair(rules, first, g)
+    water = water_of(user)
+    owner = plan.users[first.user]
     if not pair.least_ratio <= pair.most_ratio:
         return NO_OFFER
     both_powers &= owner.count > 1  # on its last sole subcarrier, the first user's rate is fixed
@@ -185,7 +202,8 @@ def _both_can_cancel(g: Links, offer: Offer, noise_w: float) -> bool:
 @compiled_step
 def _keeps_water(plan: Plan, k: int, n: int, rrh: int) -> bool:
     """Whether the waterline would stay above every floor, were that link to join."""
-    user, floor_w = plan.users[k], floor_of(plan.rules, plan.gains[k, n, rrh])
+    user = plan.users[k]
+    floor_w = floor_of(plan.rules, plan.gains[k, n, rrh])
     if user.unmet_nats > 0 or floor_w >= user.worst_floor_w:
         return True
     return bool(level_with(water_of(user), floor_w) > user.worst_floor_w)
@@ -200,11 +218,17 @@ def pair_unconstrained(packed: PackedPlan) -> None:
         k, rho_w = neediest(plan)
         if k == NOBODY:
             return
-        user, best, chosen, chosen_rrh = plan.users[k], 0.0, END, NOBODY
+        user = plan.users[k]
+        best = 0.0
+        chosen = END
+        chosen_rrh = NOBODY
         for i in range(_list_candidates(plan, k)):
-            n, rrh = plan.shortlist[i, 0], plan.shortlist[i, 1]
+            n = plan.shortlist[i, 0]
+            rrh = plan.shortlist[i, 1]
             if plan.gains[k, n, rrh] > best and _keeps_water(plan, k, n, rrh):
-                best, chosen, chosen_rrh = plan.gains[k, n, rrh], n, rrh
+                best = plan.gains[k, n, rrh]
+                chosen = n
+                chosen_rrh = rrh
         floor_w = floor_of(plan.rules, best)
         if chosen != END and (user.unmet_nats > 0 or change_by_joining_w(water_of(user), floor_w) < -rho_w):
             add_to_water(plan, k, 2 * chosen + 1, chosen_rrh)

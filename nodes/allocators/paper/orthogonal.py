@@ -41,7 +41,10 @@ def assign_orthogonally(plan: PackedPlan) -> None:
 @compiled_phase
 def _assign(packed: PackedPlan, are_seated: bool) -> bool:
     """False if Worst-Best-H leaves a user with no path."""
-    plan, rates_bps, offers, lists = unpack(packed), packed[6], Offers(packed[7], packed[8]), packed[9]
+    plan = unpack(packed)
+    rates_bps = packed[6]
+    offers = Offers(packed[7], packed[8])
+    lists = packed[9]
     if not (are_seated or _seat_worst_first(plan, offers, lists, _start(plan, offers, rates_bps, lists[_WAITING]))):
         return False
     _hand_out(plan, offers)
@@ -53,7 +56,9 @@ def _start(plan: Plan, offers: Offers, rates_bps: Floats, waiting: Ints) -> int:
     """Clear the plan. List who can be served in `waiting`, and count them."""
     for index in range(len(plan.layers)):
         layer = plan.layers[index]
-        layer.user, layer.rrh, layer.cancels = NOBODY, 0, 0
+        layer.user = NOBODY
+        layer.rrh = 0
+        layer.cancels = 0
         layer.power_w = layer.nats = layer.floor_w = 0.0
     count = 0
     for k in range(len(plan.users)):
@@ -61,7 +66,8 @@ def _start(plan: Plan, offers: Offers, rates_bps: Floats, waiting: Ints) -> int:
             offers.gains[k, n] = _best_gain(plan.gains, k, n)
         user = plan.users[k]
         user.need = user.power_w = user.fixed_w = user.water_nats = user.level_w = 0.0
-        user.held, user.chain = 0, END
+        user.held = 0
+        user.chain = END
         user.unmet_nats = rates_bps[k] * (math.log(2) / plan.rules.subcarrier_hz)
         user.seat = _best_free(offers, plan.rules, k) if user.unmet_nats > 0 else END
         waiting[count] = k
@@ -81,7 +87,8 @@ def _best_gain(gains: Floats, k: int, n: int) -> float:
 @compiled_step
 def _best_free(offers: Offers, rules: Rules, k: int) -> int:
     """The first of user `k`'s best free subcarriers, or END if it reaches none."""
-    subcarriers, best = offers.gains.shape[1], 0
+    subcarriers = offers.gains.shape[1]
+    best = 0
     for n in range(subcarriers):
         best = max(best, offers.bits[k, n])
     chosen = subcarriers
@@ -99,11 +106,14 @@ def _withdraw(offered: Floats, n: int) -> None:
 @compiled_step
 def _seat_worst_first(plan: Plan, offers: Offers, lists: Ints, waiting: int) -> bool:
     """Worst-Best-H, among those whose turn it is. False if it leaves one of them with no path."""
-    admitted, queue, offered = min(waiting, offers.gains.shape[1]), lists[_QUEUE], offers.gains
+    admitted = min(waiting, offers.gains.shape[1])
+    queue = lists[_QUEUE]
+    offered = offers.gains
     for i in range(admitted):
         queue[i] = lists[_WAITING, (plan.rules.tti * admitted + i) % waiting]
     for seated in range(admitted):
-        worst, worst_gain = seated, math.inf
+        worst = seated
+        worst_gain = math.inf
         for i in range(seated, admitted):
             user = plan.users[queue[i]]
             if offered[queue[i], user.seat] == 0:
@@ -111,8 +121,10 @@ def _seat_worst_first(plan: Plan, offers: Offers, lists: Ints, waiting: int) -> 
                 if user.seat == END:
                     return False
             if offered[queue[i], user.seat] < worst_gain:
-                worst, worst_gain = i, offered[queue[i], user.seat]
-        k, queue[worst] = queue[worst], queue[seated]
+                worst = i
+                worst_gain = offered[queue[i], user.seat]
+        k = queue[worst]
+        queue[worst] = queue[seated]
         plan.layers[2 * plan.users[k].seat].user = k
         _withdraw(offers.gains, plan.users[k].seat)
     return True
@@ -121,22 +133,35 @@ def _seat_worst_first(plan: Plan, offers: Offers, lists: Ints, waiting: int) -> 
 @compiled_phase
 def _seat_in_turn(packed: PackedPlan) -> None:
     """Seat as many as any assignment could: a newcomer may ask others to move (an augmenting path)."""
-    plan, rates_bps, offers, lists = unpack(packed), packed[6], Offers(packed[7], packed[8]), packed[9]
-    waiting, queue, asked_by = _start(plan, offers, rates_bps, lists[_WAITING]), lists[_QUEUE], lists[_ASKED_BY]
+    plan = unpack(packed)
+    rates_bps = packed[6]
+    offers = Offers(packed[7], packed[8])
+    lists = packed[9]
+    waiting = _start(plan, offers, rates_bps, lists[_WAITING])
+    queue = lists[_QUEUE]
+    asked_by = lists[_ASKED_BY]
     for k in range(len(asked_by)):
         asked_by[k] = NOBODY
     for turn in range(waiting):
         newcomer = lists[_WAITING, (plan.rules.tti + turn) % waiting]
-        queue[0], asked_by[newcomer], asked, heard, seat, k = newcomer, newcomer, 1, 0, END, newcomer
+        queue[0] = newcomer
+        asked_by[newcomer] = newcomer
+        asked = 1
+        heard = 0
+        seat = END
+        k = newcomer
         plan.users[newcomer].seat = END
         while heard < asked and seat == END:
-            k, heard = queue[heard], heard + 1
+            k = queue[heard]
+            heard = heard + 1
             seat = _best_free(offers, plan.rules, k)
             for n in range(offers.gains.shape[1]):
                 owner = plan.layers[2 * n].user
                 is_unasked = owner != NOBODY and asked_by[owner] == NOBODY
                 if is_unasked and floor_of(plan.rules, _best_gain(plan.gains, k, n)) < math.inf:
-                    queue[asked], asked_by[owner], asked = owner, k, asked + 1
+                    queue[asked] = owner
+                    asked_by[owner] = k
+                    asked = asked + 1
         if seat != END:  # after a failure the marks stay: those users can never move
             _withdraw(offers.gains, seat)
             while seat != END:
@@ -157,7 +182,8 @@ def _hand_out(plan: Plan, offers: Offers) -> None:
         k, rho_w = neediest(plan)
         if k == NOBODY:
             return
-        user, n = plan.users[k], _best_free(offers, plan.rules, k)
+        user = plan.users[k]
+        n = _best_free(offers, plan.rules, k)
         floor_w = math.inf if n == END else floor_of(plan.rules, offers.gains[k, n])
         saves = floor_w < user.level_w and change_by_joining_w(water_of(user), floor_w) < -rho_w
         if saves or (n != END and user.unmet_nats > 0):
@@ -170,7 +196,8 @@ def _hand_out(plan: Plan, offers: Offers) -> None:
 
 @compiled_step
 def _take(plan: Plan, k: int, n: int) -> None:
-    rrh, best = 0, _best_gain(plan.gains, k, n)
+    rrh = 0
+    best = _best_gain(plan.gains, k, n)
     while plan.gains[k, n, rrh] != best:
         rrh += 1
     add_to_water(plan, k, 2 * n, rrh)

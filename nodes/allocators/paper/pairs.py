@@ -77,7 +77,8 @@ def locally_optimal_w(pair: Pair, water: Water) -> float:
 
     With a SIC residue it counts the first user's repair, but not the echo of that repair.
     """
-    weight, floor_w = 1 + _repair(pair), seen_floor_w(pair)
+    weight = 1 + _repair(pair)
+    floor_w = seen_floor_w(pair)
     return level_with(water, weight * floor_w) / weight - floor_w
 
 
@@ -91,7 +92,8 @@ def _sending(pair: Pair, second_w: float, max_nats: float) -> Offer:
     """The first user keeps its rate. The change is that on this subcarrier alone."""
     nats = nats_at(second_w / (seen_floor_w(pair) + pair.into_second * _repair(pair) * second_w), pair.error)
     if nats > max_nats:
-        nats, second_w = max_nats, min(second_w, within_window_w(pair, _second_w_for(pair, max_nats)))
+        nats = max_nats
+        second_w = min(second_w, within_window_w(pair, _second_w_for(pair, max_nats)))
     repair_w = _repair(pair) * second_w
     return Offer(second_w + repair_w, pair.first_w + repair_w, pair.first_nats, second_w, nats)
 
@@ -143,11 +145,16 @@ def bar_w(user: Record, rho_w: float) -> float:
 @compiled_step
 def accept(plan: Plan, offer: Offer, k: int, n: int, rrh: int) -> None:
     """Pair user `k` onto subcarrier `n`. Both powers there are fixed from now on."""
-    first, second, user = plan.layers[2 * n], plan.layers[2 * n + 1], plan.users[k]
-    first.power_w, first.nats, first.cancels = offer.first_w, offer.first_nats, 1
+    first = plan.layers[2 * n]
+    second = plan.layers[2 * n + 1]
+    user = plan.users[k]
+    first.power_w = offer.first_w
+    first.nats = offer.first_nats
+    first.cancels = 1
     take_from_water(plan, 2 * n)
     second.user, second.rrh, second.cancels = k, rrh, rrh != first.rrh
-    second.power_w, second.nats = offer.second_w, offer.second_nats
+    second.power_w = offer.second_w
+    second.nats = offer.second_nats
     second.floor_w = floor_of(plan.rules, plan.gains[k, n, rrh])
     user.held += 1
     user.fixed_w += offer.second_w

@@ -31,7 +31,9 @@ HIGHEST_FLOOR_W = 1e30
 PAPERS_RHO_W = 1e-3
 RHO_SHARE = 1e-3  # of the cell's power, where that is less
 END = -1  # of a chain of layers
-_INT, _FLAG, _NATS_A_BIT = np.dtype(np.int64), np.dtype(np.bool_), math.log(2)
+_INT = np.dtype(np.int64)
+_FLAG = np.dtype(np.bool_)
+_NATS_A_BIT = math.log(2)
 
 USER = np.dtype(
     [
@@ -120,12 +122,15 @@ def new_plan(request: Request, settings: AllocatorSettings) -> PackedPlan:
     """Room for a plan, which the orthogonal phase clears and fills. It holds until this thread's next plan."""
     if request.cell is not _room.cell or settings is not _room.settings:
         users, subcarriers, rrhs = request.gains.shape
-        rates_bps, offered = np.empty(users), np.empty((users, subcarriers))
+        rates_bps = np.empty(users)
+        offered = np.empty((users, subcarriers))
         records = np.zeros(users, USER), np.zeros(LAYERS * subcarriers, LAYER)
-        shortlist, lists = np.empty((subcarriers * rrhs, 2), np.int64), np.empty((3, users), np.int64)
+        shortlist = np.empty((subcarriers * rrhs, 2), np.int64)
+        lists = np.empty((3, users), np.int64)
         arrays = *records, shortlist, rates_bps, offered, offered.view(np.int64), lists
         _room.kept = lasting_rules(request.cell, settings), rates_bps, arrays
-        _room.cell, _room.settings = request.cell, settings
+        _room.cell = request.cell
+        _room.settings = settings
     rules, rates_bps, arrays = _room.kept
     rates_bps[...] = request.rates_bps
     return read_only(request.gains), rules, request.tti, *arrays
@@ -150,7 +155,8 @@ def _write(
 ) -> float:
     total_w = 0.0
     for n in range(len(user)):
-        first, second = layers[2 * n], layers[2 * n + 1]
+        first = layers[2 * n]
+        second = layers[2 * n + 1]
         if first.nats == 0:  # a layer that the waterline has left dry is not sent
             first, second = second, first
         for i in range(LAYERS):
@@ -193,12 +199,15 @@ def sinr_for(nats: float, error: float) -> float:
 @compiled_step
 def neediest(plan: Plan) -> tuple[int, float]:
     """The most power-consuming user still in U_p, or NOBODY; and rho, the least saving worth a subcarrier."""
-    chosen, highest, cell_w = NOBODY, 0.0, 0.0
+    chosen = NOBODY
+    highest = 0.0
+    cell_w = 0.0
     for k in range(len(plan.users)):
         user = plan.users[k]
         cell_w += user.power_w
         if user.need > highest:
-            chosen, highest = k, user.need
+            chosen = k
+            highest = user.need
     return chosen, min(plan.rules.rho_w, plan.rules.rho_share * cell_w)
 
 

@@ -18,11 +18,17 @@ def fill_under_error(layers: Records, user: Record, error: float, max_nats: floa
     """Set the user's waterline and its layers' rates and powers, and add those to `user.power_w`."""
     max_sinr = sinr_for(max_nats, error)
     high = math.log(user.worst_floor_w * (1 + (1 + error) * max_sinr) * (1 + error * max_sinr))
-    low, log_floors, count, index = high, 0.0, 0, user.chain
+    low = high
+    log_floors = 0.0
+    count = 0
+    index = user.chain
     while index != END:
-        low, log_floors, count = min(low, layers[index].log_floor), log_floors + layers[index].log_floor, count + 1
+        low = min(low, layers[index].log_floor)
+        log_floors = log_floors + layers[index].log_floor
+        count = count + 1
         index = layers[index].chain
-    log_level, nats = min((log_floors + user.water_nats) / count, high), 0.0
+    log_level = min((log_floors + user.water_nats) / count, high)
+    nats = 0.0
     for _ in range(_MOST_STEPS):
         user.level_w = math.exp(log_level)
         nats = _set_rates(layers, user, error, max_sinr)
@@ -43,8 +49,12 @@ def fill_under_error(layers: Records, user: Record, error: float, max_nats: floa
 @compiled_step
 def _set_rates(layers: Records, user: Record, error: float, max_sinr: float) -> float:
     """Give each layer its rate at the user's waterline, and return their sum."""
-    user.count, user.elasticity, user.deepest_nats = 0, 0.0, 0.0
-    total_nats, index, linear = 0.0, user.chain, 1 + 2 * error
+    user.count = 0
+    user.elasticity = 0.0
+    user.deepest_nats = 0.0
+    total_nats = 0.0
+    index = user.chain
+    linear = 1 + 2 * error
     while index != END:
         layer = layers[index]
         depth = max(user.level_w / layer.floor_w - 1, 0.0)
@@ -52,7 +62,9 @@ def _set_rates(layers: Records, user: Record, error: float, max_sinr: float) -> 
         sinr = 2 * depth / (linear + root)
         layer.nats = nats_at(min(sinr, max_sinr), error)
         if sinr <= max_sinr or layer.floor_w == user.worst_floor_w:
-            user.count, user.elasticity = user.count + 1, user.elasticity + 1 / root
+            user.count = user.count + 1
+            user.elasticity = user.elasticity + 1 / root
             user.deepest_nats = max(user.deepest_nats, layer.nats)
-        total_nats, index = total_nats + layer.nats, layer.chain
+        total_nats = total_nats + layer.nats
+        index = layer.chain
     return total_nats

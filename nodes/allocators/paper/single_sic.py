@@ -53,21 +53,27 @@ def pair_on_one_rrh(packed: PackedPlan, power: int) -> None:
 
 @compiled_step
 def _best_offer(plan: Plan, k: int, power: int, to_beat_w: float) -> tuple[Offer, int]:
-    best, chosen, user = NO_OFFER, END, plan.users[k]
+    best = NO_OFFER
+    chosen = END
+    user = plan.users[k]
     for i in range(_list_candidates(plan, k)):
         n = plan.shortlist[i, 0]
         first = plan.layers[2 * n]
         floor_w = floor_of(plan.rules, plan.gains[k, n, first.rrh])
         offer = _offer(plan.rules, first, floor_w, user, power, to_beat_w)
         if offer.change_w < to_beat_w:
-            best, chosen, to_beat_w = offer, n, offer.change_w
+            best = offer
+            chosen = n
+            to_beat_w = offer.change_w
     return best, chosen
 
 
 @compiled_step
 def _list_candidates(plan: Plan, k: int) -> int:
     """Where the user is the weaker, yet would be under water. The tests are too random to branch on."""
-    count, highest_w, rules = 0, highest_floor_w(plan.users[k]), plan.rules
+    count = 0
+    highest_w = highest_floor_w(plan.users[k])
+    rules = plan.rules
     for n in range(plan.gains.shape[1]):
         first = plan.layers[2 * n]
         floor_w = rules.noise_w * rules.snr_gap / plan.gains[k, n, first.rrh]
@@ -79,7 +85,8 @@ def _list_candidates(plan: Plan, k: int) -> int:
 
 @compiled_step
 def _offer(rules: Rules, first: Record, floor_w: float, user: Record, power: int, to_beat_w: float) -> Offer:
-    gap, water = rules.snr_gap, water_of(user)
+    gap = rules.snr_gap
+    water = water_of(user)
     pair = Pair(
         first.power_w,
         first.nats,

@@ -41,10 +41,12 @@ def _superpose(
     user, rrh, power_w, rate_bps, cancels = layers
     rules = Rules(*packed)
     for n in range(len(user)):
-        weak, total_w = user[n, 0], power_w[n, 0]
+        weak = user[n, 0]
+        total_w = power_w[n, 0]
         if weak == NOBODY or user[n, 1] != NOBODY or unmet_bps[weak] == 0:
             continue
-        weak_floor_w, before_bps = floor_of(rules, gains[weak, n, rrh[n, 0]]), rate_bps[n, 0]
+        weak_floor_w = floor_of(rules, gains[weak, n, rrh[n, 0]])
+        before_bps = rate_bps[n, 0]
         best = 1.0
         for strong in range(len(gains)):
             floor_w = floor_of(rules, gains[strong, n, rrh[n, 0]])
@@ -53,15 +55,22 @@ def _superpose(
             ratio = (weak_floor_w / floor_w) ** rules.alpha if power == FRACTIONAL else 1 + rules.mu
             for _ in range(1 if power == FRACTIONAL else _MOST_STEPS):
                 strong_w = total_w / (1 + ratio)
-                weak_w, ratio = total_w - strong_w, _STEP * ratio
+                weak_w = total_w - strong_w
+                ratio = _STEP * ratio
                 gain_bps = min(_rate_bps(rules, strong_w, floor_w, rules.sic_residue * weak_w), unmet_bps[strong])
                 weak_bps = min(_rate_bps(rules, weak_w, weak_floor_w, strong_w), before_bps)
                 loss_bps = before_bps - weak_bps
                 product = (1 + gain_bps / rates_bps[strong]) * (1 - loss_bps / rates_bps[weak])
                 if product > best and gain_bps > loss_bps:
-                    best, rrh[n, 1], cancels[n, 0] = product, rrh[n, 0], True
-                    user[n, 0], power_w[n, 0], rate_bps[n, 0] = strong, strong_w, gain_bps
-                    user[n, 1], power_w[n, 1], rate_bps[n, 1] = weak, weak_w, weak_bps
+                    best = product
+                    rrh[n, 1] = rrh[n, 0]
+                    cancels[n, 0] = True
+                    user[n, 0] = strong
+                    power_w[n, 0] = strong_w
+                    rate_bps[n, 0] = gain_bps
+                    user[n, 1] = weak
+                    power_w[n, 1] = weak_w
+                    rate_bps[n, 1] = weak_bps
                 if strong_w < floor_w:
                     break
         if best > 1:

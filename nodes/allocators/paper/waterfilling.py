@@ -57,11 +57,16 @@ def could_save(water: Water, floor_w: float, least_w: float, most_w: float, savi
     This is DeltaPNOMA or DeltaPOMA raised to a whole power, which takes no logarithm, so it turns most
     candidates away at a fraction of the cost of an offer.
     """
-    count, a_level = math.ceil(water.layers), 1 / water.level_w
-    floor, least, most, saving = floor_w * a_level, least_w * a_level, most_w * a_level, saving_w * a_level
+    count = math.ceil(water.layers)
+    a_level = 1 / water.level_w
+    floor = floor_w * a_level
+    least = least_w * a_level
+    most = most_w * a_level
+    saving = saving_w * a_level
     too_much = _whole_power(floor + least, count) * (floor + least) > floor  # waterfilling would send less
     too_little = _whole_power(floor + most, count) * (floor + most) < floor
-    power, at_an_edge = least if too_much else most, too_much | too_little
+    power = least if too_much else most
+    at_an_edge = too_much | too_little
     kept = max(1 - (saving + power) / count, 0.0) if at_an_edge else (count + floor - saving) / (count + 1)
     return _whole_power(kept, count) * (floor + power if at_an_edge else kept) > floor * _ROUNDING
 
@@ -70,18 +75,23 @@ def could_save(water: Water, floor_w: float, least_w: float, most_w: float, savi
 def _whole_power(base: float, exponent: int) -> float:
     result = 1.0
     while exponent > 0:
-        result, base, exponent = result * (base if exponent & 1 else 1.0), base * base, exponent >> 1
+        result = result * (base if exponent & 1 else 1.0)
+        base = base * base
+        exponent = exponent >> 1
     return result
 
 
 @compiled_step
 def add_to_water(plan: Plan, k: int, index: int, rrh: int) -> None:
     """Give user `k` a layer that is waterfilled with its others."""
-    user, layer = plan.users[k], plan.layers[index]
-    layer.user, layer.rrh = k, rrh
+    user = plan.users[k]
+    layer = plan.layers[index]
+    layer.user = k
+    layer.rrh = rrh
     layer.floor_w = floor_of(plan.rules, plan.gains[k, index // 2, rrh])
     layer.log_floor = math.log(layer.floor_w)
-    layer.chain, user.chain = user.chain, index
+    layer.chain = user.chain
+    user.chain = index
     user.held += 1
     nats = min(user.unmet_nats, plan.rules.max_nats)
     user.unmet_nats -= nats
@@ -109,7 +119,11 @@ def take_from_water(plan: Plan, index: int) -> None:
 def refill(plan: Plan, k: int) -> None:
     """Spread the user's rate over its waterfilled layers at the least power (waterleveldrop)."""
     user = plan.users[k]
-    user.power_w, user.count, user.elasticity, user.level_w, user.deepest_nats = user.fixed_w, 0, 0.0, 0.0, 0.0
+    user.power_w = user.fixed_w
+    user.count = 0
+    user.elasticity = 0.0
+    user.level_w = 0.0
+    user.deepest_nats = 0.0
     if user.chain != END:
         log_worst = _survey_floors(plan, user)
         if plan.rules.error > 0:
@@ -147,29 +161,40 @@ def _fill(plan: Plan, user: Record, log_worst: float) -> None:
 @compiled_step
 def _survey_floors(plan: Plan, user: Record) -> float:
     """Note the two worst floors, and return the logarithm of the worst."""
-    worst_w, next_worst_w, log_worst = 0.0, 0.0, -math.inf
+    worst_w = 0.0
+    next_worst_w = 0.0
+    log_worst = -math.inf
     index = user.chain
     while index != END:
         layer = plan.layers[index]
         next_worst_w = max(next_worst_w, min(worst_w, layer.floor_w))
-        worst_w, log_worst = max(worst_w, layer.floor_w), max(log_worst, layer.log_floor)
+        worst_w = max(worst_w, layer.floor_w)
+        log_worst = max(log_worst, layer.log_floor)
         index = layer.chain
-    user.worst_floor_w, user.next_worst_floor_w = worst_w, next_worst_w
+    user.worst_floor_w = worst_w
+    user.next_worst_floor_w = next_worst_w
     return log_worst
 
 
 @compiled_step
 def _shallowest_nats(plan: Plan, user: Record, log_worst: float) -> float:
     """The rate on the worst layer. Each pass holds more of the best ones at the efficiency cap."""
-    max_nats, nats, counted = plan.rules.max_nats, -math.inf, user.held + 1
+    max_nats = plan.rules.max_nats
+    nats = -math.inf
+    counted = user.held + 1
     while True:
-        count, left_nats, deepest, index = 0, user.water_nats, 0.0, user.chain
+        count = 0
+        left_nats = user.water_nats
+        deepest = 0.0
+        index = user.chain
         while index != END:
             depth = log_worst - plan.layers[index].log_floor
             if depth > 0 and nats + depth > max_nats:
                 left_nats -= max_nats
             else:
-                count, left_nats, deepest = count + 1, left_nats - depth, max(deepest, depth)
+                count = count + 1
+                left_nats = left_nats - depth
+                deepest = max(deepest, depth)
             index = plan.layers[index].chain
         nats = left_nats / count
         if nats + deepest <= max_nats or count >= counted:

@@ -83,7 +83,8 @@ def test_both_verdicts_show_whichever_receiver_was_chosen():
 
 def test_the_summary_is_what_the_records_add_up_to():
     result, records = recorded("outage", 80, allocator="joint")
-    summary, powers_w = result.summary, [record.on_air.total_power_w for record in records]
+    summary = result.summary
+    powers_w = [record.on_air.total_power_w for record in records]
     np.testing.assert_allclose(result.per_tti["power_w"], powers_w)
     assert summary["mean_power_w"] == pytest.approx(np.mean(powers_w)) == pytest.approx(sum(summary["rrh_power_w"]))
     assert summary["energy_per_bit_j"] == pytest.approx(sum(powers_w) * 1e-3 / summary["delivered_bits"])
@@ -111,7 +112,8 @@ def test_a_result_is_written_read_back_and_run_again(tmp_path):
 
 
 def test_an_output_never_lands_on_an_input_or_on_another_output(tmp_path):
-    cars, scenario = tmp_path / "users.csv", tmp_path / "s.toml"
+    cars = tmp_path / "users.csv"
+    scenario = tmp_path / "s.toml"
     cars.write_text(before := "id,time,x,y\na,0,0,0\na,1,1,1\n")
     scenario.write_text("")
     for places in ({"out": tmp_path}, {"record": cars}, {"record": scenario}):

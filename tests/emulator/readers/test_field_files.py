@@ -176,7 +176,8 @@ def test_sionnas_layout_with_a_choice_of_antenna():
 
 
 def test_quadrigas_paths_become_subcarriers():
-    stored, offsets_hz = loadmat(FIELD / "paths.mat"), (np.arange(64) - 31.5) * 10e6 / 64
+    stored = loadmat(FIELD / "paths.mat")
+    offsets_hz = (np.arange(64) - 31.5) * 10e6 / 64
     expected = np.einsum(
         "urpt,ptf->tufr", stored["coeff"], np.exp(-2j * np.pi * stored["delay"][..., None] * offsets_hz)
     )

@@ -16,7 +16,8 @@ def words(summary):
 
 def test_percentiles_and_outage_are_those_of_the_drops():
     result, records = recorded("paper", 200, {"cell.max_power_w": 20, "allocator.name": "oma-das"})
-    summary, powers_w = result.summary, [record.on_air.total_power_w for record in records]
+    summary = result.summary
+    powers_w = [record.on_air.total_power_w for record in records]
     assert [summary[f"power_{name}_w"] for name in ("p50", "p95", "max")] == pytest.approx(
         np.percentile(powers_w, [50, 95, 100])
     )

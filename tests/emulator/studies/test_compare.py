@@ -127,7 +127,9 @@ def schedule(request):
 def test_every_kind_of_contestant_starts_afresh_in_each_run(tmp_path, monkeypatch):
     (tmp_path / "remembers.py").write_text(REMEMBERING)
     monkeypatch.syspath_prepend(tmp_path)
-    module, calls, allocate = importlib.import_module("remembers"), [], make_allocator("oma-das")
+    module = importlib.import_module("remembers")
+    calls = []
+    allocate = make_allocator("oma-das")
     module.FACTOR = 3
 
     def closure(request, calls=calls):
@@ -166,7 +168,8 @@ def test_a_command_takes_part_and_its_edit_is_noticed(tmp_path, no_drawing):
 
     script = shutil.copy(NODE_EXAMPLE / "scheduler.js", tmp_path / "scheduler.mjs")
     (tmp_path / "node_modules").symlink_to(NODE_EXAMPLE / "node_modules")
-    first, alone = study(), run("walk", ttis=9, seed=1, scheduler_command=["node", script])
+    first = study()
+    alone = run("walk", ttis=9, seed=1, scheduler_command=["node", script])
     assert first.grid["allocator.name"] == ["js", "oma-das"]
     assert first.runs[1]["summary"]["fingerprint"] == alone.summary["fingerprint"]
     script.write_text(script.read_text().replace("(snr *", "(2 * snr *"))
@@ -175,7 +178,8 @@ def test_a_command_takes_part_and_its_edit_is_noticed(tmp_path, no_drawing):
 
 
 def test_a_study_on_a_trace_meets_its_channels_and_traffic(tmp_path):
-    trace, arguments = tmp_path / "recorded", {"ttis": 20, "seed": 3}
+    trace = tmp_path / "recorded"
+    arguments = {"ttis": 20, "seed": 3}
     run("walk", allocator="srrh", settings=SMALL, record=trace, **arguments)
     study = sweep(trace, {"allocator.name": PAIR, "csi.predict": [True, False]}, workers=1)
     for one in study.runs:

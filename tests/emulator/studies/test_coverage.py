@@ -32,7 +32,8 @@ def test_the_mean_gains_of_moving_users_have_its_distribution(name):
         world = build_world(load_scenario(name, settings | {"scheduler.clock": "real-time"}))  # it looks less far ahead
         frame = next(world.frames_of(world.windows[0]._replace(ttis=range(1000, 1001))))
         gains.append(np.abs(frame.amplitudes[:, 0]) ** 2)
-    ordered, summary = np.sort(np.concatenate(gains).astype(float)), coverage(name, users=10_000).summary
+    ordered = np.sort(np.concatenate(gains).astype(float))
+    summary = coverage(name, users=10_000).summary
     measures = {"coupling_gain_db": ordered[:, -1], "sir_db": ordered[:, -1] / ordered[:, :-1].sum(axis=1)}
     for measure, values in measures.items():
         shares = np.searchsorted(np.sort(10 * np.log10(values)), summary[measure]) / len(values)

@@ -4,7 +4,9 @@ from scipy import special, stats
 
 from emulator.studies.intervals import mean_interval, paired_ratio, skewed_mean_interval
 
-RATIO, SEEDS, STUDIES = 0.8, 5, 1500
+RATIO = 0.8
+SEEDS = 5
+STUDIES = 1500
 # Each gives positive noise, and the mean of its logarithm.
 SKEWS = {
     "log-normal": (lambda chance, size: chance.lognormal(0, 1, size), 0),
@@ -24,7 +26,9 @@ def coverage(intervals, truth):
 @pytest.mark.parametrize("both_are_noisy", [True, False])
 @pytest.mark.parametrize("skew", SKEWS)
 def test_a_paired_interval_covers_a_known_ratio(skew, both_are_noisy):
-    (noise, mean_log), chance, size = SKEWS[skew], np.random.default_rng(13), (STUDIES, SEEDS)
+    (noise, mean_log) = SKEWS[skew]
+    chance = np.random.default_rng(13)
+    size = (STUDIES, SEEDS)
     shared = chance.lognormal(0, 2, size)
     ours = RATIO * shared * noise(chance, size)
     theirs = shared * (noise(chance, size) if both_are_noisy else np.exp(mean_log))

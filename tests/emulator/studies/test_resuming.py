@@ -36,7 +36,8 @@ def old(request, tmp_path, another_version):
 
 
 def test_a_finished_sweep_of_an_earlier_release_opens_and_is_not_run_again(old, tmp_path):
-    before, opened = stored(tmp_path), load_study(tmp_path)
+    before = stored(tmp_path)
+    opened = load_study(tmp_path)
     with pytest.warns(UserWarning, match=f"4 of 4 runs: made by nomaran {old}, and this is 9.9"):
         study = resume_sample(tmp_path, seeds=2)
     assert (study.means, stored(tmp_path)) == (opened.means, before)

@@ -114,7 +114,8 @@ def hangs(request):
 
 
 def test_trouble_on_a_cluster_is_pinned_on_its_cause(tmp_path, another_version):
-    address, file = free_endpoint(), tmp_path / "trouble.py"
+    address = free_endpoint()
+    file = tmp_path / "trouble.py"
     file.write_text(TROUBLE)
     with dask_scheduler(address) as scheduler, dask_worker(address, tmp_path, threads=2) as worker:
         with pytest.warns(UserWarning, match="1 of 2 runs failed"):

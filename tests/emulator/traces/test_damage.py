@@ -67,7 +67,8 @@ def test_damage_is_said_and_never_verified(whole, tmp_path):
     path.write_bytes(content[: ends[2] - 9] + b"\xff\xff" + content[ends[2] - 7 :])
     with pytest.warns(UserWarning, match="TTI 1 is damaged"):
         assert [record.tti for record in load_trace(path)] == [0, 2]
-    plain, verified = nomaran("replay", path), nomaran("replay", path, "--verify")
+    plain = nomaran("replay", path)
+    verified = nomaran("replay", path, "--verify")
     assert (plain.returncode, verified.returncode) == (0, 1)
     assert "TTI 1 is damaged" in plain.stderr
     assert "not whole: TTI 1 is damaged" in verified.stderr

@@ -115,7 +115,8 @@ def test_an_excerpt_blames_no_kill(trace, tmp_path):
 
 
 def test_what_cannot_be_read_is_refused_by_cause(trace, tmp_path):
-    messages, path = messages_of(trace[0]), tmp_path / "t"
+    messages = messages_of(trace[0])
+    path = tmp_path / "t"
     with pytest.raises(InputError, match="more than one run"):
         load_trace(write(path, messages * 2))
     with pytest.raises(InputError, match="without the topic `run`"):
@@ -131,7 +132,8 @@ def test_what_cannot_be_read_is_refused_by_cause(trace, tmp_path):
 @pytest.mark.parametrize("compression", list(CompressionType))
 def test_damage_to_a_copy_is_found_and_costs_one_chunk(trace, tmp_path, compression):
     path = write(tmp_path / "t", messages_of(trace[0]), compression=compression, chunk_size=20_000)
-    content, chunk = path.read_bytes(), chunks_of(path)[3]
+    content = path.read_bytes()
+    chunk = chunks_of(path)[3]
     lost = range(chunk.message_start_time // 10**6, chunk.message_end_time // 10**6 + 1)
     for offset in (0, 7, 30, chunk.chunk_length // 2):
         flipped = bytearray(content)

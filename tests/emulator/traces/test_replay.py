@@ -58,13 +58,16 @@ def test_any_mcap_reader_can_read_it_by_its_own_description(walk):
         file.seek(0)
         assert len(list(NonSeekingReader(file, validate_crcs=True).iter_messages())) == 82
     assert [topic for topic, _ in found] == ["run", *["tti"] * 80, "end"]
-    run_message, kind = found[0][1], found[0][1]["arrays"]["amplitudes"]
+    run_message = found[0][1]
+    kind = found[0][1]["arrays"]["amplitudes"]
     shape = [run_message["sizes"][axis] for axis in kind["axes"]]
     assert np.array_equal(np.frombuffer(found[4][1]["amplitudes"], kind["type"]).reshape(shape), walk[2][3].amplitudes)
 
 
 def test_a_range_is_reached_without_reading_what_comes_before(walk, monkeypatch):
-    trace, read, sizes = load_trace(walk[0]), McapReader._read, []
+    trace = load_trace(walk[0])
+    read = McapReader._read
+    sizes = []
     monkeypatch.setattr(McapReader, "_read", lambda self, offset, size: sizes.append(size) or read(self, offset, size))
     assert [record.tti for record in trace.records(75, 78)] == [75, 76, 77]
     assert sum(sizes) < 0.05 * walk[0].stat().st_size
@@ -76,7 +79,8 @@ def test_a_range_is_reached_without_reading_what_comes_before(walk, monkeypatch)
 
 @pytest.mark.parametrize("start", [3, 5, 41])
 def test_the_bits_of_a_range_add_up(walk, start):
-    whole, part = walk[1], replay(walk[0], start=start).summary
+    whole = walk[1]
+    part = replay(walk[0], start=start).summary
     assert part["pending_bits"] == whole.summary["pending_bits"]
     assert part["delivered_bits"] == whole.per_tti["delivered_bits"][start:].sum()
     assert replay(walk[0], start=start, allocator="oma-das").summary["offered_bits"] == part["offered_bits"]

@@ -73,7 +73,8 @@ def test_moving_users_keep_their_speed_stay_evenly_spread_and_keep_clear_of_the_
     assert np.median(np.abs(np.diff(paths, axis=0))) == pytest.approx(1 if name == "umi" else 0.25, rel=0.05)
     paths = paths[128::8]
     assert area.holds(area.wrapped(paths)).all() and (area.wrapped(paths) != paths).any() == (name == "umi")
-    moved, dropped = area.wrapped(paths).ravel(), area.uniform_places(np.random.default_rng(0), 20_000)
+    moved = area.wrapped(paths).ravel()
+    dropped = area.uniform_places(np.random.default_rng(0), 20_000)
     assert np.abs(area.from_sites(moved)).min() >= least_m - 1e-6
     for measure in (np.abs, lambda places: np.abs(area.from_sites(places)).min(axis=1)):
         np.testing.assert_allclose(*(np.percentile(measure(p), [25, 50, 75]) for p in (moved, dropped)), rtol=0.1)

@@ -99,7 +99,8 @@ def test_the_note_and_the_errors_offer_remedies_that_work(trace_file):
 
 
 def test_the_interval_covers_the_mean_of_a_skewed_population():
-    chance, ones = np.random.default_rng(0), np.ones(24)
+    chance = np.random.default_rng(0)
+    ones = np.ones(24)
     population = chance.lognormal(0, 0.7, 1200)
     intervals = [sampling_interval(chance.choice(population, 24, replace=False), ones, 0.02) for _ in range(1000)]
     assert 0.91 < np.mean([low < population.mean() < high for low, high in intervals]) < 0.98

@@ -28,7 +28,8 @@ def request_for(gains, rates_bps, tti=0, **cell):
 def random_request(seed, **cell):
     """A cell of any small size, with any of the radio's limits, from nearly idle to far overloaded."""
     rng = np.random.default_rng(seed)
-    subcarriers, rrhs = int(rng.choice([1, 2, 4, 12])), int(rng.integers(1, 5))
+    subcarriers = int(rng.choice([1, 2, 4, 12]))
+    rrhs = int(rng.integers(1, 5))
     users = int(rng.integers(1, min(3 * subcarriers, 16) + 1))
     gains = random_gains(seed, users, subcarriers, rrhs)
     gains *= rng.random(gains.shape) < rng.choice([0.7, 1, 1, 1])
@@ -45,7 +46,8 @@ def random_request(seed, **cell):
 
 def allocate(name, request, **settings):
     """Allocate, check the result, and return it with each user's rate."""
-    gains, demands_bps = request.gains.copy(), request.rates_bps.copy()
+    gains = request.gains.copy()
+    demands_bps = request.rates_bps.copy()
     allocation = make_allocator(AllocatorSettings(name=name, **settings))(request)
     assert (request.gains == gains).all() and (request.rates_bps == demands_bps).all()
     check_form(allocation, request.cell)
@@ -71,7 +73,8 @@ def check_form(allocation, cell):
     for field, kind in kinds.items():
         array = getattr(allocation, field)
         assert (array.shape, array.dtype, array.flags.c_contiguous) == ((cell.subcarriers, cell.layers), kind, True)
-    user, sent = allocation.user, allocation.user >= 0
+    user = allocation.user
+    sent = allocation.user >= 0
     assert user.min() >= -1 and user.max() < cell.users and allocation.rrh.max() < cell.rrhs
     assert (allocation.rrh[~sent] == -1).all() and (allocation.rrh[sent] >= 0).all()
     for values in (allocation.power_w, allocation.rate_bps):
@@ -95,5 +98,6 @@ def order_margins(allocation, gains):
     n, own = np.nonzero(allocation.cancels)
     each = np.arange(len(n))
     received_w = allocation.power_w[n] * gains[allocation.user[n, own][:, None], n[:, None], allocation.rrh[n]]
-    own_w, received_w[each, own] = received_w[each, own], 0
+    own_w = received_w[each, own]
+    received_w[each, own] = 0
     return received_w.max(axis=1) / own_w

@@ -51,7 +51,8 @@ def test_nomas_power_split_is_the_best_by_the_metric():
     gains = np.array([1e-10, 1e-12]).reshape(2, 1, 1)
     cell = cell_for(gains, max_power_w=(1.0,))
     near, far = gains.ravel() / cell.noise_w
-    weights, shares = 1 / np.log2(1 + np.array([near, far])), np.linspace(0, 0.5, 50_001)
+    weights = 1 / np.log2(1 + np.array([near, far]))
+    shares = np.linspace(0, 0.5, 50_001)
     metric = weights[0] * np.log2(1 + shares * near) + weights[1] * np.log2((1 + far) / (1 + shares * far))
     allocation = make_allocator("proportional-fair-noma")(Request.snapshot(cell, gains, np.full(2, 1e10)))
     assert (allocation.user.tolist(), allocation.cancels.tolist()) == ([[0, 1]], [[True, False]])
@@ -61,7 +62,8 @@ def test_nomas_power_split_is_the_best_by_the_metric():
 @pytest.mark.parametrize("name", NAMES)
 def test_each_rrh_serves_its_own_users_at_an_even_share_of_its_cap(name):
     record = recorded("drive", 30, FULL, allocator=name)[1][-1]
-    allocation, used = record.allocation, record.allocation.user >= 0
+    allocation = record.allocation
+    used = record.allocation.user >= 0
     assert np.array_equal(allocation.rrh[used], record.request.serving_rrh[allocation.user[used]])
     for rrh in range(4):
         np.testing.assert_allclose((allocation.power_w * (allocation.rrh == rrh)).sum(axis=1), 1 / 64)

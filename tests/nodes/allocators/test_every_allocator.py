@@ -46,7 +46,8 @@ def test_tiny_demands_beside_large_ones(name, request_for, rate_bps):
 
 
 def test_no_path_or_no_demand_costs_nothing(name, request_for):
-    gains, demands_bps = random_gains(3), np.array([1e7, 0, 1e7, 1e7, 1e7, 1e7])
+    gains = random_gains(3)
+    demands_bps = np.array([1e7, 0, 1e7, 1e7, 1e7, 1e7])
     gains[0] = 0
     assert allocate(name, request_for(gains, demands_bps))[1] == exactly([0, 0, 1e7, 1e7, 1e7, 1e7])
     assert allocate(name, request_for(gains, 0))[0].total_power_w == 0
@@ -66,7 +67,8 @@ def test_a_user_makes_way_for_one_with_a_single_usable_subcarrier(name, request_
 
 
 def test_more_users_than_subcarriers_are_served_in_turn(name, request_for):
-    gains, served = random_gains(4, users=13, subcarriers=4), []
+    gains = random_gains(4, users=13, subcarriers=4)
+    served = []
     gains[5] = 0
     for tti in range(12):
         rates_bps = allocate(name, request_for(gains, 1e6, tti))[1]
@@ -118,7 +120,8 @@ def test_what_the_efficiency_cap_cannot_carry_is_shed(name, request_for, layers)
 def test_what_lies_above_the_sinr_ceiling_is_shed_at_a_modest_power(name, request_for, layers):
     if name == "mutsic-uc":
         pytest.skip("it ignores the residue, so it sees no ceiling on a pair")
-    gains, error = random_gains(7), 0.01
+    gains = random_gains(7)
+    error = 0.01
     allocation, rates_bps = allocate(name, request_for(gains, 1e9, estimation_error=error))
     ceiling_bps = 1e7 * math.log2(1 + 1 / error)
     assert 0.97 * ceiling_bps < rates_bps.sum() < layers * ceiling_bps and rates_bps.min() > 0
@@ -129,7 +132,8 @@ def test_what_lies_above_the_sinr_ceiling_is_shed_at_a_modest_power(name, reques
 def test_a_full_buffer_gets_what_the_caps_carry(name, request_for):
     if name == "mutsic-uc":
         pytest.skip("its pairs cannot be trimmed to a cap")
-    gains, caps_w = random_gains(10), (0.1,) * 3
+    gains = random_gains(10)
+    caps_w = (0.1,) * 3
     heavy_bps = allocate(name, request_for(gains, 5e7, max_power_w=caps_w))[1]
     full_bps = allocate(name, request_for(gains, 1e10, max_power_w=caps_w))[1]
     assert full_bps.sum() == pytest.approx(heavy_bps.sum(), rel=0.1)

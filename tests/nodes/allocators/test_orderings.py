@@ -22,7 +22,8 @@ def oma_of(name):
 
 def assert_no_worse(request, answer, rival, worth):
     """Less power if the rival meets every demand, and otherwise rates that are worth as much."""
-    (allocation, rates_bps), (other, other_bps) = answer, rival
+    (allocation, rates_bps) = answer
+    (other, other_bps) = rival
     if (other_bps >= request.rates_bps * (1 - 1e-9)).all():
         assert rates_bps == pytest.approx(request.rates_bps, rel=1e-9)
         assert allocation.total_power_w <= other.total_power_w * (1 + 1e-6)
@@ -40,7 +41,8 @@ def test_noma_is_no_worse_than_its_oma(name):
 def test_an_answer_owes_nothing_to_the_one_before_and_leaves_it_alone(name):
     """The paper's methods reuse their arrays while the cell stays the same."""
     for seed in range(20):
-        allocator, first = make_allocator(AllocatorSettings(name=name)), random_request(seed)
+        allocator = make_allocator(AllocatorSettings(name=name))
+        first = random_request(seed)
         rates_bps = first.rates_bps * np.random.default_rng(seed).choice([0, 0.1, 3], first.cell.users)
         second = replace(first, gains=first.gains[::-1].copy(), rates_bps=rates_bps)
         for request, answer in [(request, allocator(request)) for request in (first, second)]:

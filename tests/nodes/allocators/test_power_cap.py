@@ -17,9 +17,11 @@ class OneSubcarrierEach:
 
     def __call__(self, request):
         self.calls += 1
-        cell, allocation = request.cell, Allocation.empty(request.cell.subcarriers)
+        cell = request.cell
+        allocation = Allocation.empty(request.cell.subcarriers)
         for k, rate_bps in enumerate(request.rates_bps):
-            allocation.user[k, 0], allocation.rrh[k, 0] = k, request.gains[k, k].argmax()
+            allocation.user[k, 0] = k
+            allocation.rrh[k, 0] = request.gains[k, k].argmax()
             sinr = 2 ** (rate_bps / cell.subcarrier_hz) - 1
             allocation.power_w[k, 0] = sinr * cell.noise_w / request.gains[k, k].max()
             allocation.rate_bps[k, 0] = rate_bps
@@ -29,7 +31,8 @@ class OneSubcarrierEach:
 def capped(needs_w, caps_w):
     """needs_w[user, rrh] is what the user's demand of 1 bit/s/Hz would cost from that RRH."""
     gains = np.repeat(1e-14 / np.array(needs_w)[:, None, :], 4, axis=1)
-    request, scheduler = request_for(gains, 2.5e6, max_power_w=caps_w), OneSubcarrierEach()
+    request = request_for(gains, 2.5e6, max_power_w=caps_w)
+    scheduler = OneSubcarrierEach()
     allocation = within_power_caps(scheduler, request)
     check_form(allocation, request.cell)
     check_decodes(allocation, request)

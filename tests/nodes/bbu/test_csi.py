@@ -27,7 +27,8 @@ def gaussian(shape):
 
 
 def through_the_codec(layout, amplitudes, rrhs):
-    users, reports = np.arange(len(amplitudes)), np.zeros((len(amplitudes), layout.report_bytes), np.uint8)
+    users = np.arange(len(amplitudes))
+    reports = np.zeros((len(amplitudes), layout.report_bytes), np.uint8)
     CsiCodec(layout).encode(users, amplitudes, np.array(rrhs), 0.0, np.zeros(len(users)), None, reports)
     return CsiCodec(layout).decode(bytearray(reports))
 
@@ -57,15 +58,19 @@ def test_outage_under_aged_csi_is_that_of_correlated_rayleigh_fading(margin_db):
         """User k gets subcarrier 4k, at the capacity that it believes in."""
         from protocols import Allocation
 
-        allocation, users = Allocation.empty(64), np.arange(15)
-        allocation.user[4 * users, 0], allocation.rrh[4 * users, 0], allocation.power_w[4 * users, 0] = (users, 0, 1)
+        allocation = Allocation.empty(64)
+        users = np.arange(15)
+        allocation.user[4 * users, 0] = users
+        allocation.rrh[4 * users, 0] = 0
+        allocation.power_w[4 * users, 0] = 1
         snr = request.gains[users, 4 * users, 0] / request.cell.noise_w
         allocation.rate_bps[4 * users, 0] = request.cell.subcarrier_hz * np.log2(1 + snr)
         return allocation
 
     settings = AGED | {"link.margin_db": margin_db, "cell.rrhs": 1}
     measured = run("ideal", ttis=1500, allocator=fixed_places, settings=settings).summary["error_rate"]
-    kept, margin = special.j0(2 * TURN_RAD) ** 2, 10 ** (margin_db / 10)
+    kept = special.j0(2 * TURN_RAD) ** 2
+    margin = 10 ** (margin_db / 10)
 
     def outage_at(old):
         return np.exp(-old) * stats.ncx2.cdf(2 * old / margin / (1 - kept), 2, 2 * kept * old / (1 - kept))
@@ -137,7 +142,8 @@ def test_the_bytes_on_the_wire_shrink_accordingly(settings, share):
 
 def test_an_rrh_that_is_left_out_is_not_taken_for_silent():
     record = recorded(ttis=1, settings={"csi.strongest_rrhs": 2})[1][0]
-    request, left_out = record.request, ~record.request.gains.any(axis=1)
+    request = record.request
+    left_out = ~record.request.gains.any(axis=1)
     assert np.array_equal(left_out, record.gains.mean(axis=1).argsort(axis=1).argsort(axis=1) < 2)
     assert (request.gain_error[left_out] > 0).all()
 
@@ -188,8 +194,10 @@ def test_the_bbu_learns_which_rrh_a_user_is_attached_to():
 @pytest.mark.parametrize(("speed_kmh", "period"), [(3, 20), (30, 5), (30, 20), (120, 5), (300, 1)])
 def test_the_doppler_shift_is_found_beyond_the_first_slope_of_j0(speed_kmh, period):
     """Clarke's channel is made here, as a sum of sinusoids in time."""
-    turn, chance = TURN_RAD * speed_kmh / 30, np.random.default_rng(1)
-    shifts, weights = turn * np.cos(chance.uniform(0, 2 * np.pi, (64, 4, 200))), gaussian((64, 4, 200)) / np.sqrt(200)
+    turn = TURN_RAD * speed_kmh / 30
+    chance = np.random.default_rng(1)
+    shifts = turn * np.cos(chance.uniform(0, 2 * np.pi, (64, 4, 200)))
+    weights = gaussian((64, 4, 200)) / np.sqrt(200)
     tracker = CsiTracker(cell_for(np.ones((1, 64, 4))), CsiSettings(period_ttis=period), 4, False, 0)
     for tti in range(0, 50 * period, period):
         amplitudes = (weights * np.exp(1j * shifts * tti)).sum(axis=2).astype(np.complex64)[None]

@@ -52,7 +52,8 @@ def test_a_backlog_whose_time_runs_out_is_sent_at_the_peak_rate():
 
 def test_a_full_buffer_fills_every_layer_and_the_summary_leads_with_throughput():
     result, records = recorded(ttis=30, settings=FULL, allocator="proportional-fair")
-    summary, rates_bps = result.summary, result.per_user["delivered_rate_bps"]
+    summary = result.summary
+    rates_bps = result.per_user["delivered_rate_bps"]
     sent_bps = np.mean([record.on_air.rate_bps.sum() for record in records])
     assert summary["delivered_rate_bps"] == pytest.approx(sent_bps, rel=1e-4)
     assert summary["offered_bits"] == summary["delivered_bits"]

@@ -17,7 +17,9 @@ from tests.support import NOMARAN, NR, ROOT, flat_nr_link, recorded, some
 def whole_band(mcs):
     def schedule(request):
         allocation = Allocation.empty(52)
-        allocation.user[:, 0], allocation.rrh[:, 0], allocation.power_w[:, 0] = 0, 0, 1 / 52
+        allocation.user[:, 0] = 0
+        allocation.rrh[:, 0] = 0
+        allocation.power_w[:, 0] = 1 / 52
         allocation.mcs = np.full((52, 2), mcs)
         return allocation
 
@@ -99,14 +101,17 @@ def test_an_outside_schedulers_powers_are_never_changed():
     answers = {}
 
     def random_layers(request):
-        chance, allocation = np.random.default_rng(request.tti), Allocation.empty(52)
+        chance = np.random.default_rng(request.tti)
+        allocation = Allocation.empty(52)
         allocation.user[:] = [chance.permutation(15)[:2] for _ in range(52)]
-        allocation.rrh[:], allocation.power_w[:] = chance.integers(4, size=(52, 2)), chance.uniform(0, 0.1, (52, 2))
+        allocation.rrh[:] = chance.integers(4, size=(52, 2))
+        allocation.power_w[:] = chance.uniform(0, 0.1, (52, 2))
         answers[request.tti] = allocation
         return allocation
 
     for record in recorded("walk", 30, NR | {"users.rate_bps": 1e5}, allocator=random_layers)[1]:
-        is_new, answer = record.blocks.attempt == 0, answers[record.tti]
+        is_new = record.blocks.attempt == 0
+        answer = answers[record.tti]
         assert np.array_equal(record.on_air.power_w[is_new], answer.power_w[is_new])
         assert np.array_equal(is_new.any(axis=1), ~record.request.harq_power_w.any(axis=1))
         assert not record.request.gains[:, ~is_new.any(axis=1)].any()

@@ -19,7 +19,8 @@ def assert_conserved(summary):
 
 def failing(share):
     """A scheduler that halves a subcarrier's power at random, so that it fails."""
-    allocate, chance = make_allocator("oma-das"), np.random.default_rng(0)
+    allocate = make_allocator("oma-das")
+    chance = np.random.default_rng(0)
 
     def schedule(request):
         allocation = allocate(request)
@@ -87,7 +88,8 @@ def test_bits_are_conserved_under_random_settings(changes):
     if changes["users.traffic"] == "full-buffer" or ALLOCATORS[changes["allocator.name"]].layers_per_rrh:
         changes["cell.max_power_w"] = 1e-4
     result, records = recorded(ttis=40, settings=changes)
-    summary, users = result.summary, result.per_user
+    summary = result.summary
+    users = result.per_user
     assert_conserved(summary)  # pending_bits is counted in the queues, not inferred
     assert (users["delivered_bits"] + users["dropped_bits"] <= users["offered_bits"]).all()
     assert 0 <= summary["mean_power_w"] < np.inf
@@ -152,7 +154,9 @@ def test_bits_whose_acknowledgement_is_lost_are_sent_twice_but_count_once():
 @pytest.mark.parametrize("name", ["walk", "drive"])
 def test_walk_and_drive_deliver_with_no_margin_set_by_hand(name):
     result = run(name, ttis=2000)
-    scenario, summary, late = result.scenario, result.summary, slice(1000, None)
+    scenario = result.scenario
+    summary = result.summary
+    late = slice(1000, None)
     assert (scenario.link.margin_db, scenario.users.rate_bps, scenario.cell.carrier_hz) == (0, 4e6, 2e9)
     assert scenario.csi.snr_db is not None
     assert summary["mean_csi_age_s"] >= 0.002 - 1e-12

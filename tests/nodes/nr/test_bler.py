@@ -23,7 +23,8 @@ def test_capacity_and_spread_agree_with_monte_carlo(order, code_rate):
     for _ in range(order // 2):  # Gray's code, by reflection
         labels = [[0, *label] for label in labels] + [[1, *label] for label in reversed(labels)]
     labels, levels = np.array(labels), np.linspace(-1, 1, len(labels))
-    sent, noise = rng.integers(len(levels), size=(2, 50_000)), rng.normal(size=(2, 50_000))
+    sent = rng.integers(len(levels), size=(2, 50_000))
+    noise = rng.normal(size=(2, 50_000))
 
     def density(snr_db):
         points = levels / levels.std() * 10 ** (snr_db / 20)

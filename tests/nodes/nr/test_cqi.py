@@ -28,7 +28,8 @@ def test_the_feedback_is_counted_in_bits(changes, bits):
 
 def test_a_cqi_is_the_highest_that_the_reference_power_carries():
     record = recorded(ttis=1, settings=CQI)[1][0]
-    request, (thresholds_db, beta) = record.request, cqi_levels(1)
+    request = record.request
+    (thresholds_db, beta) = cqi_levels(1)
 
     def plain_cqi(snr):
         return max(
@@ -49,7 +50,8 @@ def test_the_rebuilt_gain_is_within_a_step_wherever_the_offset_is_not_open_ended
     record = recorded(ttis=1, settings=CQI | {"channel.delay_spread_s": 30e-9, "users.count": 40})[1][0]
     request = record.request
     true, rebuilt = (gains.reshape(40, 13, 4, 4).mean(axis=2) for gains in (record.gains, request.gains * 10**0.6))
-    offsets, error_db = request.subband_cqi.astype(int) - request.wideband_cqi[:, None], 10 * np.log10(rebuilt / true)
+    offsets = request.subband_cqi.astype(int) - request.wideband_cqi[:, None]
+    error_db = 10 * np.log10(rebuilt / true)
     assert np.abs(error_db[(offsets == 0) | (offsets == 1)]).max() < 1.5
     assert abs(np.median(error_db)) < 0.3
     assert (np.ptp(request.gains.reshape(40, 13, 4, 4), axis=2) == 0).all()

@@ -22,7 +22,8 @@ EXACT = NR | {
 
 def blocks_of(record):
     """Each new block's layers, as {(user, first PRB): (PRBs, layers)}."""
-    user, blocks = record.on_air.user, record.blocks
+    user = record.on_air.user
+    blocks = record.blocks
     keys = set(zip(user[blocks.attempt == 0].tolist(), blocks.first_prb[blocks.attempt == 0].tolist(), strict=True))
     return {key: np.nonzero((user == key[0]) & (blocks.first_prb == key[1])) for key in keys}
 
@@ -49,7 +50,9 @@ def bler_of(record, place, sinr_db):
 @pytest.mark.parametrize("allocator", ["srrh-lpo", "mut-sing-sic", "joint"])
 def test_with_exact_csi_every_block_just_meets_its_target_at_every_listener(allocator):
     result, records = recorded("ideal", 60, EXACT | {"mobility.model": "drop", "users.count": 8}, allocator=allocator)
-    expected, failed, worst = [], [], []
+    expected = []
+    failed = []
+    worst = []
     for record in records:
         on_air = record.on_air
         for (user, _), (n, layer) in blocks_of(record).items():
@@ -71,15 +74,22 @@ def test_with_exact_csi_every_block_just_meets_its_target_at_every_listener(allo
 def test_a_blocks_powers_are_those_of_a_general_solver(seed):
     cell = cell_of(load_scenario("ideal", NR | {"users.count": 1, "cell.rrhs": 1, "cell.subcarriers": 52}))
     snr_per_w = np.random.default_rng(seed).uniform(0.3, 3, 8)
-    gains, allocation = np.zeros((1, 52, 1)), Allocation.empty(52)
-    gains[0, :8, 0], allocation.user[:8, 0], allocation.rrh[:8, 0] = snr_per_w * cell.noise_w, 0, 0
-    allocation.rate_bps[:8, 0], allocation.power_w[:8, 0] = 3e5, 1
-    layers, belief, table = arrays_of(allocation), belief_of(Request.snapshot(cell, gains, np.ones(1))), table_of(cell)
+    gains = np.zeros((1, 52, 1))
+    allocation = Allocation.empty(52)
+    gains[0, :8, 0] = snr_per_w * cell.noise_w
+    allocation.user[:8, 0] = 0
+    allocation.rrh[:8, 0] = 0
+    allocation.rate_bps[:8, 0] = 3e5
+    allocation.power_w[:8, 0] = 1
+    layers = arrays_of(allocation)
+    belief = belief_of(Request.snapshot(cell, gains, np.ones(1)))
+    table = table_of(cell)
     set_least_powers(
         layers, cut_into_blocks(layers, allocation.user == 0, belief), belief, table, np.full(1, np.inf), 1e-3
     )
     mcs = int(np.argmax(table[0][:, 8] >= 2400))
-    needed, beta = table[1][mcs, 8], table[2][mcs]
+    needed = table[1][mcs, 8]
+    beta = table[2][mcs]
     meets = {"type": "ineq", "fun": lambda p: -beta * np.log(np.mean(np.exp(-p * snr_per_w / beta))) - needed}
     best = minimize(np.sum, needed / snr_per_w, constraints=meets, bounds=[(0, None)] * 8)
     assert allocation.total_power_w == pytest.approx(best.fun, rel=0.01)

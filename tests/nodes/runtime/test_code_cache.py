@@ -42,7 +42,8 @@ def test_a_damaged_file_is_compiled_anew_and_replaced(fresh, tmp_path, ending, d
 def test_a_failed_write_stops_nothing_and_leaves_no_wrong_code(fresh, tmp_path):
     assert fresh()(0.25) == 0.5
     next(tmp_path.rglob("*.nbi")).write_bytes(b"")
-    function, limits = fresh(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    function = fresh()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (3000, limits[1]))  # enough for the index, which then names the old code
     try:
         doubled = function(21)

@@ -23,7 +23,8 @@ def plain_receiver(gains, powers_w, bits, cancels, model, gap, residue):
 
     outcomes = []
     for me, other in ((0, 1), (1, 0)):
-        own_w, other_w = powers_w[me] * gains[me][me], powers_w[other] * gains[me][other]
+        own_w = powers_w[me] * gains[me][me]
+        other_w = powers_w[other] * gains[me][other]
         can_decode = bits[other] <= math.log2(1 + sinr(me, other) / gap)
         if model == "paper" and all(cancels):
             can_decode = sinr(me, other) >= sinr(other, other)
@@ -34,11 +35,16 @@ def plain_receiver(gains, powers_w, bits, cancels, model, gap, residue):
 
 
 def test_it_agrees_with_a_plain_version():
-    chance, seen = np.random.default_rng(0), set()
+    chance = np.random.default_rng(0)
+    seen = set()
     for _ in range(1500):
-        gains, powers_w, bits = (10 ** chance.uniform(0, 3, (2, 2)), chance.uniform(0.1, 2, 2), chance.uniform(0, 5, 2))
-        cancels, model = (chance.random(2) < 0.6).tolist(), str(chance.choice(["shannon", "paper"]))
-        gap_db, residue = chance.choice([0, 3.0]), chance.choice([0, 0.02])
+        gains = 10 ** chance.uniform(0, 3, (2, 2))
+        powers_w = chance.uniform(0.1, 2, 2)
+        bits = chance.uniform(0, 5, 2)
+        cancels = (chance.random(2) < 0.6).tolist()
+        model = str(chance.choice(["shannon", "paper"]))
+        gap_db = chance.choice([0, 3.0])
+        residue = chance.choice([0, 0.02])
         settings = {"receiver.snr_gap_db": gap_db, "receiver.sic_residue": residue}
         got = pair(gains, powers_w, bits, cancels, receiver=model, settings=settings)
         expected = plain_receiver(gains, powers_w, bits, cancels, model, 10 ** (gap_db / 10), residue)
@@ -77,7 +83,8 @@ def gains():
 
 def test_it_rejects_allocations_made_wrong_on_purpose(gains):
     right = allocate(gains, 20e6)
-    used, paired = right.user >= 0, right.cancels.any(axis=1)
+    used = right.user >= 0
+    paired = right.cancels.any(axis=1)
     assert paired.sum() > 3
     assert receive(gains, right).decoded[used].all()
 
@@ -137,7 +144,8 @@ def plain_many(gains, allocation, gap, residue, error):
 
 
 def test_it_agrees_with_a_plain_version_on_up_to_eight_layers():
-    chance, deepest = np.random.default_rng(0), 0
+    chance = np.random.default_rng(0)
+    deepest = 0
     for _ in range(400):
         layers = int(chance.integers(1, 9))
         gains = 10 ** chance.uniform(0, 4, (8, 1, 3))
@@ -149,7 +157,9 @@ def test_it_agrees_with_a_plain_version_on_up_to_eight_layers():
             [[-3], [1]], 3, (2, used.sum())
         )
         allocation.cancels[0, used] = chance.integers(layers, size=used.sum())
-        gap_db, residue, snr_db = chance.choice([0, 3.0]), chance.choice([0, 0.02]), chance.choice([None, 20])
+        gap_db = chance.choice([0, 3.0])
+        residue = chance.choice([0, 0.02])
+        snr_db = chance.choice([None, 20])
         settings = {
             "receiver.snr_gap_db": gap_db,
             "receiver.sic_residue": residue,
@@ -165,12 +175,15 @@ def test_it_agrees_with_a_plain_version_on_up_to_eight_layers():
 
 def test_estimation_error_is_what_a_receiver_with_a_noisy_estimate_is_left_with():
     """Symbols are sent over h, and taken away with h + e. What is left is measured."""
-    chance, error, powers_w = np.random.default_rng(0), 0.01, np.array([0.1, 1])
+    chance = np.random.default_rng(0)
+    error = 0.01
+    powers_w = np.array([0.1, 1])
 
     def gaussian(variance):
         return np.sqrt(variance / 2) * (chance.normal(size=10**5) + 1j * chance.normal(size=10**5))
 
-    h, sent = np.sqrt(500), sum(gaussian(power_w) for power_w in powers_w)
+    h = np.sqrt(500)
+    sent = sum(gaussian(power_w) for power_w in powers_w)
     left = h * sent + gaussian(1) - (h + gaussian(error * h**2)) * sent
     got = pair(
         [[500, 0], [20, 0]], powers_w, [1, 1], [True, False], (0, 0), settings={"receiver.estimation_snr_db": 20}

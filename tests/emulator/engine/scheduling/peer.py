@@ -9,7 +9,9 @@ import time
 import msgpack
 import zmq
 
-endpoint, fault, at_tti = sys.argv[1], sys.argv[2], int(sys.argv[3]) if len(sys.argv) > 3 else 5
+endpoint = sys.argv[1]
+fault = sys.argv[2]
+at_tti = int(sys.argv[3]) if len(sys.argv) > 3 else 5
 socket = zmq.Context().socket(zmq.ROUTER if fault in ("twice", "skip", "frames") else zmq.REP)
 socket.bind(endpoint)
 print(os.getpid(), flush=True)

@@ -205,7 +205,8 @@ def test_in_real_time_a_late_answer_is_never_applied_to_another_tti(fault, count
     settings = SMALL | {"scheduler.clock": "real-time", "run.tti_s": 0.05, "scheduler.timeout_s": 0.3}
     with peer(fault) as endpoint:
         result, records = recorded(ttis=40, settings=settings, scheduler=endpoint)
-    answers, behaviour = answered_ttis(records), result.summary["scheduler"]
+    answers = answered_ttis(records)
+    behaviour = result.summary["scheduler"]
     assert all(answer in (tti, None) for tti, answer in enumerate(answers))
     assert answers[5] is None
     assert any(answers[10:])
@@ -224,7 +225,8 @@ def test_curve_admits_the_right_key_alone(tmp_path):
     assert ours.stat().st_mode & 0o077 == 0
     stranger = json.loads(theirs.read_text()) | {"peer_public_key": json.loads(ours.read_text())["peer_public_key"]}
     (tmp_path / "stranger.key").write_text(json.dumps(stranger))
-    endpoint, patient = free_endpoint(), SMALL | {"scheduler.connect_timeout_s": 60}
+    endpoint = free_endpoint()
+    patient = SMALL | {"scheduler.connect_timeout_s": 60}
     with process(*NOMARAN, "scheduler", "--bind", endpoint, "--keys", tmp_path / "ours" / "scheduler.key"):
         assert run("ideal", ttis=3, settings=patient, scheduler=endpoint, keys=ours).summary["delivered_share"] == 1
         for keys in (theirs, tmp_path / "stranger.key", None):

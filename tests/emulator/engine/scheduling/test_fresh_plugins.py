@@ -73,7 +73,8 @@ def expected_w(seed=0, ttis=1):
 def test_no_run_depends_on_those_before_it(folder):
     chance = random.Random(6)
     for name in chance.sample(3 * NAMES, 3 * len(NAMES)):
-        seed, ttis = chance.randrange(100), chance.randint(1, 4)
+        seed = chance.randrange(100)
+        ttis = chance.randint(1, 4)
         assert power_w(seed, ttis, allocator=name) == expected_w(seed, ttis), name
 
 
@@ -89,7 +90,8 @@ def test_the_callers_own_copy_is_neither_used_nor_changed(folder, monkeypatch):
 
 def test_runs_that_take_turns_share_nothing(folder):
     request = recorded(ttis=1, settings=SMALL)[1][0].request
-    first, second = Plugin(NAMES[0]), Plugin(NAMES[0])
+    first = Plugin(NAMES[0])
+    second = Plugin(NAMES[0])
     powers_w = [plugin(request).total_power_w for plugin in (first, second, first, second)]
     assert powers_w == pytest.approx([powers_w[0] * n for n in (1, 1, 2, 2)])
 

@@ -17,7 +17,8 @@ def schedule(request):
 
 
 def test_a_callable_cannot_corrupt_the_run():
-    allocate, kept = make_allocator(), []
+    allocate = make_allocator()
+    kept = []
 
     def vandal(request):
         for earlier in kept:
@@ -70,7 +71,8 @@ def test_a_plugin_that_does_not_load_is_named(name, message):
 
 def twice(request):
     allocation = Allocation.empty(8)
-    allocation.user[3], allocation.rrh[3] = 1, 0
+    allocation.user[3] = 1
+    allocation.rrh[3] = 0
     return allocation
 
 

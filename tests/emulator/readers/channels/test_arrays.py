@@ -195,7 +195,8 @@ def test_a_damaged_string_is_refused_rather_than_read_for_ever(opened, tmp_path)
 def test_labels_in_a_char_matrix_and_octave_structures(tmp_path):
     def variable(group, name, value):
         made = group.create_group(name)
-        made.attrs["OCTAVE_NEW_FORMAT"], made["type"] = np.uint8(1), np.bytes_("any")
+        made.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        made["type"] = np.bytes_("any")
         return made.create_group("value") if value is None else made.create_dataset("value", data=value.T)
 
     with h5py.File(tmp_path / "log", "w") as file:
@@ -224,7 +225,8 @@ def test_the_file_is_open_only_while_it_is_read(opened, tmp_path, container):
 
     log = opened(container, {"h": H}, axes=OWN)
     assert not is_open()
-    one, other = log.amplitudes(), log.amplitudes()
+    one = log.amplitudes()
+    other = log.amplitudes()
     np.testing.assert_array_equal(next(one), next(other))
     assert is_open()
     one.close()
@@ -235,7 +237,8 @@ def test_the_file_is_open_only_while_it_is_read(opened, tmp_path, container):
 @pytest.mark.parametrize("container", ["npz", "npz, packed", "mat v7"])
 def test_a_cut_or_flipped_file_gives_the_right_values_or_a_message(opened, tmp_path, container):
     opened(container, {"h": H}, axes=OWN)
-    whole, refused = (tmp_path / "log").read_bytes(), 0
+    whole = (tmp_path / "log").read_bytes()
+    refused = 0
     for at in range(0, len(whole), 23):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 0x10]) + whole[at + 1 :]):
             (tmp_path / "log").write_bytes(damaged)

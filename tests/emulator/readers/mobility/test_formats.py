@@ -62,12 +62,15 @@ def test_ns2_agrees_with_stepping_through_time(load, seed):
     commands = [(random.integers(40), *random.integers(0, 4, 2) * 10, random.choice([0, 1, 30])) for _ in range(30)]
     tracks = load("".join('$ns_ at {} "$node_(0) setdest {} {} {}"\n'.format(*each) for each in commands))
     assert (np.diff(tracks.waypoints("0")[0]) > 0).all()
-    here, goal, speed = 0j, 0j, 0
+    here = 0j
+    goal = 0j
+    speed = 0
     for tick in range(240):
         assert complex(*tracks.position("0", tick / 4)) == pytest.approx(here, abs=1e-9)
         for time_s, x, y, new_speed in commands:
             if time_s == tick / 4:
-                goal, speed = complex(x, y), new_speed
+                goal = complex(x, y)
+                speed = new_speed
         here = goal if abs(goal - here) <= speed / 4 else here + (goal - here) / abs(goal - here) * speed / 4
 
 

@@ -82,7 +82,9 @@ def outcomes(path):
 @pytest.mark.parametrize("name", TABLES)
 def test_bulk_parsing_changes_no_value_and_no_message(tmp_path, monkeypatch, name):
     (path := tmp_path / "table.csv").write_bytes(TABLES[name].encode())
-    expected, read_bulk, batches = list(outcomes(path)), table._read_bulk, []
+    expected = list(outcomes(path))
+    read_bulk = table._read_bulk
+    batches = []
     monkeypatch.setattr(source, "_BLOCK_BYTES", 512)
     monkeypatch.setattr(source, "_PIECE_CHARACTERS", 1024)
     monkeypatch.setattr(rows, "_LEAST_BULK_CHARACTERS", 1)

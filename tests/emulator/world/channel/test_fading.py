@@ -84,7 +84,8 @@ def test_drops_owe_nothing_to_each_other():
 def test_the_compiled_sum_is_the_plain_one():
     scenario = load_scenario("ideal", {"channel.profile": "eva", "cell.subcarriers": 13, "cell.rrhs": 2})
     position_m = np.array([12.3, -45.6])
-    chance, waves = stream(0, "fading", 5), 48
+    chance = stream(0, "fading", 5)
+    waves = 48
     angles = 2 * np.pi * (chance.random() + np.arange(waves)) / waves
     parts = chance.standard_normal((2, waves, 2, 9), np.float32) / np.sqrt(2 * waves)
     phasors = np.exp(2j * np.pi * 2e9 / LIGHT_M_S * (position_m @ [np.cos(angles), np.sin(angles)]))

@@ -53,7 +53,8 @@ def test_rmas_los_loss_is_free_space_nearby_and_falls_by_40_db_a_decade_far_out(
 
 def test_the_columns_gain_is_the_sum_over_its_elements():
     chance = np.random.default_rng(0)
-    azimuth_deg, zenith_deg = chance.uniform(-180, 180, 500), chance.uniform(0, 180, 500)
+    azimuth_deg = chance.uniform(-180, 180, 500)
+    zenith_deg = chance.uniform(0, 180, 500)
     vertical_db, horizontal_db = (np.minimum(12 * (angle / 65) ** 2, 30) for angle in (zenith_deg - 90, azimuth_deg))
     steps = np.pi * (np.cos(np.radians(zenith_deg)) - np.cos(np.radians(102)))
     column = np.abs(np.exp(1j * np.outer(steps, range(10))).sum(axis=1)) ** 2 / 10
@@ -67,7 +68,8 @@ def test_buildings_and_cars_have_the_reports_statistics():
     scenario = load_scenario("uma", {"channel.car_share": 1, "channel.high_loss_share": 0})
     users = make_terminals(scenario, np.random.default_rng(0).random((40_000, terminal_draws(1))))
     indoor = users.is_indoor
-    wall_db, car_db = (users.penetration_db - users.indoor_m / 2)[indoor], users.penetration_db[~indoor]
+    wall_db = (users.penetration_db - users.indoor_m / 2)[indoor]
+    car_db = users.penetration_db[~indoor]
     assert indoor.mean() == pytest.approx(0.8, abs=0.01)
     assert (wall_db.mean(), wall_db.std(), car_db.mean(), car_db.std()) == pytest.approx((13.4, 4.4, 9, 5), abs=0.15)
     assert (users.indoor_m[indoor].mean(), users.height_m[indoor].mean()) == pytest.approx((25 / 3, 9), abs=0.1)

@@ -38,7 +38,8 @@ def gains_at(places, settings, chance):
 
 
 def test_a_field_is_normal_with_exponential_correlation_and_sites_are_independent():
-    layout, chance = plan_layout(load_scenario("uma", {"cell.rings": 2}))[1], np.random.default_rng(0)
+    layout = plan_layout(load_scenario("uma", {"cell.rings": 2}))[1]
+    chance = np.random.default_rng(0)
     distances_m = np.array([0, 10, 25, 50, 100, 200])
     values = np.concatenate([Field(layout, 50, chance).at(70j + distances_m).T for _ in range(500)])
     np.testing.assert_allclose((values * values[:, :1]).mean(axis=0), np.exp(-distances_m / 50), atol=0.04)
@@ -47,7 +48,8 @@ def test_a_field_is_normal_with_exponential_correlation_and_sites_are_independen
 
 
 def test_the_los_state_has_its_probability_and_each_state_its_shadowing():
-    one_site, chance = OUTDOORS | {"cell.rings": None, "cell.rrhs": 1}, np.random.default_rng(1)
+    one_site = OUTDOORS | {"cell.rings": None, "cell.rrhs": 1}
+    chance = np.random.default_rng(1)
     circle = 100 * np.exp(2j * np.pi * np.arange(40) / 40)
     gain_db, los = np.concatenate([gains_at(circle, one_site, chance) for _ in range(200)], axis=1)
     assert los.mean() == pytest.approx(ENVIRONMENTS["uma"].los_probability(100.0, 1.5), abs=0.025)
@@ -86,7 +88,8 @@ def test_a_user_who_returns_finds_the_same_channel(tmp_path):
 def test_a_frame_is_the_same_from_any_first_tti_and_among_any_users(model):
     settings = {"users.count": 9, "users.speed_kmh": 20, "cell.subcarriers": 5, "mobility.model": model}
     world = build_world(load_scenario("umi", settings | {"run.ttis": 400}))
-    whole, some = list(islice(world.frames(), 333, 340)), [2, 7]
+    whole = list(islice(world.frames(), 333, 340))
+    some = [2, 7]
     for frame, part in zip(whole, world.frames_of(Window(range(333, 340), 0, tuple(some))), strict=True):
         np.testing.assert_array_equal(frame.amplitudes[some], part.amplitudes)
         np.testing.assert_array_equal(frame.positions_m[some], part.positions_m)

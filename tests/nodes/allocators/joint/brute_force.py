@@ -30,10 +30,12 @@ def least_power_w(request, steps=24):
     total_w = np.full((steps + 1,) * cell.users, np.inf)  # by the parts that each user has had so far
     total_w[(0,) * cell.users] = 0
     for gains in request.gains.transpose(1, 0, 2) / cell.noise_w:
-        before_w, total_w = total_w, np.full_like(total_w, np.inf)
+        before_w = total_w
+        total_w = np.full_like(total_w, np.inf)
         for a, b in combinations(range(cell.users), 2):
             table_w = pair_w(gains[a], gains[b], sinr[a], sinr[b], cell)
-            source, target = np.moveaxis(before_w, (a, b), (0, 1)), np.moveaxis(total_w, (a, b), (0, 1))
+            source = np.moveaxis(before_w, (a, b), (0, 1))
+            target = np.moveaxis(total_w, (a, b), (0, 1))
             for i, j in np.argwhere(np.isfinite(table_w)):
                 reached_w = source[: steps + 1 - i, : steps + 1 - j] + table_w[i, j]
                 np.minimum(target[i:, j:], reached_w, out=target[i:, j:])
@@ -42,15 +44,20 @@ def least_power_w(request, steps=24):
 
 def pair_w(gains1, gains2, sinr1, sinr2, cell):
     """The least power of one subcarrier for each pair of SINRs."""
-    least_w, sic_residue = np.full((len(sinr1), len(sinr2)), np.inf), cell.sic_residue + cell.estimation_error
+    least_w = np.full((len(sinr1), len(sinr2)), np.inf)
+    sic_residue = cell.sic_residue + cell.estimation_error
     for r1, r2, cancels1, cancels2 in product(*[range(cell.rrhs)] * 2, *[(False, True)] * 2):
-        g11, g12, g21, g22 = gains1[r1], gains1[r2], gains2[r1], gains2[r2]
+        g11 = gains1[r1]
+        g12 = gains1[r2]
+        g21 = gains2[r1]
+        g22 = gains2[r2]
         papers_rule = cell.receiver == "paper" and cancels1 and cancels2
         if (r1 != r2 or cancels1 != cancels2) and not (papers_rule and g12 * g21 <= g11 * g22):
             first = g11, g12, g21, g22, sic_residue if cancels1 else 1.0, cancels2, papers_rule
             second = g22, g21, g12, g11, sic_residue if cancels2 else 1.0, cancels1, papers_rule
             _try_way(first, second, sinr1, sinr2, least_w)
-    least_w[:, 0], least_w[0, :] = sinr1 / gains1.max(), sinr2 / gains2.max()
+    least_w[:, 0] = sinr1 / gains1.max()
+    least_w[0, :] = sinr2 / gains2.max()
     return least_w
 
 
@@ -63,7 +70,8 @@ def _try_way(first, second, sinr1, sinr2, least_w):
             for _ in range(80):
                 power1_w = _asked_w(sinr1[i], power2_w, *first)
                 power2_w = _asked_w(sinr2[j], power1_w, *second)
-                last_w, total_w = total_w, power1_w + power2_w
+                last_w = total_w
+                total_w = power1_w + power2_w
                 if not total_w < least_w[i, j]:
                     break
                 if total_w - last_w <= 1e-12 * total_w:

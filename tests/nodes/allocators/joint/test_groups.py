@@ -10,7 +10,9 @@ from nodes.allocators.joint.problem import pose, rules_of
 from scenarios.schema import AllocatorSettings
 from tests.nodes.allocators.checks import random_gains, request_for
 
-GAP, RESIDUE, ERROR = 10**0.1, 1e-3, 1e-3
+GAP = 10**0.1
+RESIDUE = 1e-3
+ERROR = 1e-3
 
 
 def coupled_group(seed, cancels):
@@ -18,14 +20,19 @@ def coupled_group(seed, cancels):
     gains = random_gains(seed, 4, 1, 4) * (0.02 + np.eye(4)[:, None])
     request = request_for(gains, 1e7, snr_gap_db=1.0, sic_residue=RESIDUE, estimation_error=ERROR)
     problem = pose(request, np.arange(4), rules_of(request.cell, AllocatorSettings().sharing), 1e9)
-    group, scratch = np.zeros(4, MEMBER), new_scratch(4)
-    group["user"], group["rrh"], group["cancels"] = range(4), range(4), cancels
+    group = np.zeros(4, MEMBER)
+    scratch = new_scratch(4)
+    group["user"] = range(4)
+    group["rrh"] = range(4)
+    group["cancels"] = cancels
     assert couple(problem.signal[0], problem.expected[0], group, problem.rules, scratch.coupling)
     return group, problem.signal[0], problem.rules, scratch
 
 
 def least_by_linear_programme(gains, cancels, rates):
-    rows, bounds, unit = [], [], np.eye(4)
+    rows = []
+    bounds = []
+    unit = np.eye(4)
     for user, other in enumerate(cancels):
         for layer in {user, other} - {NO_LAYER}:
             noise = gains[user] * np.where(np.arange(4) == layer, ERROR, 1.0)
@@ -58,8 +65,11 @@ def test_newton_steps_reach_a_general_solvers_optimum():
     ratios = []
     for seed in range(30):
         group, gains, rules, scratch = coupled_group(seed, NO_LAYER)
-        own, users = gains.diagonal(), np.zeros(4, USER)
-        users["first_mu_w"], users["stiffness"], group["power_w"] = 300 / own, 2.0, 3 / own
+        own = gains.diagonal()
+        users = np.zeros(4, USER)
+        users["first_mu_w"] = 300 / own
+        users["stiffness"] = 2.0
+        group["power_w"] = 3 / own
 
         def loss_w(log_snr, gains=gains, own=own, users=users):
             snr = np.exp(log_snr)

@@ -69,7 +69,9 @@ def test_against_brute_force(rules):
     ratios = []
     for seed in range(10):
         request = small_cell(seed, **rules)
-        least_w, plain, proven = least_power_w(request, steps=16), meet(request), meet(request, certify=True)
+        least_w = least_power_w(request, steps=16)
+        plain = meet(request)
+        proven = meet(request, certify=True)
         assert max(plain.lower_bound_w, proven.lower_bound_w) <= least_w
         # A bound is cut off at the allocation's own power. A proof must never need that.
         assert proven.lower_bound_w < proven.total_power_w
@@ -79,7 +81,8 @@ def test_against_brute_force(rules):
 
 def test_one_user_is_water_filled():
     request = shannon(random_gains(1, users=1), 2e7)
-    floors_w, allocation = request.cell.noise_w / request.gains[0].max(1), meet(request)
+    floors_w = request.cell.noise_w / request.gains[0].max(1)
+    allocation = meet(request)
     level_w = (allocation.power_w[:, 0] + floors_w).min()
     assert allocation.power_w[:, 0] == pytest.approx(np.maximum(level_w - floors_w, 0), abs=1e-4 * level_w)
 
@@ -93,7 +96,8 @@ def test_the_certificate_confirms_the_estimate_in_a_full_cell():
 @pytest.mark.parametrize("way", get_args(Sharing))
 def test_each_way_of_sharing_works_alone_and_can_be_switched_off(way):
     request = request_for(random_gains(3, 8, 32, 3), 1e7, receiver="paper")
-    alone, none = meet(request, sharing=(way,)), meet(request, sharing=())
+    alone = meet(request, sharing=(way,))
+    none = meet(request, sharing=())
     assert (ways_used(alone), ways_used(none)) == ({way}, set())
     assert meet(request).total_power_w < alone.total_power_w < none.total_power_w
     assert way not in ways_used(meet(request, sharing=tuple(set(get_args(Sharing)) - {way})))
@@ -192,7 +196,8 @@ def test_it_does_not_count_on_a_deep_fade_that_it_is_unsure_of():
     sure = shannon(gains, 2e7)
     unsure = replace(sure, gain_error=np.array([[0, 1e-12], [1e-12, 0]]))
     to_expect = gains + unsure.gain_error[:, None]
-    hopeful, careful = meet(sure, sharing=("reuse",)), meet(unsure, sharing=("reuse",))
+    hopeful = meet(sure, sharing=("reuse",))
+    careful = meet(unsure, sharing=("reuse",))
     assert ways_used(careful) == {"reuse"} and careful.lower_bound_w is None
     assert decode(to_expect, hopeful, sure.cell).user_rates_bps == pytest.approx(0)
     assert decode(to_expect, careful, sure.cell).user_rates_bps == pytest.approx(2e7)
@@ -218,7 +223,8 @@ def eventful_requests(layers):
 
 @pytest.mark.parametrize(("layers", "most"), [(2, 1.06), (4, 1.15)])
 def test_a_warm_start_follows_every_change_and_repeats_exactly(layers, most):
-    allocator, twin = JointAllocator(AllocatorSettings()), JointAllocator(AllocatorSettings())
+    allocator = JointAllocator(AllocatorSettings())
+    twin = JointAllocator(AllocatorSettings())
     for request in eventful_requests(layers):
         allocation = allocator(request)
         check_form(allocation, request.cell)
@@ -230,7 +236,8 @@ def test_a_warm_start_follows_every_change_and_repeats_exactly(layers, most):
 
 def drifting_requests(layers, ttis):
     """A channel that moves a little each TTI. A margin on a user who asks for nothing leaves no bound to find."""
-    rng, gains = np.random.default_rng(1), random_gains(1, 9, 32, 3)
+    rng = np.random.default_rng(1)
+    gains = random_gains(1, 9, 32, 3)
     first = replace(shannon(gains, [6e6] * 8 + [0], layers=layers, max_power_w=(20.0,) * 3), margin_db=np.eye(9)[8])
     for tti in range(ttis):
         gains = gains * rng.lognormal(0, 0.04, gains.shape)
@@ -238,8 +245,10 @@ def drifting_requests(layers, ttis):
 
 
 def test_on_a_slow_channel_it_keeps_most_candidates_and_stays_near_a_full_search(monkeypatch):
-    full_searches, search_pairs = [], search.search_pairs
-    requests, allocator = list(drifting_requests(2, 60)), JointAllocator(AllocatorSettings())
+    full_searches = []
+    search_pairs = search.search_pairs
+    requests = list(drifting_requests(2, 60))
+    allocator = JointAllocator(AllocatorSettings())
     cold_w = sum(meet(request).total_power_w for request in requests[::4])
     monkeypatch.setattr(search, "search_pairs", lambda *each: full_searches.append(1) or search_pairs(*each))
     assert sum([allocator(request).total_power_w for request in requests][::4]) < 1.02 * cold_w
@@ -263,7 +272,8 @@ def test_a_shock_in_a_calm_run_is_met_as_from_cold(layers, shock):
         "no demand": {"rates_bps": np.zeros(9)},
     }
     request = replace(last, **changes[shock])
-    allocation, (cold, cold_bps) = allocator(request), allocate("joint", request)
+    allocation = allocator(request)
+    (cold, cold_bps) = allocate("joint", request)
     check_form(allocation, request.cell)
     check_decodes(allocation, request)
     assert allocation.rate_bps.sum() == pytest.approx(cold_bps.sum(), rel=0.1 if shock == "a flood" else 1e-9)

@@ -30,7 +30,8 @@ def test_the_best_lagrangian_is_that_of_a_grid_and_the_proof_covers_it(rules):
     shared = 0
     for seed in range(25):
         request = request_for(random_gains(seed, 2, 1, 2), 2.5e7, **rules)
-        cell, problem = request.cell, problem_of(request)
+        cell = request.cell
+        problem = problem_of(request)
         gains = request.gains[:, 0] / cell.noise_w
         multipliers = initial_multipliers(problem)
 
@@ -55,7 +56,8 @@ def test_the_duals_slope_and_curvature_match_finite_differences(rules):
     candidates, lagrangians_w = scan(problem, multipliers, reserve_strongest(problem.signal), np.inf, False, 0, 1)
 
     def dual(change):
-        gradient, hessian = np.empty(9), np.empty((9, 9))
+        gradient = np.empty(9)
+        hessian = np.empty((9, 9))
         value_w = smoothed_dual_w(
             problem, candidates, multipliers * (1 + change), lagrangians_w.mean() / 10, gradient, hessian
         )
@@ -63,6 +65,7 @@ def test_the_duals_slope_and_curvature_match_finite_differences(rules):
 
     _, gradient, hessian = dual(np.zeros(9))
     for k, step in enumerate(1e-4 * np.eye(9)):
-        (above_w, slope_above, _), (below_w, slope_below, _) = dual(step), dual(-step)
+        (above_w, slope_above, _) = dual(step)
+        (below_w, slope_below, _) = dual(-step)
         assert (above_w - below_w) / 2e-4 == pytest.approx(gradient[k], abs=1e-3 * abs(gradient).max())
         assert (slope_below - slope_above) / 2e-4 == pytest.approx(hessian[k], abs=0.02 * hessian[k, k])

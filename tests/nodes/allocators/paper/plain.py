@@ -31,7 +31,9 @@ def cheapest_w(cost):
 class Plain:
     def __init__(self, request, alpha, mu, rho_w, rrhs=None):
         self.g = request.gains[:, :, :rrhs] / request.cell.noise_w
-        self.alpha, self.mu, self.rho_w = alpha, mu, rho_w
+        self.alpha = alpha
+        self.mu = mu
+        self.rho_w = rho_w
         self.users, self.subcarriers, self.rrhs = map(range, self.g.shape)
         self.nats = list(request.rates_bps * math.log(2) / request.cell.subcarrier_hz)  # left to waterfill
         self.sole = [{} for _ in self.users]  # subcarrier: RRH
@@ -94,7 +96,8 @@ class Plain:
     def change_w(self, k2, n, r2, p1, p2):
         change_w, wet, _ = self.outcome(k2, n, r2, p1, p2)
         k1, r1 = self.layers[n][0]
-        (g11, g12), (g21, g22) = self.g[k1, n, [r1, r2]], self.g[k2, n, [r1, r2]]
+        (g11, g12) = self.g[k1, n, [r1, r2]]
+        (g21, g22) = self.g[k2, n, [r1, r2]]
         first_can = p2 * g12 / (p1 * g11 + 1) >= p2 * g22 / (p1 * g21 + 1)
         second_can = p1 * g21 / (p2 * g22 + 1) >= p1 * g11 / (p2 * g12 + 1)
         return change_w if wet and first_can and (second_can or r1 == r2) else math.inf

@@ -50,7 +50,8 @@ def test_some_rate_is_carried_elsewhere(rng):
 
 def test_the_locally_optimal_power(rng):
     water, floors_w, nats, _ = a_user(rng)
-    first_w, floor_w = water.level_w * rng.uniform(0.01, 0.5), 1e-4
+    first_w = water.level_w * rng.uniform(0.01, 0.5)
+    floor_w = 1e-4
     pair = Pair(first_w, 0.0, 1e-5, floor_w, 0.0, 1.0, 1.0, math.inf)
     best_w = cheapest_w(lambda p: p + fill(floors_w, max(nats - math.log1p(p / (first_w + floor_w)), 1e-9))[1])
     assert locally_optimal_w(pair, water) == pytest.approx(best_w, rel=1e-5)
@@ -58,8 +59,10 @@ def test_the_locally_optimal_power(rng):
 
 @pytest.mark.parametrize("ratio", [1e-3, 0.2, 5.0, 1e3])
 def test_the_optimal_adjustment_of_both_powers(rng, ratio):
-    (first, floors_1, nats_1, _), (second, floors_2, nats_2, _) = a_user(rng), a_user(rng)
-    floor_1, floor_2 = 5e-5, 2e-4
+    (first, floors_1, nats_1, _) = a_user(rng)
+    (second, floors_2, nats_2, _) = a_user(rng)
+    floor_1 = 5e-5
+    floor_2 = 2e-4
     now_w = first.level_w - floor_1
 
     def total_w(p):

@@ -30,7 +30,8 @@ def test_mutual_sic_reaches_the_convex_optimum(name, seed):
     solved, _ = allocate(name, request, optimise_powers=True)
     check_decodes(solved, request)  # mutsic-uc too, for it is now within its windows
 
-    g, unit_w = links(start, request), solved.total_power_w / 16
+    g = links(start, request)
+    unit_w = solved.total_power_w / 16
     p = cp.Variable(start.user.shape, nonneg=True)
     floors = 1 / (unit_w * g[:, [0, 1], [0, 1]])
     carried = cp.log(p + floors) - np.log(floors)
@@ -52,15 +53,18 @@ def test_mutual_sic_reaches_the_convex_optimum(name, seed):
 def test_srrh_opa_reaches_the_optimum_in_rates(gap_db, residue, seed):
     """Appendix C as it is meant, with the power order kept."""
     request = request_for(random_gains(seed, rrhs=1), 2e7, snr_gap_db=gap_db, sic_residue=residue)
-    start, solved = allocate("srrh-lpo", request)[0], allocate("srrh-opa", request)[0]
-    sent, floors_w = start.user >= 0, 1 / links(start, request)[:, [0, 1], [0, 1]]
+    start = allocate("srrh-lpo", request)[0]
+    solved = allocate("srrh-opa", request)[0]
+    sent = start.user >= 0
+    floors_w = 1 / links(start, request)[:, [0, 1], [0, 1]]
     paired = sent[:, 1]
     order = np.minimum(1 + MU, start.power_w[paired, 1] / start.power_w[paired, 0])
 
     def powers_w(nats):
         sinr = np.zeros(sent.shape)
         sinr[sent] = 10 ** (gap_db / 10) * np.expm1(nats)
-        (s1, s2), (f1, f2) = sinr.T, floors_w.T
+        (s1, s2) = sinr.T
+        (f1, f2) = floors_w.T
         first_w = s1 * (f1 + residue * s2 * f2) / (1 - residue * s1 * s2)
         return first_w, s2 * (first_w + f2)
 

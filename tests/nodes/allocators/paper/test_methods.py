@@ -80,7 +80,8 @@ def test_an_snr_gap_is_a_loss_of_gain_when_nobody_interferes(name):
 def test_a_pairing_that_does_not_pay_is_not_made(name, limits):
     for seed in range(8):
         request = request_for(random_gains(seed), 2e7, **limits)
-        paired, orthogonal = allocate(name, request)[0], allocate("oma-das", request)[0]
+        paired = allocate(name, request)[0]
+        orthogonal = allocate("oma-das", request)[0]
         is_paired = (paired.user[:, 1] >= 0).any()
         assert (paired.total_power_w < orthogonal.total_power_w * (1 - 1e-9)) == is_paired
         assert paired.total_power_w <= orthogonal.total_power_w * (1 + 1e-9)

@@ -10,7 +10,8 @@ from tests.nodes.allocators.checks import allocate, random_gains, request_for
 @pytest.mark.parametrize(("rate_bps", "error"), [(1e7, 0.1), (4e7, 1e-2), (6e7, 1e-3)])
 def test_one_user_gets_the_least_power_for_its_rate(rate_bps, error):
     request = request_for(random_gains(1, 1, 6, 1), rate_bps, estimation_error=error, snr_gap_db=1.0)
-    floors_w, bits = request.cell.noise_w / request.gains.ravel(), rate_bps / request.cell.subcarrier_hz
+    floors_w = request.cell.noise_w / request.gains.ravel()
+    bits = rate_bps / request.cell.subcarrier_hz
 
     def power(shares):
         sinr = 10**0.1 * (2 ** (bits * shares) - 1)
