@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,20 @@ LAYERS = 2  # unless the cell says otherwise
 MAX_LAYERS = 256
 ARRAY_NAMES = ("user", "rrh", "power_w", "rate_bps", "cancels")
 
+
+class Layers(NamedTuple):
+    """The arrays of an `Allocation`, as compiled code holds them."""
+
+    user: Ints
+    rrh: Ints
+    power_w: Floats
+    rate_bps: Floats
+    cancels: NDArray[Any]
+
+
 Arrays = tuple[Ints, Ints, Floats, Floats, NDArray[Any]]
 arrays_of: Callable[["Allocation"], Arrays] = attrgetter(*ARRAY_NAMES)
-"""An allocation's arrays as a plain tuple, which crosses into compiled code quickest."""
+"""The same as a plain tuple, which crosses into compiled code quicker. There it becomes `Layers(*arrays)`."""
 
 
 @dataclass(slots=True, eq=False)

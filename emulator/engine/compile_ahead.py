@@ -9,11 +9,10 @@ import multiprocessing
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
-import numba.core.event
 import numpy as np
 
 from emulator.engine.scheduling.supervisor import built_in
@@ -21,6 +20,7 @@ from emulator.results.metrics import Metrics
 from emulator.results.record import TtiRecord
 from emulator.world.build import build_world
 from emulator.world.world import cell_of
+from nodes.runtime.compile_events import on_first_compile
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.ue.receiver import decode
 from protocols.request import Request
@@ -33,38 +33,23 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _Starter(numba.core.event.Listener):  # type: ignore[misc]
-    def __init__(self, command: list[str], stack: ExitStack) -> None:
-        self._command = command
-        self._stack = stack
-        self._has_started = False
-
-    def on_start(self, _: object) -> None:
-        if self._has_started:
-            return
-        self._has_started = True
-        if gc.isenabled():  # Numba makes millions of objects, and collecting them takes a tenth of its time
-            gc.disable()
-            self._stack.callback(gc.enable)
-        if usable_cores() > 1 and multiprocessing.parent_process() is None:  # a study's workers fill the cores
-            path = {"PYTHONPATH": str(Path(__file__).parents[2])}
-            quiet = subprocess.DEVNULL
-            with suppress(OSError):
-                child = subprocess.Popen(self._command, env=os.environ | path, stdin=quiet, stdout=quiet, stderr=quiet)
-                self._stack.callback(child.wait)
-                self._stack.callback(child.kill)
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-@contextmanager
-def compiling_ahead(allocator: str, layers: int) -> Iterator[None]:
+def compiling_ahead(allocator: str, layers: int) -> AbstractContextManager[None]:
     """If anything is compiled within this, start the child. It is ended afterwards."""
-    with ExitStack() as stack:
-        starter = _Starter([sys.executable, "-P", "-m", __name__, allocator, str(layers)], stack)
-        with numba.core.event.install_listener("numba:compile", starter):
-            yield
+    return on_first_compile(partial(_start_child, [sys.executable, "-P", "-m", __name__, allocator, str(layers)]))
+
+
+def _start_child(command: list[str], stack: ExitStack) -> None:
+    if gc.isenabled():  # Numba makes millions of objects, and collecting them takes a tenth of its time
+        gc.disable()
+        stack.callback(gc.enable)
+    if usable_cores() == 1 or multiprocessing.parent_process():  # a study's workers fill the cores
+        return
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    quiet = subprocess.DEVNULL
+    with suppress(OSError):
+        child = subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+        stack.callback(child.wait)
+        stack.callback(child.kill)
 
 
 def _compile(allocator: str, layers: int) -> None:

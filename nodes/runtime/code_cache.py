@@ -1,15 +1,44 @@
 """Numba's cache of machine code, made safe to lose: damaged code is compiled anew, and a failed write is no error."""
 
+import os
 import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core import caching, serialize
 
+from nodes.runtime.sources import digest_of
 from protocols.log import log
+
+
+def cached_njit(function: Callable[..., Any], options: dict[str, Any], internal_options: dict[str, bool]) -> Any:
+    """As `numba.njit(cache=True)`. The code lies in the user's cache folder, so a read-only install keeps it too.
+
+    Raises:
+        AttributeError, TypeError: This Numba lacks an internal that is needed.
+    """
+    internal_options = internal_options | {"no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options, **internal_options)(function)
+    for name in internal_options:
+        getattr(dispatcher.targetdescr.options, name)  # Numba itself would object only when it compiles
+    if not isinstance(dispatcher._cache, caching.NullCache):
+        raise TypeError("a dispatcher no longer holds its cache")
+    digest = digest_of(Path(function.__code__.co_filename))
+    users_setting = numba.config.CACHE_DIR
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        numba.config.CACHE_DIR = str(Path(root, "nomaran", digest))
+        dispatcher._cache = CodeCache(function, digest)
+    except RuntimeError:  # nowhere to write: compile in every process instead
+        pass
+    finally:
+        numba.config.CACHE_DIR = users_setting
+    return dispatcher
 
 
 class CodeCache(caching.FunctionCache):  # type: ignore[misc]
