@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 NODE_FOLDERS := tools/schedulers/node tests/emulator/traces/mcap_core
 
-.PHONY: run test lint benchmark node-packages
+.PHONY: run test test-slow lint benchmark node-packages
 
 run: $(VENV)/.installed
 	$(BIN)/nomaran run $(ARGS)
 
 test: $(VENV)/.installed-dev node-packages
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.installed-dev node-packages
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

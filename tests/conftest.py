@@ -3,7 +3,7 @@ import signal
 import pytest
 from hypothesis import settings
 
-from tests.support import DATA
+from tests.support import ROOT, require
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -11,10 +11,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of reference files that lies beside the checkout."""
-    if not DATA.is_dir():
-        pytest.skip("the reference data (../shared/data) is not beside the checkout")
-    return DATA
+    """The folder of reference files that lies beside the checkout. Tests reach it through this fixture alone."""
+    folder = ROOT.parent / "shared" / "data"
+    require(folder.is_dir(), "the reference data (../shared/data) beside the checkout")
+    return folder
 
 
 def pytest_configure():

@@ -1,6 +1,8 @@
 """What tests of several packages share."""
 
 import math
+import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,13 +10,31 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 from protocols.request import Cell
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
+NODE_EXAMPLE = ROOT / "tools" / "schedulers" / "node"
 NOMARAN = [sys.executable, "-m", "emulator"]
+
+
+def require(is_there, what):
+    """Skip the test if something from outside the checkout is missing. Under NOMARAN_TEST_EVERYTHING, fail it."""
+    if is_there:
+        return
+    if os.environ.get("NOMARAN_TEST_EVERYTHING"):
+        pytest.fail(f"NOMARAN_TEST_EVERYTHING is set, but this test lacks {what}", pytrace=False)
+    pytest.skip(f"needs {what}")
+
+
+def has_node_packages(folder):
+    return shutil.which("node") is not None and (folder / "node_modules").is_dir()
+
+
+def require_node_packages(folder):
+    require(has_node_packages(folder), f"Node.js and the packages of {folder.name}/ (`make node-packages`)")
 
 
 def nomaran(*arguments, cwd=None, timeout=240):

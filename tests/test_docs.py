@@ -14,8 +14,7 @@ import protocols
 from emulator import make_allocator, run
 from protocols.scheduler import messages
 from scenarios import bundled
-from tests.emulator.studies.node_example import HAS_NODE, NODE_EXAMPLE
-from tests.support import ROOT, recorded
+from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, recorded, require_node_packages
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTENED = """
@@ -42,13 +41,13 @@ def blocks(page):
 def test_the_commands_and_the_code_run(page, tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     (tmp_path / "example").symlink_to(NODE_EXAMPLE)  # as the tutorial has the reader do
-    can_run = [block for block in blocks(page) if HAS_NODE or "=node " not in block[1]]
+    can_run = [block for block in blocks(page) if has_node_packages(NODE_EXAMPLE) or "=node " not in block[1]]
     for language, code in can_run:
         command = ["bash", "-euc", SHORTENED + code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True, check=False)
         assert done.returncode == 0, f"{code}\n{done.stderr}"
     if can_run != blocks(page):
-        pytest.skip("the other blocks ran, but Node.js or the example's packages are missing")
+        require_node_packages(NODE_EXAMPLE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

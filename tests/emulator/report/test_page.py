@@ -5,12 +5,10 @@ import re
 import shutil
 import subprocess
 
-import pytest
-
 from emulator import run
 from emulator.report.run_page import run_page
 from emulator.report.units import percent, si
-from tests.support import SMALL, nomaran, recorded
+from tests.support import SMALL, nomaran, recorded, require
 
 NASTY = [
     "</script><script>document.title='hacked'</script>",
@@ -23,9 +21,7 @@ NASTY = [
 def in_browser(page, tmp_path, script=""):
     """The page's DOM once its scripts, and then `script`, have run."""
     browser = shutil.which(os.environ.get("CHROMIUM", "chromium")) or shutil.which("chromium-browser")
-    if browser is None:
-        assert not os.environ.get("NOMARAN_TEST_EVERYTHING"), "Chromium is missing"
-        pytest.skip("needs chromium on the PATH, or $CHROMIUM")
+    require(browser is not None, "chromium on the PATH, or $CHROMIUM")
     (tmp_path / "page.html").write_text(page.replace("</body>", f"<script>{script}</script></body>"), encoding="utf-8")
     flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]

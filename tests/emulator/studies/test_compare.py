@@ -15,8 +15,7 @@ from emulator.report.study_measures import ratio_in_words
 from emulator.report.study_page import study_page
 from emulator.studies.plan import plan_comparison
 from nodes.allocators import ALLOCATORS
-from tests.emulator.studies.node_example import HAS_NODE, NODE_EXAMPLE
-from tests.support import SMALL
+from tests.support import NODE_EXAMPLE, SMALL, require_node_packages
 
 PAIR = ["oma-das", "srrh-lpo"]
 
@@ -160,8 +159,9 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert "srrh-lpo" in done.stdout
 
 
-@pytest.mark.skipif(not HAS_NODE, reason="Node.js or the example's packages are missing")
 def test_a_command_takes_part_and_its_edit_is_noticed(tmp_path, no_drawing):
+    require_node_packages(NODE_EXAMPLE)
+
     def study():
         commands = [f"js=node '{script}'"]
         return compare("walk", ["js", "oma-das"], scheduler_commands=commands, seeds=2, ttis=9, workers=1, out=tmp_path)

@@ -7,20 +7,20 @@ from emulator import InputError, run
 from emulator.api.coverage import coverage
 from emulator.world.build import build_world
 from scenarios.loader import load_scenario
-from tests.support import DATA, nomaran
+from tests.support import nomaran
 from tools.calibration import CARRIERS_GHZ, COMPARED, MOST_DB, TITLES, calibration_settings, reference_db
 
-CURVES = DATA / "propagation" / "r1_165974.csv"
 MEANS = {"channel.profile": "none", "cell.subcarriers": 1, "run.warmup_ttis": 0}
 
 
-@pytest.mark.skipif(not CURVES.exists(), reason="the reference data is missing")
+@pytest.mark.slow
 @pytest.mark.parametrize("carrier_ghz", CARRIERS_GHZ)
 @pytest.mark.parametrize("name", TITLES)
-def test_it_meets_3gpps_calibration(name, carrier_ghz):
+def test_it_meets_3gpps_calibration(data, name, carrier_ghz):
+    curves = data / "propagation" / "r1_165974.csv"
     summary = coverage(name, users=30_000, settings=calibration_settings(name, carrier_ghz)).summary
     for measure, most_db in MOST_DB.items():
-        mean_db = reference_db(CURVES, name, carrier_ghz, measure)[0]
+        mean_db = reference_db(curves, name, carrier_ghz, measure)[0]
         np.testing.assert_allclose(summary[measure][COMPARED], mean_db[COMPARED], atol=most_db, rtol=0)
 
 

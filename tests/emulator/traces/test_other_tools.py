@@ -1,8 +1,6 @@
 """The official MCAP libraries read our traces, and we read their copies."""
 
 import hashlib
-import os
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,7 +10,7 @@ from mcap.writer import CompressionType, IndexType, Writer
 
 from emulator import InputError, RunError, load_trace, replay, run
 from emulator.traces.reader import TraceReader
-from tests.support import ROOT, SMALL
+from tests.support import ROOT, SMALL, require_node_packages
 
 MCAP_CORE = Path(__file__).with_name("mcap_core")
 PLAIN = {"compression": CompressionType.NONE}
@@ -62,9 +60,7 @@ def chunks_of(path):
 
 
 def test_the_typescript_indexed_reader_finds_every_message(trace):
-    if not (shutil.which("node") and (MCAP_CORE / "node_modules").is_dir()):
-        assert not os.environ.get("NOMARAN_TEST_EVERYTHING"), "Node.js or @mcap/core is missing"
-        pytest.skip("needs Node.js, and `make node-packages`")
+    require_node_packages(MCAP_CORE)
 
     def found(*selection):
         command = ["node", MCAP_CORE / "read.js", trace[0], *selection]

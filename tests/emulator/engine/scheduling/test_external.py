@@ -1,8 +1,6 @@
 """External schedulers, as real processes on loopback."""
 
 import json
-import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -17,6 +15,7 @@ import pytest
 
 from emulator import InputError, RunError, load_result, load_trace, replay, run
 from tests.support import (
+    NODE_EXAMPLE,
     NOMARAN,
     ROOT,
     SMALL,
@@ -26,6 +25,7 @@ from tests.support import (
     nomaran,
     process,
     recorded,
+    require_node_packages,
     wait_until,
 )
 
@@ -287,10 +287,8 @@ def test_the_examples_drive_the_cell(tmp_path, language):
     folder = ROOT / "tools" / "schedulers"
     command = [sys.executable, folder / "round_robin.py"]
     if language == "node":
-        if not (shutil.which("node") and (folder / "node" / "node_modules").is_dir()):
-            assert not os.environ.get("NOMARAN_TEST_EVERYTHING"), "Node.js or the example's packages are missing"
-            pytest.skip("needs Node.js, and npm install --prefix tools/schedulers/node")
-        command = ["node", folder / "node" / "scheduler.js"]
+        require_node_packages(NODE_EXAMPLE)
+        command = ["node", NODE_EXAMPLE / "scheduler.js"]
     flags = ["--ttis", 200, "--json", "--record", tmp_path / "t.mcap"]
     done = nomaran("run", "walk", "--scheduler-command", subprocess.list2cmdline(command), *flags)
     summary = json.loads(done.stdout)

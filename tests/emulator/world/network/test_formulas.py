@@ -10,15 +10,12 @@ from emulator.world.network.antennas import sector_gain_dbi
 from emulator.world.network.environments import ENVIRONMENTS, Links
 from emulator.world.network.terminals import make_terminals, terminal_draws, wall_losses_db
 from scenarios.loader import load_scenario
-from tests.support import DATA
 
-VECTORS = DATA / "propagation" / "sionna_path_loss_vectors.csv"
 BARE = {"channel.profile": "none", "channel.shadowing_db": 0, "mobility.model": "static", "users.count": 1}
 
 
-@pytest.mark.skipif(not VECTORS.exists(), reason="the reference data is missing")
-def test_path_loss_and_los_probability_meet_the_vectors():
-    with VECTORS.open() as file:
+def test_path_loss_and_los_probability_meet_the_vectors(data):
+    with (data / "propagation" / "sionna_path_loss_vectors.csv").open() as file:
         rows = list(csv.reader(file))[1:]
     assert len(rows) > 200
     for name, *numbers in rows:
