@@ -94,7 +94,8 @@ RENAMED = {
 @pytest.mark.parametrize("change", RENAMED.values(), ids=RENAMED)
 def test_a_numba_that_lacks_an_internal_still_runs_with_one_warning(tmp_path, change):
     script = f"""
-import numba, numpy as np
+import logging, numba, numpy as np
+logging.basicConfig()
 numba.njit(lambda: 0)()  # Numba itself takes what it needs before the name goes
 {change}
 numba.core.event = None
