@@ -147,7 +147,7 @@ def _generated_places(cell: CellSettings) -> Places:
 
 
 def _listed_places(sites: tuple[SiteSettings, ...], tracks: "Tracks | None", notes: list[str]) -> Places:
-    from emulator.readers.mobility.tracks import Projection
+    from emulator.readers.mobility.tracks import middle_of, projection_of
 
     given = np.array([(s.x_m, s.y_m, s.longitude_deg, s.latitude_deg) for s in sites], np.float64)
     in_degrees = not np.isnan(given[0, 2:]).all()
@@ -156,10 +156,7 @@ def _listed_places(sites: tuple[SiteSettings, ...], tracks: "Tracks | None", not
             f"cell.sites[{faulty[0]}] needs x_m and y_m, or longitude_deg and latitude_deg; "
             "give every site the same pair, and not the other"
         )
-    try:
-        centre = tracks.longitude_latitude(0, 0) if tracks else None
-    except InputError:  # it is in metres
-        centre = None
+    centre = projection_of(tracks) if tracks else None
     if not in_degrees:
         if centre:
             notes.append(warning("the trace is in degrees, so the sites' metres count from the middle of the trace"))
@@ -171,11 +168,9 @@ def _listed_places(sites: tuple[SiteSettings, ...], tracks: "Tracks | None", not
         )
     longitudes = given[:, 2].copy()
     latitudes = given[:, 3].copy()
-    if not centre:
-        east = (longitudes - longitudes[0] + 180) % 360 - 180  # they may straddle the date line
-        centre = longitudes[0] + (east.min() + east.max()) / 2, (latitudes.min() + latitudes.max()) / 2
+    centre = centre or middle_of(longitudes, latitudes)
     notes.append("The sites are placed in metres about longitude {:.5f}, latitude {:.5f}.".format(*centre))
-    return as_places(np.transpose(Projection(*centre).metres(longitudes, latitudes)))
+    return as_places(np.transpose(centre.metres(longitudes, latitudes)))
 
 
 def _unused_keys(cell: CellSettings) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.readers.mobility.plausibility import check_clashes, check_movement
 from emulator.readers.mobility.samples import Samples, could_be_degrees
-from emulator.readers.mobility.tracks import Projection, Track, Tracks
+from emulator.readers.mobility.tracks import Projection, Track, Tracks, middle_of
 from emulator.readers.text.limits import MAX_MAGNITUDE, MAX_TRACKS, check_count
 from emulator.readers.text.places import LENGTHS_M, Coordinates
 from emulator.readers.text.source import InputFile
@@ -91,9 +91,8 @@ def _projection_for(file: InputFile, samples: Samples) -> Projection:
     remedy = "correct it, or if the file is in metres give --set mobility.coordinates=metres"
     _check_range(file, samples, samples.x, "longitude", 360, remedy)
     _check_range(file, samples, samples.y, "latitude", 90, remedy)
-    east = (samples.x - samples.x[0] + 180) % 360 - 180  # a trace may cross the date line
-    longitude = (samples.x[0] + (east.min() + east.max()) / 2 + 180) % 360 - 180
-    return Projection(round(float(longitude), 5), round(float(samples.y.min() + samples.y.max()) / 2, 5))
+    middle = middle_of(samples.x, samples.y)
+    return Projection(round((middle.longitude_deg + 180) % 360 - 180, 5), round(middle.latitude_deg, 5))
 
 
 def _sort(samples: Samples) -> None:

@@ -44,6 +44,15 @@ class Projection(NamedTuple):
         return longitude_deg, latitude_deg
 
 
+def middle_of(longitude_deg: Floats, latitude_deg: Floats) -> Projection:
+    """The projection about the middle of the points' bounding box, which may straddle the date line."""
+    east_deg = (longitude_deg - longitude_deg[0] + 180) % 360 - 180
+    return Projection(
+        float(longitude_deg[0] + (east_deg.min() + east_deg.max()) / 2),
+        float(latitude_deg.min() + latitude_deg.max()) / 2,
+    )
+
+
 class Tracks:
     """The users of a trace, in the file's own frame and clock.
 
@@ -88,3 +97,8 @@ class Tracks:
         if id not in self._tracks:
             raise InputError(f"the trace has no user {shown(id)}; its ids are text, such as {shown(self.ids[0])}")
         return self._tracks[id]
+
+
+def projection_of(tracks: Tracks) -> Projection | None:
+    """That of a trace in degrees; None for one in metres."""
+    return Projection(*tracks.longitude_latitude(0, 0)) if tracks._projection else None
