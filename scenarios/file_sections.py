@@ -99,6 +99,9 @@ class ChannelSettings(Section):
     sample_period_s: float | None = setting(
         None, "Time between the file's samples. Unset: the file's own times, or one a TTI.", ge=1e-6, le=1e6
     )
+    subcarrier_spacing_hz: float | None = setting(
+        None, "NR link: between the file's subcarriers. Unset: they are equal parts of the band.", ge=1, le=1e10
+    )
     fill: Literal["hold", "fade"] | None = setting(
         None, "For a wideband, slow or uneven log, or one sample: hold its values, or put generated fading on top."
     )

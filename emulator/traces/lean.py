@@ -18,7 +18,7 @@ from emulator.engine.scheduling.supervisor import silence
 from emulator.results.record import TtiRecord
 from emulator.traces.messages import Message, TtiReader
 from emulator.traces.second_pass import SecondPass
-from emulator.world.build import build_world
+from emulator.world.build import rebuild_world
 from emulator.world.world import Frame, Window, World
 from protocols.allocation import Allocation
 from protocols.errors import ProtocolError
@@ -58,7 +58,7 @@ class Regenerator:
     def __init__(self, path: Path, recorded: World) -> None:
         self._path = path
         try:
-            self._world = build_world(recorded.scenario)
+            self._world = rebuild_world(recorded.scenario)
         except InputError as error:
             raise InputError(f"{path} is a lean trace, which needs its scenario's files: {error}") from None
         if (self._world.windows, self._world.user_streams) != (recorded.windows, recorded.user_streams):

@@ -23,7 +23,7 @@ from scenarios import bundled
 from scenarios.errors import InputError
 from scenarios.loader import load_scenario
 from scenarios.schema import MAX_LINKS, Scenario
-from scenarios.values import UserProfile, user_profiles
+from scenarios.values import UserProfile, occupied_bandwidth_hz, user_profiles
 
 _Packets = Iterator[Sequence[tuple[int, ...]]]
 
@@ -43,8 +43,16 @@ class _Stage(NamedTuple):
 
 def build_world(scenario: Scenario) -> World:
     """Read the scenario's files and settle its sizes. Raises InputError where they do not fit together."""
-    asked = scenario
-    scenario = with_nr_grid(scenario)
+    on_grid = with_nr_grid(scenario)
+    return _world_of(on_grid, grid_notes(scenario, on_grid))
+
+
+def rebuild_world(recorded: Scenario) -> World:
+    """The world of a resolved scenario, with the grid and the sites that it states, whichever release settled them."""
+    return _world_of(load_scenario(recorded, {"cell.file": None}), [])
+
+
+def _world_of(scenario: Scenario, further_notes: list[str]) -> World:
     if scenario.channel.file is not None:
         stage = _from_channel_log(scenario)
     elif scenario.mobility.file is not None:
@@ -73,7 +81,7 @@ def build_world(scenario: Scenario) -> World:
         user_groups=[profiles[user].group for user in users],
         rrh_positions_m=stage.rrh_positions_m,
         peak_rates_bps=peak_rates_bps,
-        notes=stage.notes + grid_notes(asked, scenario),
+        notes=stage.notes + further_notes,
         frames_of=frames_of,
         start_s=stage.start_s if scenario.run.windows else 0.0,
     )
@@ -136,7 +144,8 @@ def _from_channel_log(scenario: Scenario) -> _Stage:
     from emulator.readers.channels import open_channel
     from emulator.world.channel.logged import LoggedChannel
 
-    log = open_channel(scenario.channel, scenario.cell)
+    occupied = scenario.cell.model_copy(update={"bandwidth_hz": occupied_bandwidth_hz(scenario)})
+    log = open_channel(scenario.channel, occupied)
     channel = LoggedChannel(log, scenario)
     windows = [w._replace(users=tuple(range(log.users))) for w in plan_windows(scenario.run, channel.ttis, True)]
     sizes = {"users.count": log.users, "cell.subcarriers": channel.subcarriers, "cell.rrhs": log.rrhs}

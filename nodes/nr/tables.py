@@ -68,42 +68,63 @@ SMALL_BLOCK_BITS = (
     2856, 2976, 3104, 3240, 3368, 3496, 3624, 3752, 3824,
 )
 
-# TS 38.101-1 and -2, table 5.3.2-1, by spacing in Hz and bandwidth in MHz. Where both ranges have an entry, FR1's.
+# TS 38.101-1 and -2, table 5.3.2-1, by frequency range, spacing in Hz and bandwidth in MHz.
 _PRBS = {
-    15_000: {
-        5: 25, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 35: 188, 40: 216, 45: 242, 50: 270,
+    "FR1": {
+        15_000: {
+            5: 25, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 35: 188, 40: 216, 45: 242, 50: 270,
+        },
+        30_000: {
+            5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 35: 92, 40: 106, 45: 119, 50: 133, 60: 162, 70: 189,
+            80: 217, 90: 245, 100: 273,
+        },
+        60_000: {
+            10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 35: 44, 40: 51, 45: 58, 50: 65, 60: 79, 70: 93, 80: 107, 90: 121,
+            100: 135,
+        },
     },
-    30_000: {
-        5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 35: 92, 40: 106, 45: 119, 50: 133, 60: 162, 70: 189,
-        80: 217, 90: 245, 100: 273,
-    },
-    60_000: {
-        10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 35: 44, 40: 51, 45: 58, 50: 65, 60: 79, 70: 93, 80: 107, 90: 121,
-        100: 135, 200: 264,
-    },
-    120_000: {
-        50: 32, 100: 66, 200: 132, 400: 264,
+    "FR2": {
+        60_000: {50: 66, 100: 132, 200: 264},
+        120_000: {50: 32, 100: 66, 200: 132, 400: 264},
     },
 }
 # fmt: on
 
+# TS 38.101-1, table 5.1-1.
+FREQUENCY_RANGES_HZ = {"FR1": (410e6, 7.125e9), "FR2": (24.25e9, 71e9)}
 
-def prb_count(bandwidth_hz: float, spacing_hz: float) -> int:
-    """The PRBs of a carrier, without its guard bands.
+
+def prbs_by_range(bandwidth_hz: float, spacing_hz: float) -> dict[str, int]:
+    """The PRBs of a carrier, without its guard bands, in each frequency range that has such a carrier.
 
     Raises:
-        InputError: NR has no such carrier.
+        InputError: Neither range has it.
     """
-    if spacing_hz not in _PRBS:
-        raise InputError(f"nr.subcarrier_spacing_hz is {spacing_hz:g}; it must be one of {', '.join(map(str, _PRBS))}")
-    carriers = _PRBS[int(spacing_hz)]
-    for megahertz, prbs in carriers.items():
-        if abs(bandwidth_hz - megahertz * 1e6) < 1:
-            return prbs
-    raise InputError(
-        f"cell.bandwidth_hz is {bandwidth_hz / 1e6:.12g}e6, and NR has no such carrier at nr.subcarrier_spacing_hz = "
-        f"{spacing_hz:g}; it must be one of {', '.join(f'{megahertz}e6' for megahertz in carriers)}"
-    )
+    carriers = {name: by_spacing[int(spacing_hz)] for name, by_spacing in _PRBS.items() if spacing_hz in by_spacing}
+    if not carriers:
+        spacings = ", ".join(map(str, _PRBS["FR1"] | _PRBS["FR2"]))
+        raise InputError(f"nr.subcarrier_spacing_hz is {spacing_hz:g}; it must be one of {spacings}")
+    found = {
+        name: prbs
+        for name, by_bandwidth in carriers.items()
+        for megahertz, prbs in by_bandwidth.items()
+        if abs(bandwidth_hz - megahertz * 1e6) < 1
+    }
+    if not found:
+        bandwidths = ", ".join(f"{megahertz}e6" for megahertz in sorted(set().union(*carriers.values())))
+        raise InputError(
+            f"cell.bandwidth_hz is {bandwidth_hz / 1e6:.12g}e6, and NR has no such carrier at "
+            f"nr.subcarrier_spacing_hz = {spacing_hz:g}; it must be one of {bandwidths}"
+        )
+    return found
+
+
+def prb_count(bandwidth_hz: float, spacing_hz: float, carrier_hz: float = 0.0) -> int:
+    """The PRBs of a carrier. Where both ranges have it, FR2's count holds from 24.25 GHz, and FR1's below."""
+    prbs = prbs_by_range(bandwidth_hz, spacing_hz)
+    if "FR2" in prbs and ("FR1" not in prbs or carrier_hz >= FREQUENCY_RANGES_HZ["FR2"][0]):
+        return prbs["FR2"]
+    return prbs["FR1"]
 
 
 def rbg_prbs(prbs: int) -> int:

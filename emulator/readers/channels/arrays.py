@@ -79,7 +79,17 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, c
     samples, users, subcarriers, rrhs = sizes
     ids = [str(user) for user in range(users)]
     return ChannelLog(
-        samples, users, subcarriers, rrhs, period_s, ids, has_phase, description, blocks, warnings=warnings
+        samples=samples,
+        users=users,
+        subcarriers=subcarriers,
+        rrhs=rrhs,
+        sample_period_s=period_s,
+        user_ids=ids,
+        has_phase=has_phase,
+        description=description,
+        blocks=blocks,
+        warnings=warnings,
+        is_from_paths=delays is not None,
     )
 
 

@@ -54,6 +54,7 @@ class ChannelLog:
     id_title: str | None = None  # of the users' column; None where the users are merely counted
     uneven: UnevenTimes | None = None  # in place of a period
     warnings: list[str] = field(default_factory=list)
+    is_from_paths: bool = False  # then its subcarriers are the cell's
 
     def amplitudes(self, first_sample: int = 0) -> Generator[Amplitudes, None, None]:
         """Each sample from `first_sample` on, as [user, subcarrier, rrh]. The file is open only while this runs."""

@@ -11,6 +11,7 @@ import numpy as np
 from emulator.readers.channels import ChannelLog
 from emulator.world.channel.fading import Fading
 from emulator.world.channel.generated import Scene, block_ttis
+from emulator.world.channel.onto_prbs import OntoPrbs
 from protocols.arrays import Amplitudes
 from scenarios.errors import InputError
 from scenarios.schema import Scenario
@@ -33,12 +34,17 @@ class LoggedChannel:
         self._tti_s = tti_s
         self._ttis_a_sample = (period_s or tti_s) / tti_s
         is_snapshot = log.samples == 1 and period_s is None
-        self.subcarriers = scenario.cell.subcarriers if log.subcarriers == 1 else log.subcarriers
+        is_wideband = log.subcarriers == 1
+        self.subcarriers = scenario.cell.subcarriers if is_wideband or scenario.link.model == "nr" else log.subcarriers
+        self._onto_prbs = None
+        is_regrouped = log.subcarriers != self.subcarriers or channel.subcarrier_spacing_hz
+        if scenario.link.model == "nr" and is_regrouped and not (is_wideband or log.is_from_paths):
+            self._onto_prbs = OntoPrbs(log.subcarriers, scenario)
         self.ttis: int | None = None
         if not (is_snapshot and channel.fill):
             self.ttis = self._end_tti(log.samples - 1)
         gaps = []
-        if self.subcarriers > log.subcarriers:
+        if is_wideband and self.subcarriers > 1:
             gaps.append(f"has one value for all {self.subcarriers} subcarriers")
         if log.uneven:
             gaps.append(f"has uneven times ({log.uneven.example})")
@@ -52,6 +58,8 @@ class LoggedChannel:
                 "or --set channel.fill=fade to put generated fading on top"
             )
         self.notes = [log.description, *log.warnings]
+        if self._onto_prbs:
+            self.notes.append(self._onto_prbs.note)
         if channel.fill == "fade":
             self.notes.append("Generated fading, at the users' speeds, lies on top of the logged channel.")
         elif gaps:
@@ -73,7 +81,8 @@ class LoggedChannel:
         tti = first_tti
         first = bisect_right(range(self._log.samples - 1), first_tti, key=self._end_tti)
         with closing(self._log.amplitudes(first)) as samples:
-            for number, sample in enumerate(samples, first):
+            for number, logged in enumerate(samples, first):
+                sample = self._onto_prbs(logged) if self._onto_prbs else logged
                 end_tti = self._end_tti(number) if self.ttis else math.inf
                 while tti < end_tti:
                     amplitudes = sample * next(fades) if fades else np.broadcast_to(sample, shape).copy()

@@ -1,6 +1,5 @@
 """The bundled `nr`, and how the numerology meets other settings."""
 
-import numpy as np
 import pytest
 
 from emulator import InputError, replay, run
@@ -25,12 +24,6 @@ def test_the_numerology_sets_the_grid_and_says_so():
     assert (result.scenario.cell.subcarriers, result.scenario.run.tti_s) == (51, 5e-4)
     assert "cell.subcarriers is 51, not 64: the NR numerology sets it." in result.summary["notes"]
     assert run(result.scenario).summary["fingerprint"] == result.summary["fingerprint"]
-
-
-def test_a_channel_files_subcarriers_are_its_prbs(tmp_path):
-    np.savez(tmp_path / "h.npz", gains=np.full((30, 2, 6, 1), 1e-10))
-    summary = run("nr", channel=tmp_path / "h.npz", settings={"run.warmup_ttis": 0}).summary
-    assert (summary["subcarriers"], summary["users_served"]) == (6, 2)
 
 
 def test_settings_that_do_not_fit_are_refused_by_name(tmp_path):

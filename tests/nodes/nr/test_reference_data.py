@@ -24,8 +24,9 @@ def test_the_tables_are_the_published_ones(folder):
             assert np.array(schemes) == pytest.approx(np.array(theirs), abs=1e-4)
     assert [*tables.EESM_BETA[1], *tables.EESM_BETA[2]] == [row["beta"] for row in read(folder / "eesm_beta.csv")]
     assert list(tables.SMALL_BLOCK_BITS) == [row["tbs_bits"] for row in read(folder / "tbs_table.csv")]
-    carriers = {(row["bandwidth_mhz"], row["scs_khz"]): row["prbs"] for row in reversed(read(folder / "max_prbs.csv"))}
-    assert {(mhz, khz): tables.prb_count(mhz * 1e6, khz * 1000) for mhz, khz in carriers} == carriers
+    for row in read(folder / "max_prbs.csv"):
+        carrier_hz = {"FR1": 3.5e9, "FR2": 28e9}[row["range"]]
+        assert tables.prb_count(row["bandwidth_mhz"] * 1e6, row["scs_khz"] * 1000, carrier_hz) == row["prbs"]
 
 
 def test_every_size_and_segmentation_is_exact(folder):
