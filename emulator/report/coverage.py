@@ -45,7 +45,8 @@ def save_coverage(coverage: CoverageData, folder: Path) -> None:
     save_figure(coverage_figure(coverage), figure)
     write_csv(percentiles, {"percentile": range(101)} | {name: coverage.summary[name] for name in MEASURES})
     x_m, y_m, best_rrh, sinr_db = coverage.map
-    rows, columns = inside = np.nonzero(best_rrh >= 0)
+    inside = np.nonzero(best_rrh >= 0)
+    rows, columns = inside
     places = {"x_m": x_m[columns].round(2), "y_m": y_m[rows].round(2)}
     write_csv(points, places | {"best_rrh": best_rrh[inside], "sinr_db": sinr_db[inside].round(2)})
     write_text(summary, json.dumps(coverage.summary) + "\n")

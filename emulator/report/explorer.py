@@ -51,8 +51,12 @@ def explorer_data(result: RunData) -> dict[str, Any] | None:
         "way": [
             [way_of_sharing(user[t], rrh[t], cancels[t], n) for n in range(user.shape[1])] for t in range(len(user))
         ],
-        "layers": [[[layer for layer in each if layer[0] >= 0] for each in tti] for tti in _whole(layers)],
+        "layers": [[_occupied(subcarrier) for subcarrier in tti] for tti in _whole(layers)],
     }
+
+
+def _occupied(layers: list[list[Any]]) -> list[list[Any]]:
+    return [[user, *rest] for user, *rest in layers if user >= 0]
 
 
 def _paths(samples: Columns) -> list[Any]:

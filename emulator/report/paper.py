@@ -9,6 +9,7 @@ from matplotlib.transforms import Bbox
 from emulator.report.plots import draw_series, new_figure, save_figure
 from emulator.report.wording import allocator_title
 from emulator.results.writing import write_csv
+from emulator.studies.paper.drops import Setup
 from emulator.studies.paper.figures import FIGURES, Outcomes, PaperFigure, methods_by_setup
 from emulator.studies.paper.quotes import QUOTE_HEADER, Quote, mean_of, power_quotes, quote_row, table_ii_quotes
 from nodes.allocators import ALLOCATORS
@@ -24,7 +25,7 @@ def write_paper(outcomes: Outcomes, out: Path) -> list[Quote]:
     write_csv(out / "quotes.csv", dict(zip(Quote._fields, zip(*quotes, strict=True), strict=True)))
     points = [(s, method) for s, methods in methods_by_setup().items() for method in methods]
     powers_w = {(setup, method): mean_of(outcomes[setup][method].power_w) for setup, method in points}
-    header = ("allocator", *points[0][0]._fields, "mean_power_w", "mean_power_w_low", "mean_power_w_high")
+    header = ("allocator", *Setup._fields, "mean_power_w", "mean_power_w_low", "mean_power_w_high")
     rows = ((method, *setup, *power_w) for (setup, method), power_w in powers_w.items())
     write_csv(out / "curves.csv", dict(zip(header, zip(*rows, strict=True), strict=True)))
     pictures = {name: _draw(figure, powers_w) for name, figure in FIGURES.items()} | {"table2": _draw_table(table_ii)}

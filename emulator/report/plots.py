@@ -16,7 +16,14 @@ from numpy.typing import ArrayLike
 from emulator.results.writing import replacing
 
 # Okabe and Ito's palette, without its yellow, which is faint on white. Markers tell the series apart too.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+ORANGE = "#E69F00"
+SKY_BLUE = "#56B4E9"
+BLACK = "#000000"
+COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY_BLUE, BLACK)
 _MARKERS = "osD^vPX*<>hp"
 _DASHES = ("-", "--", ":", "-.")
 _LEAST_LOG_SPAN = 2  # a factor, so that a few per cent do not fill an axis
@@ -95,8 +102,10 @@ def use_log_scale(
 ) -> None:
     """Make an axis logarithmic once it has positive data, with labels that can be read over any span."""
     axis = axes.xaxis if along == "x" else axes.yaxis
-    low = max(axis.get_minpos(), within[0])
-    high = min(axis.get_data_interval()[1], within[1])
+    least, most = within
+    _, data_high = axis.get_data_interval()
+    low = max(axis.get_minpos(), least)
+    high = min(data_high, most)
     margin = max((high / low) ** 0.1, (_LEAST_LOG_SPAN * low / high) ** 0.5)
     low = low / margin
     high = high * margin

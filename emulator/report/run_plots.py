@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
-from emulator.report.plots import COLOURS, draw_cdf, new_figure
+from emulator.report.plots import BLACK, BLUE, GREEN, RED, draw_cdf, new_figure
 from emulator.results.result import RunData
 from protocols.arrays import Floats
 
@@ -17,10 +17,10 @@ _MOST_POINTS = 250
 
 def run_figure(result: RunData) -> Figure:
     """Power and delivered rate over time, and how the users fared."""
-    figure, panels = new_figure(panels=4, size_in=(10, 6))
-    _draw_over_time(result, *panels[:2])
-    _draw_distribution(panels[2], result.per_user["mean_power_w"], "Mean power a user", "W")
-    _draw_distribution(panels[3], result.per_user["delivered_rate_bps"], "Delivered rate a user", "bit/s")
+    figure, (power, rate, user_power, user_rate) = new_figure(panels=4, size_in=(10, 6))
+    _draw_over_time(result, power, rate)
+    _draw_distribution(user_power, result.per_user["mean_power_w"], "Mean power a user", "W")
+    _draw_distribution(user_rate, result.per_user["delivered_rate_bps"], "Delivered rate a user", "bit/s")
     return figure
 
 
@@ -65,30 +65,31 @@ def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_ax
     marker = "." if len(starts) < 30 else ""
     if width > 1:
         extremes_w = np.minimum.reduceat(power_w, starts), np.maximum.reduceat(power_w, starts)
-        power_axes.fill_between(time_s, *extremes_w, color=COLOURS[0], alpha=0.2, linewidth=0, label="range")
+        power_axes.fill_between(time_s, *extremes_w, color=BLUE, alpha=0.2, linewidth=0, label="range")
     power_axes.plot(
         time_s,
         means(power_w),
-        color=COLOURS[0],
+        color=BLUE,
         label=f"mean of {width} TTIs" if width > 1 else "each TTI",
         marker=marker,
     )
     sent_w = power_w[power_w > 0]
     if len(sent_w) and sent_w.max() > 30 * np.median(sent_w):
         power_axes.set_yscale("log")
-    rate_axes.plot(time_s, means(table["delivered_bits"]) / tti_s, color=COLOURS[2], label="delivered", marker=marker)
+    rate_axes.plot(time_s, means(table["delivered_bits"]) / tti_s, color=GREEN, label="delivered", marker=marker)
     if not result.summary.get("full_buffer"):
         offered_bps = means(table["offered_bits"]) / tti_s
-        rate_axes.plot(time_s, offered_bps, "--", color=COLOURS[6], linewidth=1, label="offered")
+        rate_axes.plot(time_s, offered_bps, "--", color=BLACK, linewidth=1, label="offered")
     if users_axes is not None:
-        users_axes.plot(time_s, means(table["users_present"].astype(float)), color=COLOURS[1], marker=marker)
+        users_axes.plot(time_s, means(table["users_present"].astype(float)), color=RED, marker=marker)
         users_axes.set(xlabel="Time (s)", ylim=(0, None))
         users_axes.set_title("Users present", loc="left")
     for axes, title, unit in ((power_axes, "Total power", "W"), (rate_axes, "Rate of the cell", "bit/s")):
         axes.set(xlabel="Time (s)")
         axes.set_title(title, loc="left")
         if axes.get_yscale() == "linear":
-            axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
+            _, top = axes.get_ylim()
+            axes.set_ylim(0, top * 1.05)
         axes.yaxis.set_major_formatter(EngFormatter(unit))
         axes.legend(frameon=False, ncols=2, fontsize="small", loc="lower center", borderaxespad=0)
 

@@ -45,7 +45,9 @@ def shown_measures(study: StudyData) -> Shown:
         return [key for key in keys if any(value_of(summary, key) is not None for summary in summaries)]
 
     if study.measures:
-        tabled = leading = plotted = study.measures
+        tabled = study.measures
+        leading = study.measures
+        plotted = study.measures
     elif summaries and all(summary.get("full_buffer") for summary in summaries):
         plotted = present(*_CAPACITY)
         leading = [key for key in plotted if key != "spectral_efficiency_bps_hz"]  # its ratio is the throughput's

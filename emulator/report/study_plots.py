@@ -55,12 +55,18 @@ def study_figures(study: StudyData) -> dict[str, Figure]:
     return figures
 
 
+class _Mark(NamedTuple):
+    x: Any
+    estimate: Interval
+
+
 def study_figure(study: StudyData) -> Figure:
     """A panel a measure, and one for the first's ratio. A sweep has lines against its first key that takes numbers."""
     shown = shown_measures(study)
     panels = [_Panel(key) for key in shown.plotted]
     if has_contestants(study) and shown.with_ratio:
-        panels.insert(shown.plotted.index(shown.with_ratio[0]) + 1, _Panel(shown.with_ratio[0], is_ratio=True))
+        leading = shown.with_ratio[0]
+        panels.insert(shown.plotted.index(leading) + 1, _Panel(leading, is_ratio=True))
     has_rows = study.kind == "compare" or not study.grid
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     height_in = 1 + 0.45 * min(len(study._points), _MOST_ROWS) if has_rows else 4.2 if len(panels) < 4 else 3.4
@@ -131,14 +137,15 @@ def _draw_rows(axes: Axes, study: StudyData, panel: _Panel) -> None:
 def _draw_lines(axes: Axes, study: StudyData, panel: _Panel) -> None:
     numeric = [key for key, values in study.grid.items() if all(type(v) in (int, float) for v in values)]
     x_key = next(iter([key for key in numeric if len(study.grid[key]) > 1] or study.grid))
-    series: dict[str, list[tuple[Any, Interval]]] = {}
+    series: dict[str, list[_Mark]] = {}
     for point in study._points:
         x = point.values[x_key] if x_key in numeric else literal(as_text(point.values[x_key]))
         label = point_label({key: value for key, value in point.values.items() if key != x_key})
-        series.setdefault(label, []).append((x, panel.estimate(point)))
-    for index, (label, points) in enumerate(series.items()):
-        ordered = sorted(points, key=lambda point: point[0]) if x_key in numeric else points
-        draw_series(axes, index, label, [x for x, _ in ordered], [value for _, value in ordered])
+        series.setdefault(label, []).append(_Mark(x, panel.estimate(point)))
+    for index, (label, marks) in enumerate(series.items()):
+        if x_key in numeric:
+            marks.sort(key=lambda mark: mark.x)
+        draw_series(axes, index, label, [mark.x for mark in marks], [mark.estimate for mark in marks])
     axes.set_xlabel(literal(x_key))
     if x_key in numeric:
         _use_unit(axes.xaxis, x_key, are_whole=all(type(value) is int for value in study.grid[x_key]))
@@ -164,7 +171,8 @@ def _scale(axes: Axes, along: Literal["x", "y"], panel: _Panel, estimates: list[
         )
         axis.set_major_formatter("{x:g}" if panel.key == "fairness" else PercentFormatter(1, decimals=0))
     elif not panel.key.endswith("_db"):
-        top = 1.12 * max(highest, axis.get_data_interval()[1]) or 1
+        _, data_high = axis.get_data_interval()
+        top = 1.12 * max(highest, data_high) or 1
         limits(-0.1 * top if along == "x" else 0, top)  # room for a small value's label
         _use_unit(axis, panel.key)
 
@@ -175,8 +183,13 @@ def _use_unit(axis: Axis, key: str, are_whole: bool = False) -> None:
         axis.set_major_formatter(EngFormatter(unit))
 
 
+def _labelled_curves(axes: Axes) -> int:
+    _, labels = axes.get_legend_handles_labels()
+    return len(labels)
+
+
 def _add_legend(figure: Figure, all_axes: list[Axes]) -> None:
-    handles, labels = max((axes.get_legend_handles_labels() for axes in all_axes), key=lambda found: len(found[1]))
+    handles, labels = max(all_axes, key=_labelled_curves).get_legend_handles_labels()
     if 1 < len(labels) <= _MOST_CURVES:
         columns = min(len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 8))
         figure.legend(handles, labels, frameon=False, loc="outside lower center", ncols=columns)

@@ -37,4 +37,5 @@ def print_summary(summary: Summary) -> None:
     """Print a run's key figures."""
     print_table(headline(summary), summary_rows(summary))
     if beside := what_if_comparison(summary):
-        print_table("Beside the recorded run", beside[1], beside[0])
+        header, rows = beside
+        print_table("Beside the recorded run", rows, header)

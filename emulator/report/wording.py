@@ -59,7 +59,8 @@ def met_rate_words(s: Summary) -> str:
 
 def comparison(labelled: Sequence[tuple[str, Summary]]) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of a table that sets runs side by side. Savings are against the first."""
-    first_w = labelled[0][1]["mean_power_w"]
+    _, first = labelled[0]
+    first_w = first["mean_power_w"]
     has_mutual_sic = any(summary["mutual_sic"] for _, summary in labelled)
     header = [
         "",
@@ -82,7 +83,9 @@ def comparison(labelled: Sequence[tuple[str, Summary]]) -> tuple[list[str], list
             mutual = s["mutual_sic"]
             row += [percent(mutual[model]["decoded_share"]) if mutual else "" for model in ("paper", "shannon")]
         rows.append(row)
-    return header + ["Decodes, paper", "Decodes, Shannon"] * has_mutual_sic, rows
+    if has_mutual_sic:
+        header += ["Decodes, paper", "Decodes, Shannon"]
+    return header, rows
 
 
 def what_if_comparison(summary: Summary) -> tuple[list[str], list[list[str]]] | None:

@@ -4,6 +4,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.results.record import TtiRecord
 from protocols.allocation import ARRAY_NAMES
@@ -23,7 +24,7 @@ class Batch:
     """Fields go by their path in a `TtiRecord`. `add` all records first."""
 
     def __init__(self, has_blocks: bool) -> None:
-        self._names = _FIELDS + BLOCK_FIELDS * has_blocks
+        self._names = _FIELDS + BLOCK_FIELDS if has_blocks else _FIELDS
         self._fields_of = attrgetter(*self._names)
         self._rows: list[tuple[Any, ...]] = []
         self._columns: dict[str, tuple[Any, ...]] = {}
@@ -42,10 +43,12 @@ class Batch:
         self._columns = {}
 
     def __getitem__(self, name: str) -> tuple[Any, ...]:
-        self._columns = self._columns or dict(zip(self._names, zip(*self._rows, strict=True), strict=True))
+        if not self._columns:
+            self._columns = dict(zip(self._names, zip(*self._rows, strict=True), strict=True))
         return self._columns[name]
 
-    def stacked(self, part: str, *names: str) -> Any:
-        """Each of these arrays with the TTIs along a new first axis. Joining bytes is much quicker than np.stack."""
-        columns = (self[part + name] for name in names)
-        return tuple(np.ndarray((len(each), *each[0].shape), each[0].dtype, bytearray().join(each)) for each in columns)
+    def stacked(self, name: str) -> NDArray[Any]:
+        """A field's arrays with the TTIs along a new first axis. Joining bytes is much quicker than np.stack."""
+        arrays = self[name]
+        first = arrays[0]
+        return np.ndarray((len(arrays), *first.shape), first.dtype, bytearray().join(arrays))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nodes.runtime.compiled import compiled, compiled_phase
 from nodes.runtime.counters import TOO_LATE, TOO_MANY_TRIES
-from protocols.allocation import NOBODY, Arrays
+from protocols.allocation import NOBODY
 from protocols.arrays import Bytes, Flags, Floats, Ints
 from protocols.nr import Tags
 
@@ -71,24 +71,34 @@ USER_COUNTS: Final = (
     BLOCK_PRBS,
 ) = range(len(USER_COUNTS))
 
+PACKET_USER, PACKET_DELAY_TTIS = range(2)  # the columns of `TtiRecord.packets_done`
+
 _SHED_ROUNDING = 1e-6
 
 
 @compiled_phase
 def way_of_sharing(user: Ints, rrh: Ints, cancels: NDArray[Any], n: int) -> int:
     """How subcarrier n is shared, as an index into SHARING. Any SIC among more than two users counts as single SIC."""
-    occupants = cancellers = 0
-    for layer in range(user.shape[1]):
-        occupants += user[n, layer] != NOBODY
-        cancellers += cancels[n, layer] > 0
-    if occupants < 2:
-        return SOLE if occupants else IDLE
+    layers = user.shape[1]
+    occupants = 0
+    cancellers = 0
+    for layer in range(layers):
+        if user[n, layer] != NOBODY:
+            occupants += 1
+        if cancels[n, layer]:
+            cancellers += 1
+    if occupants == 0:
+        return IDLE
+    if occupants == 1:
+        return SOLE
     if cancellers == 0:
         return REUSE
-    if cancellers == occupants == 2:
+    if cancellers == 2 and occupants == 2:
         return MUTUAL_SIC
-    for layer in range(user.shape[1]):
-        for other in range(user.shape[1] if cancels[n, layer] else 0):
+    for layer in range(layers):
+        if not cancels[n, layer]:
+            continue
+        for other in range(layers):
             if other != layer and rrh[n, other] == rrh[n, layer]:
                 return SIC_ONE_RRH
     return SIC_TWO_RRHS
@@ -96,44 +106,52 @@ def way_of_sharing(user: Ints, rrh: Ints, cancels: NDArray[Any], n: int) -> int:
 
 @compiled
 def count_layers(
-    on_air: Arrays, reception: tuple[Flags, Flags, Bytes], counts: Floats, by_rrh: Floats, ways: Ints, verdicts: Ints
+    on_air: tuple[Ints, Ints, Floats, NDArray[Any]],
+    reception: tuple[Flags, Flags, Bytes],
+    counts: Floats,
+    rrh_power_w: Floats,
+    rrh_sending_ttis: Floats,
+    ways: Ints,
+    verdicts: Ints,
 ) -> tuple[int, int]:
-    """Add what was on the air to `counts` and the totals. `by_rrh` is [(power, TTIs in which it sent), rrh].
+    """Add what was on the air to `counts` and to the totals by RRH, by way of sharing and by verdict.
 
     Returns the mutual cancellations that were tried, and those that worked.
     """
-    (users, rrhs, power_w, _, all_cancels) = on_air
-    (cancelled, decoded, verdict) = reception
-    tried = 0
-    worked = 0
-    sent_before = np.zeros(by_rrh.shape[1])
-    for tti in range(len(counts)):
-        user = users[tti]
-        rrh = rrhs[tti]
-        cancels = all_cancels[tti]
-        for n in range(len(user)):
-            way = way_of_sharing(user, rrh, cancels, n)
+    user, rrh, power_w, cancels = on_air
+    cancelled, decoded, verdict = reception
+    ttis, subcarriers, layers = user.shape
+    mutual_tried = 0
+    mutual_worked = 0
+    next_uncounted_tti = np.zeros(len(rrh_power_w))  # an RRH counts once a TTI, however many layers it sends
+    for tti in range(ttis):
+        for n in range(subcarriers):
+            way = way_of_sharing(user[tti], rrh[tti], cancels[tti], n)
             ways[way] += 1
-            for layer in range(user.shape[1]):
-                k = user[n, layer]
-                sender = rrh[n, layer]
+            for layer in range(layers):
                 place = (tti, n, layer)
+                k = user[place]
                 if k == NOBODY:
                     continue
-                by_rrh[0, sender] += power_w[place]
-                if power_w[place] > 0 and sent_before[sender] <= tti:
-                    by_rrh[1, sender] = by_rrh[1, sender] + 1
-                    sent_before[sender] = tti + 1
+                sender = rrh[place]
+                rrh_power_w[sender] += power_w[place]
+                if power_w[place] > 0 and tti >= next_uncounted_tti[sender]:
+                    rrh_sending_ttis[sender] += 1
+                    next_uncounted_tti[sender] = tti + 1
                 verdicts[verdict[place]] += 1
                 counts[tti, k, POWER_W] += power_w[place]
                 counts[tti, k, LAYERS_SENT] += 1
-                counts[tti, k, LAYERS_FAILED] += not decoded[place]
-                if cancels[n, layer] and way != SOLE:
+                if not decoded[place]:
+                    counts[tti, k, LAYERS_FAILED] += 1
+                if cancels[place] and way != SOLE:
                     counts[tti, k, SIC_ATTEMPTS] += 1
-                    counts[tti, k, SIC_FAILURES] += not cancelled[place]
-                    tried += way == MUTUAL_SIC
-                    worked += way == MUTUAL_SIC and cancelled[place]
-    return tried, worked
+                    if not cancelled[place]:
+                        counts[tti, k, SIC_FAILURES] += 1
+                    if way == MUTUAL_SIC:
+                        mutual_tried += 1
+                        if cancelled[place]:
+                            mutual_worked += 1
+    return mutual_tried, mutual_worked
 
 
 @compiled
@@ -153,7 +171,7 @@ def count_users(
     """
     present, delivered_bits, dropped_bits, decoded_bps = outcome
     queued_bits, demands_bps, csi_age_s, margin_db = request
-    (user, rate_bps) = allocation
+    user, rate_bps = allocation
     given_bps = np.zeros(present.shape)
     for tti in range(len(counts)):
         for n in range(user.shape[1]):
@@ -162,13 +180,14 @@ def count_users(
                     given_bps[tti, user[tti, n, layer]] += rate_bps[tti, n, layer]
         for k in range(len(full_buffer)):
             demand_bps = demands_bps[tti, k]
-            enough_bps = demands_bps[tti, k] * (1 - _SHED_ROUNDING)
+            enough_bps = demand_bps * (1 - _SHED_ROUNDING)
             has_target = demand_bps > 0 and not full_buffer[k]
             has_csi = present[tti, k] and math.isfinite(csi_age_s[tti, k])
-            has_dropped = (
-                not full_buffer[k] and dropped_bits[tti, k, TOO_LATE] + dropped_bits[tti, k, TOO_MANY_TRIES] > 0
-            )
-            is_in_outage = has_target and decoded_bps[tti, k] < enough_bps if has_one_chance else has_dropped
+            if has_one_chance:
+                is_in_outage = has_target and decoded_bps[tti, k] < enough_bps
+            else:
+                lost_bits = dropped_bits[tti, k, TOO_LATE] + dropped_bits[tti, k, TOO_MANY_TRIES]
+                is_in_outage = not full_buffer[k] and lost_bits > 0
             for cause in range(len(dropped_by_cause)):
                 counts[tti, k, DROPPED_BITS] += dropped_bits[tti, k, cause]
                 dropped_by_cause[cause] += dropped_bits[tti, k, cause]
@@ -191,33 +210,46 @@ def count_users(
 
 
 @compiled_phase
-def count_blocks(user: Ints, blocks: tuple[Tags, Tags, Tags], decoded: Flags, counts: Floats, by_attempt: Ints) -> None:
-    """Add first attempts to `counts`, and all blocks to `by_attempt[attempt, (sent, failed)]`."""
+def count_blocks(
+    user: Ints,
+    blocks: tuple[Tags, Tags, Tags],
+    decoded: Flags,
+    counts: Floats,
+    sent_by_attempt: Ints,
+    failed_by_attempt: Ints,
+) -> None:
+    """Add first attempts to `counts`, and all blocks to the totals by attempt. A block counts at its first PRB."""
     first_prb, mcs, attempt = blocks
-    for tti in range(user.shape[0]):
-        for n in range(user.shape[1]):
-            for layer in range(user.shape[2]):
-                place = tti, n, layer
+    ttis, prbs, layers = user.shape
+    for tti in range(ttis):
+        for prb in range(prbs):
+            for layer in range(layers):
+                place = (tti, prb, layer)
                 k = user[place]
-                is_first = first_prb[place] == n
                 if k == NOBODY:
                     continue
-                by_attempt[attempt[place], 0] += is_first
-                by_attempt[attempt[place], 1] += is_first and not decoded[place]
-                if attempt[place] == 0:
+                is_first_attempt = attempt[place] == 0
+                if is_first_attempt:
                     counts[tti, k, BLOCK_PRBS] += 1
-                    counts[tti, k, BLOCKS] += is_first
-                    counts[tti, k, BLOCKS_FAILED] += is_first and not decoded[place]
-                    counts[tti, k, BLOCK_MCS] += is_first * mcs[place]
+                if prb != first_prb[place]:
+                    continue
+                sent_by_attempt[attempt[place]] += 1
+                if not decoded[place]:
+                    failed_by_attempt[attempt[place]] += 1
+                if is_first_attempt:
+                    counts[tti, k, BLOCKS] += 1
+                    counts[tti, k, BLOCK_MCS] += mcs[place]
+                    if not decoded[place]:
+                        counts[tti, k, BLOCKS_FAILED] += 1
 
 
 @compiled_phase
 def count_packets(packets_done: Ints, full_buffer: Flags, by_user: Floats, by_delay: Ints) -> None:
     """Add the finished packets to `by_user[user, USER_COUNTS]` and the totals."""
     for packet in range(len(packets_done)):
-        k = packets_done[packet, 0]
-        ttis = packets_done[packet, 1]
+        k = packets_done[packet, PACKET_USER]
+        delay_ttis = packets_done[packet, PACKET_DELAY_TTIS]
         if not full_buffer[k]:  # whose packets are only what fitted
             by_user[k, PACKETS] += 1
-            by_user[k, DELAY_TTIS] += ttis
-            by_delay[min(ttis, len(by_delay) - 1)] += 1
+            by_user[k, DELAY_TTIS] += delay_ttis
+            by_delay[min(delay_ttis, len(by_delay) - 1)] += 1

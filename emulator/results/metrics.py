@@ -19,7 +19,6 @@ from emulator.world.world import Window, World, cell_of
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.timeline import Timeline
 from nodes.ue.receiver import Verdict
-from protocols.allocation import ARRAY_NAMES
 from protocols.arrays import Floats, Ints
 from scenarios.values import has_full_buffer
 
@@ -66,16 +65,17 @@ class Metrics:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        self.cell = cell = cell_of(world.scenario)
+        cell = cell_of(world.scenario)
+        self.cell = cell
         self.full_buffer = np.array([has_full_buffer(world.scenario, user) for user in world.user_streams])
         self._batch = Batch(cell.nr is not None)
         self._batch_ttis = min(_MOST_BATCH_TTIS, _MOST_BATCH_LAYERS // (cell.subcarriers * cell.layers + cell.users))
         self._enter(world.windows[0])
         self.ttis = 0
-        self.rows = np.zeros(world.measured_ttis, _TTI_ROW + _BLOCK_ROW * bool(cell.nr))
+        self.rows = np.zeros(world.measured_ttis, _TTI_ROW + _BLOCK_ROW if cell.nr else _TTI_ROW)
         self.by_user = np.zeros((cell.users, len(USER_COUNTS)))
-        self._by_rrh = np.zeros((2, cell.rrhs))
-        self.rrh_power_w, self.rrh_sending_ttis = self._by_rrh
+        self.rrh_power_w = np.zeros(cell.rrhs)
+        self.rrh_sending_ttis = np.zeros(cell.rrhs)
         self.ways = np.zeros(len(SHARING), np.int64)
         self.verdicts = np.zeros(len(Verdict), np.int64)
         self.dropped_bits = np.zeros(len(DROP_CAUSES), np.int64)
@@ -83,11 +83,12 @@ class Metrics:
         longest_ttis = max(
             window.ttis.stop if len(world.windows) == 1 else len(window.all_ttis) for window in world.windows
         )
-        self.packets_by_delay = np.zeros(
-            min(self.timeline.max_wait_ttis + self.timeline.harq_ttis, longest_ttis) + 2, np.int64
-        )  # in TTIs
+        longest_delay_ttis = min(self.timeline.max_wait_ttis + self.timeline.harq_ttis, longest_ttis) + 1
+        self.packets_by_delay = np.zeros(longest_delay_ttis + 1, np.int64)
         self._has_one_chance = self.timeline.max_wait_ttis == self.timeline.harq_ttis == 0
-        self.blocks_by_attempt = np.zeros((cell.nr.max_attempts if cell.nr else 0, 2), np.int64)
+        attempts = cell.nr.max_attempts if cell.nr else 0
+        self.blocks_sent_by_attempt = np.zeros(attempts, np.int64)
+        self.blocks_failed_by_attempt = np.zeros(attempts, np.int64)
         self.packets_offered = 0
         self.layers_by_sinr = np.zeros(SINR_BINS, np.int64)
         self.events = np.zeros(len(EVENTS), np.int64)
@@ -121,8 +122,8 @@ class Metrics:
         self.events += events.sum(axis=0)
         self._fill_rows(self.rows[first : self.ttis], self._count(batch), events)
         bounds_w = [bound_w for bound_w in batch["allocation.lower_bound_w"] if bound_w is not None]
-        self.bounded_ttis = self.bounded_ttis + len(bounds_w)
-        self.lower_bound_w = self.lower_bound_w + sum(bounds_w)
+        self.bounded_ttis += len(bounds_w)
+        self.lower_bound_w += sum(bounds_w)
         self.fingerprint.add(batch)
         self.samples.offer(first, batch, self._users)
         batch.clear()
@@ -136,30 +137,62 @@ class Metrics:
     def _count(self, batch: Batch) -> Floats:
         """Add to the totals. Returns [tti, USER_COUNTS], summed over the users."""
         counts = np.zeros((len(batch), len(self._users), len(USER_COUNTS)))
-        on_air = batch.stacked("on_air.", *ARRAY_NAMES)
-        outcome = batch.stacked("reception.", "cancelled", "decoded", "verdict")
-        sinr, decoded_bps = batch.stacked("reception.", "sinr", "user_rates_bps")
-        mutual = counting.count_layers(on_air, outcome, counts, self._by_rrh, self.ways, self.verdicts)
-        count_sinr(on_air[0], sinr, self.layers_by_sinr)
-        if self.cell.nr:
-            tags = batch.stacked("blocks.", "first_prb", "mcs", "attempt")
-            counting.count_blocks(on_air[0], tags, outcome[1], counts, self.blocks_by_attempt)
-        else:
-            self.mutual_sic.add_totals(*mutual, float(on_air[3].sum()), float(decoded_bps.sum()))
-        packets = list(chain.from_iterable(batch["packets_bits"]))
-        counts.reshape(-1, len(USER_COUNTS))[:, counting.OFFERED_BITS] = np.fromiter(map(sum, packets), np.int64)
-        self.packets_offered += sum(compress(map(len, packets), cycle((~self._full_buffer).tolist())))
-        counting.count_users(
-            (*batch.stacked("", "present", "delivered_bits", "dropped_bits"), decoded_bps),
-            batch.stacked("request.", "queued_bits", "rates_bps", "csi_age_s", "margin_db"),
-            batch.stacked("allocation.", "user", "rate_bps"),
-            *(self._full_buffer, self._has_one_chance, self.cell.tti_s, counts, self.dropped_bits),
-        )
-        counting.count_packets(
-            np.concatenate(batch["packets_done"]), self._full_buffer, counts[0], self.packets_by_delay
-        )
+        decoded_bps = batch.stacked("reception.user_rates_bps")
+        self._count_layers(batch, decoded_bps, counts)
+        self._count_users(batch, decoded_bps, counts)
+        self._count_packets(batch, counts)
         self.by_user[self._users] += np.einsum("tuc->uc", counts)
         return np.asarray(np.einsum("tuc->tc", counts))
+
+    def _count_layers(self, batch: Batch, decoded_bps: Floats, counts: Floats) -> None:
+        stacked = batch.stacked
+        user = stacked("on_air.user")
+        decoded = stacked("reception.decoded")
+        on_air = (user, stacked("on_air.rrh"), stacked("on_air.power_w"), stacked("on_air.cancels"))
+        reception = (stacked("reception.cancelled"), decoded, stacked("reception.verdict"))
+        mutual_tried, mutual_worked = counting.count_layers(
+            on_air, reception, counts, self.rrh_power_w, self.rrh_sending_ttis, self.ways, self.verdicts
+        )
+        count_sinr(user, stacked("reception.sinr"), self.layers_by_sinr)
+        if self.cell.nr:
+            blocks = (stacked("blocks.first_prb"), stacked("blocks.mcs"), stacked("blocks.attempt"))
+            counting.count_blocks(
+                user, blocks, decoded, counts, self.blocks_sent_by_attempt, self.blocks_failed_by_attempt
+            )
+        else:
+            sent_bps = float(stacked("on_air.rate_bps").sum())
+            self.mutual_sic.add_totals(mutual_tried, mutual_worked, sent_bps, float(decoded_bps.sum()))
+
+    def _count_users(self, batch: Batch, decoded_bps: Floats, counts: Floats) -> None:
+        stacked = batch.stacked
+        outcome = (stacked("present"), stacked("delivered_bits"), stacked("dropped_bits"), decoded_bps)
+        request = (
+            stacked("request.queued_bits"),
+            stacked("request.rates_bps"),
+            stacked("request.csi_age_s"),
+            stacked("request.margin_db"),
+        )
+        allocation = (stacked("allocation.user"), stacked("allocation.rate_bps"))
+        counting.count_users(
+            outcome,
+            request,
+            allocation,
+            self._full_buffer,
+            self._has_one_chance,
+            self.cell.tti_s,
+            counts,
+            self.dropped_bits,
+        )
+
+    def _count_packets(self, batch: Batch, counts: Floats) -> None:
+        arrivals = list(chain.from_iterable(batch["packets_bits"]))  # the sizes of one user's packets in one TTI
+        offered_bits = np.fromiter(map(sum, arrivals), np.int64)
+        counts[:, :, counting.OFFERED_BITS] = offered_bits.reshape(len(batch), len(self._users))
+        has_packets = (~self._full_buffer).tolist()
+        self.packets_offered += sum(compress(map(len, arrivals), cycle(has_packets)))
+        first_tti_counts = counts[0]  # any TTI would do: packets and their delays are reported by user only
+        done = np.concatenate(batch["packets_done"])
+        counting.count_packets(done, self._full_buffer, first_tti_counts, self.packets_by_delay)
 
     def _fill_rows(self, rows: NDArray[np.void], sums: Floats, events: Ints) -> None:
         total = dict(zip(USER_COUNTS, sums.T, strict=True))
@@ -172,4 +205,4 @@ class Metrics:
         rows["tti"] = self._batch["tti"]
         rows["shed_bits"] = total["shed_bits"].round()
         rows["fronthaul_bytes"] = events[:, EVENTS.index("uplink_bytes")] + events[:, EVENTS.index("downlink_bytes")]
-        rows["rrhs_up"] = self._batch.stacked("request.", "rrh_up")[0].sum(axis=1)
+        rows["rrhs_up"] = self._batch.stacked("request.rrh_up").sum(axis=1)

@@ -1,50 +1,84 @@
 """Both receiver models' verdicts on mutual SIC, the one thing in which they differ."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.results.record import TtiRecord
 from emulator.results.statistics import ratio
-from nodes.ue.receiver import Receiver
+from nodes.ue.receiver import Receiver, Reception
 from protocols.request import Cell
+
+_TWO_IN_A_ROW = bytes([True, True])
+
+
+@dataclass(slots=True)
+class _Successes:
+    """What worked under one receiver model: cancellations, and the decoded rate summed over users and TTIs."""
+
+    cancelled: int = 0
+    decoded_bps: float = 0.0
 
 
 class MutualSic:
-    """The run's own model gives the totals, and the other's second opinion what differs from them."""
+    """The run's own model gives the totals. The other model is asked only in TTIs in which it may differ."""
 
     def __init__(self, cell: Cell) -> None:
-        self._model = cell.receiver
-        self._other_model = "paper" if cell.receiver == "shannon" else "shannon"
-        self._other = None if cell.nr else Receiver(replace(cell, receiver=self._other_model))
-        self._attempts = self._cancelled = self._more_cancelled = 0
-        self._sent_bps = self._decoded_bps = self._more_decoded_bps = 0.0
+        self._own_model = cell.receiver
+        other_model = "paper" if cell.receiver == "shannon" else "shannon"
+        self._other_receiver = None if cell.nr else Receiver(replace(cell, receiver=other_model))
+        self._attempts = 0
+        self._sent_bps = 0.0
+        self._own = _Successes()
+        self._other_minus_own = _Successes()
 
     def add(self, record: TtiRecord) -> None:
         """Ask the other model, if two users who share a subcarrier may both cancel."""
-        cancels = record.on_air.cancels
-        if self._other and (b"\1\1" in cancels.tobytes() if cancels.shape[1] <= 2 else np.count_nonzero(cancels) > 1):
-            own = record.reception
-            other = self._other.decode(record.gains, record.on_air)
-            self._more_cancelled += other.cancelled.tobytes().count(1) - own.cancelled.tobytes().count(1)
-            self._more_decoded_bps += sum(other.user_rates_bps.tolist()) - sum(own.user_rates_bps.tolist())
+        if self._other_receiver is None or not _may_be_mutual(record.on_air.cancels):
+            return
+        own = record.reception
+        other = self._other_receiver.decode(record.gains, record.on_air)
+        self._other_minus_own.cancelled += _cancelled(other) - _cancelled(own)
+        self._other_minus_own.decoded_bps += _decoded_bps(other) - _decoded_bps(own)
 
     def add_totals(self, attempts: int, cancelled: int, sent_bps: float, decoded_bps: float) -> None:
         """Of some TTIs: the mutual cancellations that were tried and that worked, and all the rates."""
-        self._attempts = self._attempts + attempts
-        self._cancelled = self._cancelled + cancelled
-        self._sent_bps = self._sent_bps + sent_bps
-        self._decoded_bps = self._decoded_bps + decoded_bps
+        self._attempts += attempts
+        self._sent_bps += sent_bps
+        self._own.cancelled += cancelled
+        self._own.decoded_bps += decoded_bps
 
     def summary(self) -> dict[str, Any] | None:
         """The summary's `mutual_sic`."""
-        more = {self._model: (0, 0.0), self._other_model: (self._more_cancelled, self._more_decoded_bps)}
-        verdicts = {
-            model: {
-                "cancelled": self._cancelled + more[model][0],
-                "decoded_share": ratio(self._decoded_bps + more[model][1], self._sent_bps),
-            }
-            for model in ("shannon", "paper")
-        }
-        return {"attempts": self._attempts, **verdicts} if self._attempts else None
+        if not self._attempts:
+            return None
+        return {"attempts": self._attempts, "shannon": self._verdict("shannon"), "paper": self._verdict("paper")}
+
+    def _verdict(self, model: str) -> dict[str, Any]:
+        cancelled = self._own.cancelled
+        decoded_bps = self._own.decoded_bps
+        if model != self._own_model:
+            cancelled += self._other_minus_own.cancelled
+            decoded_bps += self._other_minus_own.decoded_bps
+        return {"cancelled": cancelled, "decoded_share": ratio(decoded_bps, self._sent_bps)}
+
+
+# These three run every TTI on small arrays, where bytes and lists are several times quicker than NumPy's reductions.
+
+
+def _may_be_mutual(cancels: NDArray[Any]) -> bool:
+    """False only if no subcarrier has two layers that cancel."""
+    layers = cancels.shape[1]
+    if layers <= 2:
+        return _TWO_IN_A_ROW in cancels.tobytes()
+    return bool(np.count_nonzero(cancels) > 1)
+
+
+def _cancelled(reception: Reception) -> int:
+    return reception.cancelled.tobytes().count(True)
+
+
+def _decoded_bps(reception: Reception) -> float:
+    return float(sum(reception.user_rates_bps.tolist()))

@@ -38,7 +38,7 @@ class _Thinned:
             self._kept.append((users, [batch[field][index] for field in self._fields]))
             if len(self._kept) > self._most:
                 self._kept = self._kept[1::2]
-                self._stride = 2 * self._stride
+                self._stride *= 2
 
     def arrays(self, users: int) -> dict[str, NDArray[Any]]:
         """With users numbered as in the whole run."""
@@ -65,9 +65,8 @@ class Samples:
 
     def __init__(self, cell: Cell) -> None:
         self._users = cell.users
-        self._whole = _Thinned(
-            _WHOLE + BLOCK_FIELDS * bool(cell.nr), _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users)
-        )
+        fields = _WHOLE + BLOCK_FIELDS if cell.nr else _WHOLE
+        self._whole = _Thinned(fields, _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users))
         self._paths = _Thinned(_PATH, _MOST_PLACES // cell.users)
 
     def offer(self, first: int, batch: Batch, users: Ints) -> None:

@@ -1,4 +1,4 @@
-"""Ratios, and what a sample of windows leaves open."""
+"""Ratios, and what a sample of windows or seeds leaves open."""
 
 import math
 
@@ -17,6 +17,13 @@ def jain_index(values: Floats) -> float | None:
     return ratio(values.sum() ** 2, len(values) * (values**2).sum())
 
 
+def students_t(count: int) -> float:
+    """The half-width of a 95 % interval for the mean of `count` samples, in standard errors."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(count - 1, 0.975))
+
+
 def sampling_interval(parts: Floats, wholes: Floats, sampled_share: float) -> tuple[float, float] | None:
     """A 95 % interval for `parts.sum() / wholes.sum()` over all time, from the windows' sums; None if there is none.
 
@@ -24,13 +31,11 @@ def sampling_interval(parts: Floats, wholes: Floats, sampled_share: float) -> tu
     it leans upward and stays above 0. It takes the windows as a random sample, which is cautious for evenly spread
     ones.
     """
-    from scipy.special import stdtrit
-
     count = len(parts)
     if count < 2 or not wholes.sum():
         return None
     if not (estimate := parts.sum() / wholes.sum()):
         return 0.0, 0.0
     error = np.std(parts - estimate * wholes, ddof=1) * math.sqrt(max(1 - sampled_share, 0) * count) / parts.sum()
-    factor = math.exp(float(stdtrit(count - 1, 0.975) * error))
+    factor = math.exp(students_t(count) * error)
     return float(estimate / factor), float(estimate * factor)

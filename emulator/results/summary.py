@@ -179,7 +179,8 @@ def _layers(metrics: Metrics, total: Mapping[str, float]) -> dict[str, Any]:
 
 
 def _blocks(metrics: Metrics, total: Mapping[str, float]) -> dict[str, Any]:
-    sent, failed = metrics.blocks_by_attempt.T.tolist()
+    sent = metrics.blocks_sent_by_attempt.tolist()
+    failed = metrics.blocks_failed_by_attempt.tolist()
     means = {
         "mean_mcs": ratio(total["block_mcs"], total["blocks"]),
         "mean_prbs": ratio(total["block_prbs"], total["blocks"]),
@@ -194,7 +195,7 @@ def _feedback(metrics: Metrics, total: Mapping[str, float]) -> dict[str, Any]:
     """Over the air: the CSI reports, and a bit for each block or layer."""
     report_bits = csi_layout_of(metrics.world.scenario, metrics.cell).air_bits
     reports = metrics.events[EVENTS.index("csi_reports")]
-    acknowledgements = metrics.blocks_by_attempt[:, 0].sum() if metrics.cell.nr else total["layers_sent"]
+    acknowledgements = metrics.blocks_sent_by_attempt.sum() if metrics.cell.nr else total["layers_sent"]
     rate_bps = ratio(reports * report_bits + acknowledgements, total["present_ttis"] * metrics.cell.tti_s)
     return {"csi_report_bits": report_bits, "feedback_per_user_bps": rate_bps if reports else None}
 

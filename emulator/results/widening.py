@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.results.counting import PACKET_USER
 from emulator.results.record import TtiRecord
 from emulator.world.world import World
 from protocols.allocation import NOBODY, Allocation
@@ -39,6 +40,8 @@ def widened(record: TtiRecord, world: World) -> TtiRecord:
         return replace(allocation, user=np.append(users, NOBODY)[allocation.user])
 
     packets_bits = dict(zip(window.users, record.packets_bits, strict=True))
+    packets_done = record.packets_done.copy()
+    packets_done[:, PACKET_USER] = users[packets_done[:, PACKET_USER]]
     cell = replace(record.request.cell, users=count)
     return replace(
         record,
@@ -48,5 +51,5 @@ def widened(record: TtiRecord, world: World) -> TtiRecord:
         allocation=renumbered(record.allocation),
         on_air=renumbered(record.on_air),
         reception=replace(record.reception, **spread(record.reception, "user_rates_bps")),
-        packets_done=np.column_stack([users[record.packets_done[:, 0]], record.packets_done[:, 1]]),
+        packets_done=packets_done,
     )

@@ -33,14 +33,14 @@ def windows_summary(metrics: Metrics) -> dict[str, Any]:
         "mean_power_w": sampling_interval(sums("power_w"), ttis, sampled_share),
         "delivered_rate_bps": sampling_interval(sums("delivered_bits"), ttis * tti_s, sampled_share),
     }
-    return {
+    summary: dict[str, Any] = {
         "count": len(ttis),
         "start_s": world.start_s + first * tti_s,
         "end_s": world.start_s + last * tti_s,
         "sampled_share": sampled_share,
-        **{
-            f"{key}_{end}": found and found[n]
-            for key, found in intervals.items()
-            for n, end in enumerate(("low", "high"))
-        },
     }
+    for key, interval in intervals.items():
+        low, high = interval or (None, None)
+        summary[f"{key}_low"] = low
+        summary[f"{key}_high"] = high
+    return summary

@@ -17,6 +17,8 @@ from protocols.request import Scheduler
 from scenarios.errors import InputError, shown
 from scenarios.schema import Scenario
 
+_NAMED_COMMAND = re.compile(r"\s*(?P<name>[\w.+-]+)=(?P<command>.*)", re.DOTALL)
+
 Allocator = str | Scheduler | type
 Allocators = Allocator | Iterable[Allocator] | Mapping[str, Allocator]
 Commands = str | Iterable[str | Sequence[str]]
@@ -49,8 +51,11 @@ def files_of(choice: SchedulerChoice) -> list[str]:
     """The user's code behind a scheduler: a plug-in's modules, or the files that a command names."""
     if isinstance(choice.allocator, FreshScheduler):
         return choice.allocator.files()
-    words = (part for word in choice.command or () for part in {word, word.partition("=")[2]})
-    return list(filter(os.path.isfile, words))
+    paths: list[str] = []
+    for word in choice.command or ():
+        _, _, value = word.partition("=")  # as in --config=FILE
+        paths += [word, value]
+    return list(filter(os.path.isfile, paths))
 
 
 def contestant_of(allocator: Allocator | None, label: str | None = None) -> Contestant:
@@ -117,16 +122,16 @@ def _spends_the_cap(name: str) -> bool:
 
 def _command(command: str | Sequence[str]) -> tuple[str, Contestant]:
     """Its label is NAME in "NAME=COMMAND", and else the command itself."""
-    named = re.fullmatch(r"\s*([\w.+-]+)=(.*)", command, re.DOTALL) if isinstance(command, str) else None
+    named = _NAMED_COMMAND.fullmatch(command) if isinstance(command, str) else None
     try:
-        words = tuple(words_of(named[2] if named else command))
+        words = tuple(words_of(named["command"] if named else command))
     except ValueError as error:
         raise InputError(f"--scheduler-command {shown(command)}: {str(error).lower()}; close each quote") from None
     if not words or not shutil.which(words[0]):
         raise InputError(
             f"--scheduler-command {shown(command)} names no program that can be found; give a program and its arguments"
         )
-    label = named[1] if named else " ".join(words)
+    label = named["name"] if named else " ".join(words)
     if label.lower() in ALLOCATORS:
         raise InputError(f"--scheduler-command {shown(command)}: {label} is a built-in allocator; choose another name")
     return label, Contestant(command=words)

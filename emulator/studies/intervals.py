@@ -5,6 +5,8 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from emulator.results.statistics import students_t
+
 _LARGEST_EXPONENT = 700.0
 
 
@@ -21,7 +23,7 @@ def mean_interval(values: Sequence[float], least: float = -math.inf, most: float
     if len(values) < 2:
         return Interval(values[0] if values else None)
     mean = statistics.fmean(values)
-    half_width = _students_t(len(values)) * statistics.stdev(values) / math.sqrt(len(values))
+    half_width = students_t(len(values)) * statistics.stdev(values) / math.sqrt(len(values))
     return Interval(mean, min(mean, max(mean - half_width, least)), max(mean, min(mean + half_width, most)))
 
 
@@ -37,7 +39,7 @@ def skewed_mean_interval(values: Sequence[float]) -> Interval:
     n = len(values)
     variance = statistics.variance(logs)
     centre = statistics.fmean(logs) + variance / 2
-    half_width = _students_t(n) * math.sqrt(variance / n + variance**2 / (2 * (n - 1)))
+    half_width = students_t(n) * math.sqrt(variance / n + variance**2 / (2 * (n - 1)))
     return Interval(mean, min(mean, _exp(centre - half_width)), max(mean, _exp(centre + half_width)))
 
 
@@ -53,12 +55,6 @@ def paired_ratio(pairs: Sequence[tuple[float, float]]) -> Interval:
         return Interval(total / reference_total if reference_total > 0 else None)
     logs = mean_interval([math.log(value) - math.log(reference) for value, reference in pairs])
     return Interval(*(None if log is None else _exp(log) for log in logs))
-
-
-def _students_t(count: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(count - 1, 0.975))
 
 
 def _exp(exponent: float) -> float:

@@ -160,8 +160,9 @@ def _add_runs(plan: Plan, seeds: int) -> None:
         for seed in range(first_seed, first_seed + seeds)
     ]
     tasks = [run.task for run in plan.runs if isinstance(run.task, Task)]
+    failures = [run.task for run in plan.runs if isinstance(run.task, Failure)]
     if not tasks:
-        raise InputError(plan.runs[0].task[0])
+        raise InputError(failures[0].message)
     if trace := tasks[0].trace:
         from emulator.traces.replaying import Replay
 

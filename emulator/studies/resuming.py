@@ -67,12 +67,17 @@ class RunStore:
         self._by_key: dict[str, list[Path]] = defaultdict(list)
         claim([self._folder / _PLAN_FILE], overwrite=True)
         for path in self._folder.glob("*.json"):
-            self._by_key[path.name.partition(".")[0]].append(path)
+            key, _, _ = path.name.partition(".")
+            self._by_key[key].append(path)
 
     def find(self, task: Task, run: int) -> Finished | None:
         """This version's, or else the latest. A damaged one counts as missing."""
-        paths = self._by_key.get(task.key(), [])
-        for path in sorted(paths, key=lambda p: (p.stem.partition(".")[2] != self._version, -p.lstat().st_mtime)):
+
+        def preference(path: Path) -> tuple[bool, float]:
+            _, _, its_version = path.stem.partition(".")
+            return its_version != self._version, -path.lstat().st_mtime
+
+        for path in sorted(self._by_key.get(task.key(), []), key=preference):
             with suppress(InputError, KeyError, TypeError, ValueError, AttributeError):
                 if "." not in path.stem:
                     return Finished(read_document(path, 1, {"fingerprint": str}), Details(), _FIRST_RELEASE, {}, None)

@@ -61,10 +61,11 @@ def _layers(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
     allocation = record.allocation
     reception = record.reception
     used = np.nonzero(allocation.user != NOBODY)
+    subcarrier, layer = used
     return {
-        **_when(record, len(used[0])),
-        "subcarrier": used[0],
-        "layer": used[1],
+        **_when(record, len(subcarrier)),
+        "subcarrier": subcarrier,
+        "layer": layer,
         "user": allocation.user[used],
         "id": ids[allocation.user[used]],
         **{name: getattr(allocation, name)[used] for name in ("rrh", "power_w", "rate_bps", "cancels")},
@@ -76,13 +77,14 @@ def _layers(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
 
 def _users(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
     request = record.request
+    x_m, y_m = record.positions_m.T
     return {
         **_when(record, len(ids)),
         "user": np.arange(len(ids)),
         "id": ids,
         "present": record.present,
-        "x_m": record.positions_m[:, 0],
-        "y_m": record.positions_m[:, 1],
+        "x_m": x_m,
+        "y_m": y_m,
         "serving_rrh": record.serving_rrh,
         "offered_bits": record.offered_bits,
         "delivered_bits": record.delivered_bits,

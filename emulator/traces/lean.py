@@ -128,8 +128,8 @@ class Regenerator:
             raise ProtocolError("the TTI is in no window")
         if tti not in self._ahead[:256]:
             # Fresh drops follow from one another; every other channel is a function of time.
-            is_drop = has_fresh_drops(self._world.scenario)
-            self._ahead = range(window.all_ttis.start if is_drop else tti, window.ttis.stop)
+            first_tti = window.all_ttis.start if has_fresh_drops(self._world.scenario) else tti
+            self._ahead = range(first_tti, window.ttis.stop)
             self._frames = self._world.frames_of(Window(self._ahead, 0, window.users))
         frame = next(islice(self._frames, tti - self._ahead.start, None))
         self._ahead = range(tti + 1, window.ttis.stop)

@@ -43,7 +43,8 @@ class McapCopy:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._size_bytes = file.seek(0, 2)
-        self._last: tuple[int, list[records.McapRecord]] = (-1, [])
+        self._held_offset = -1  # of the chunk that was unpacked last
+        self._held_records: list[records.McapRecord] = []
         self.is_closed = False
         self.is_sound = False
         self.unreadable = ""
@@ -76,9 +77,10 @@ class McapCopy:
     def message(self, place: Place) -> bytes:
         """The bytes at a place that `scan` gave; none if the file has changed since."""
         with suppress(Exception):
-            if self._last[0] != place.offset:
-                self._last = (place.offset, _unpacked(next(self._stream_from(place.offset))))
-            if isinstance(found := self._last[1][place.position], records.Message):
+            if self._held_offset != place.offset:
+                self._held_records = _unpacked(next(self._stream_from(place.offset)))
+                self._held_offset = place.offset
+            if isinstance(found := self._held_records[place.position], records.Message):
                 return found.data
         return b""
 

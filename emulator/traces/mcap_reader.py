@@ -54,11 +54,13 @@ class McapReader:
         channels = mcap.channels(topics)
         head = self._head(start)
         first = self.message(start)
+        if head is None or first is None:
+            return False
+        _, content = first
         return (
-            head is not None
-            and first is not None
-            and head.size_bytes == len(channels) + MESSAGE_HEAD.size + len(first[1])
-            and (self._read(0, start), self._read(start + CHUNK_HEAD.size, len(channels))) == (mcap.START, channels)
+            head.size_bytes == len(channels) + MESSAGE_HEAD.size + len(content)
+            and self._read(0, start) == mcap.START
+            and self._read(start + CHUNK_HEAD.size, len(channels)) == channels
             and self._read(self.size_bytes - len(MAGIC), len(MAGIC)) != MAGIC
         )
 
@@ -146,7 +148,7 @@ class McapReader:
             checksum = zlib.crc32(whole, checksum)
         covered = footer[: mcap.FOOTER_HEAD.size]
         stated = footer[mcap.FOOTER_HEAD.size : -len(MAGIC)]
-        is_ours = 0 < messages == len(found.offsets) and (found.offsets[0], found.times_ns[0]) == (len(mcap.START), 0)
+        is_ours = 0 < messages == len(found.offsets) and found.offsets[0] == len(mcap.START) and found.times_ns[0] == 0
         return found if is_ours and zlib.crc32(covered, checksum) == int.from_bytes(stated, "little") else None
 
     def _walk(self) -> Iterator[tuple[int, _Head]]:

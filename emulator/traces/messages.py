@@ -197,7 +197,8 @@ class TtiReader:
             if name in message or name != "request.gains":
                 encoded = message[name if name in message else _SAME_AS[name]]
                 parts[part][field] = _array(encoded, name, dtype, shape)
-        gains = parts[""]["gains"] = power_gains(parts[""]["amplitudes"])[0]
+        gains, _ = power_gains(parts[""]["amplitudes"])
+        parts[""]["gains"] = gains
         parts["request"].setdefault("gains", gains)
         record = TtiRecord(
             tti=_count(message["tti"], _MAX_TTI),

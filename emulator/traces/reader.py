@@ -70,7 +70,8 @@ class TraceReader:
 
     def span(self, start: int | None, stop: int | None) -> range:
         """The TTIs of the file from `start` up to but without `stop`."""
-        span = range(start or 0, min(self.ttis.stop, self.ttis.stop if stop is None else stop))
+        end = self.ttis.stop if stop is None else min(stop, self.ttis.stop)
+        span = range(start or 0, end)
         if (start, stop) != (None, None) and (span.start < 0 or not self.count(span)):
             raise InputError(
                 f"{self.path} has no TTI from {span.start} to before {'its end' if stop is None else stop}; "

@@ -159,9 +159,13 @@ class Replay:
         return run_world(world, choice, to, observers, extra)
 
     def _check_grid(self, wanted: Scenario) -> None:
-        grids = [f"{s.cell.subcarriers} subcarriers and TTIs of {s.run.tti_s:g} s" for s in (self.scenario, wanted)]
-        if grids[0] != grids[1]:
-            raise InputError(f"{self._path} has {grids[0]}, but this NR link has {grids[1]}; record a new trace on it")
+        def grid_of(scenario: Scenario) -> str:
+            return f"{scenario.cell.subcarriers} subcarriers and TTIs of {scenario.run.tti_s:g} s"
+
+        recorded = grid_of(self.scenario)
+        needed = grid_of(wanted)
+        if recorded != needed:
+            raise InputError(f"{self._path} has {recorded}, but this NR link has {needed}; record a new trace on it")
 
     def _frames(self, window: Window) -> Iterator[Frame]:
         for record in self._trace.records([window], with_backlog=True):

@@ -52,7 +52,8 @@ def run_drops(task: DropsTask) -> dict[str, Outcome]:
     allocators = {name: built_in(load_scenario(scenario, {"allocator.name": name})) for name in task.methods}
     outcomes = {name: Outcome(np.zeros(task.drops), np.zeros((task.drops, len(SHARING)))) for name in task.methods}
     for drop, scene in enumerate(islice(dropped_scenes(scenario, rrh_positions_m(scenario.cell)), task.drops)):
-        request = Request.snapshot(cell, power_gains(scene.amplitudes)[0], rates_bps)
+        gains, _ = power_gains(scene.amplitudes)
+        request = Request.snapshot(cell, gains, rates_bps)
         for name, allocate in allocators.items():
             given = allocate(request)
             ways = [way_of_sharing(given.user, given.rrh, given.cancels, n) for n in range(setup.subcarriers)]

@@ -25,6 +25,7 @@ _ROWS_A_PASS = 4
 
 # Complex arrays whose axis before the last is (real, imaginary), which vector units prefer.
 Parts = NDArray[np.float32]
+REAL, IMAGINARY = range(2)
 
 
 class Band:
@@ -42,7 +43,7 @@ class Band:
         ttis, users, rrhs = loss_db.shape
         if not self._has_fading:
             taps = np.zeros_like(taps)
-            taps[:, :, 0] = 1
+            taps[:, :, REAL] = 1
         amplitudes = np.empty((ttis, users, self._response.shape[2], rrhs), np.complex64)
         _spread_over_band(taps, self._response, np.exp(loss_db * (math.log(10) / -20)), amplitudes)
         return amplitudes
@@ -108,31 +109,32 @@ def _spread_over_band(taps: Parts, response: Parts, scale: Floats, amplitudes: A
                 combine(taps[tti, user], rrh * len(response), response, band)
                 size = np.float32(scale[tti, user, rrh])
                 for n in range(subcarriers):
-                    amplitudes[tti, user, n, rrh] = complex(size * band[0, n], size * band[1, n])
+                    amplitudes[tti, user, n, rrh] = complex(size * band[REAL, n], size * band[IMAGINARY, n])
 
 
 @compiled_inline
 def combine(factors: Parts, first: int, rows: Parts, total: Parts) -> None:
-    """The complex sum of `rows[i]` times `factors[first + i]`."""
+    """The complex sum of `rows[i]` times `factors[first + i]`. Each term is (a + jb) (c + jd)."""
     for n in range(total.shape[1]):
-        total[0, n] = total[1, n] = 0
+        total[REAL, n] = 0
+        total[IMAGINARY, n] = 0
     whole = len(rows) - len(rows) % _ROWS_A_PASS
     for start in range(0, whole, _ROWS_A_PASS):  # several rows a pass, as memory is the limit
         for n in range(total.shape[1]):
-            real = total[0, n]
-            imaginary = total[1, n]
+            real = total[REAL, n]
+            imaginary = total[IMAGINARY, n]
             for i in range(_ROWS_A_PASS):
-                a = factors[0, np.uint64(first + start + i)]
-                b = factors[1, np.uint64(first + start + i)]
-                c = rows[np.uint64(start + i), 0, n]
-                d = rows[np.uint64(start + i), 1, n]
+                a = factors[REAL, np.uint64(first + start + i)]
+                b = factors[IMAGINARY, np.uint64(first + start + i)]
+                c = rows[np.uint64(start + i), REAL, n]
+                d = rows[np.uint64(start + i), IMAGINARY, n]
                 real = real + a * c - b * d
                 imaginary = imaginary + a * d + b * c
-            total[0, n] = real
-            total[1, n] = imaginary
+            total[REAL, n] = real
+            total[IMAGINARY, n] = imaginary
     for i in range(whole, len(rows)):
-        a = factors[0, first + i]
-        b = factors[1, first + i]
+        a = factors[REAL, first + i]
+        b = factors[IMAGINARY, first + i]
         for n in range(total.shape[1]):
-            total[0, n] += a * rows[i, 0, n] - b * rows[i, 1, n]
-            total[1, n] += a * rows[i, 1, n] + b * rows[i, 0, n]
+            total[REAL, n] += a * rows[i, REAL, n] - b * rows[i, IMAGINARY, n]
+            total[IMAGINARY, n] += a * rows[i, IMAGINARY, n] + b * rows[i, REAL, n]

@@ -58,10 +58,13 @@ def dropped_scenes(scenario: Scenario, rrhs_m: Floats, first_tti: int = 0) -> It
     rrhs = len(rrhs_m)
     band = Band(scenario)
     size = block_ttis(scenario)
-    places, shadows, fades = (
-        [stream(scenario.run.seed, f"drop {purpose}", user, first_tti) for user in range(users)]
-        for purpose in ("position", "shadowing", "fading")
-    )
+
+    def streams(purpose: str) -> list[np.random.Generator]:
+        return [stream(scenario.run.seed, purpose, user, first_tti) for user in range(users)]
+
+    places = streams("drop position")
+    shadows = streams("drop shadowing")
+    fades = streams("drop fading")
     present = np.ones((size, users), np.bool_)
     while True:
         positions_m = np.stack([uniform_points_m(s, size, scenario.cell.radius_m) for s in places], axis=1)

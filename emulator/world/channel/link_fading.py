@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.world.channel.fading import LIGHT_M_S, Parts, as_parts, combine, tap_responses
+from emulator.world.channel.fading import IMAGINARY, LIGHT_M_S, REAL, Parts, as_parts, combine, tap_responses
 from emulator.world.channel.profiles import Profile, delay_profile
 from nodes.runtime.compiled import compiled_simd
+from nodes.runtime.gains import repeat_start
 from protocols.arrays import Amplitudes, Floats, Ints
 from scenarios.schema import Scenario
 
 _WAVES = 32  # no fewer than any profile's taps
 _LANES = 16  # the band is padded to a multiple of this, so that no loop over it has a slow tail
 _STRIDE = 13  # coprime to _WAVES: waves from neighbouring directions get unlike responses
+_NLOS, _LOS = range(2)  # a link's states: without and with line of sight
 
 
 class Links(NamedTuple):
@@ -42,9 +44,7 @@ class LinkFading:
         channel = scenario.channel
         turns_per_m = scenario.cell.carrier_hz / LIGHT_M_S
         self._subcarriers = scenario.cell.subcarriers
-        self._faded = channel.faded_rrhs
-        if channel.profile == "none":
-            self._faded = 0
+        self._faded = 0 if channel.profile == "none" else channel.faded_rrhs
         angles = math.tau / _WAVES * (draws[:, :1] + np.arange(_WAVES))
         self._east = turns_per_m * np.cos(angles)
         self._north = turns_per_m * np.sin(angles)
@@ -105,45 +105,41 @@ def _fade(
     amplitudes: Amplitudes,
 ) -> None:
     users, subcarriers, rrhs = amplitudes.shape
-    mean_amplitude, los_share, faded = links
     factors = np.empty((2, _WAVES), np.float32)
     band = np.empty((2, responses.shape[3]), np.float32)
     for user in range(users):
         row = rows[user]
         own = amplitudes[user]
+        is_present = row >= 0
+        # Every link starts flat, at its mean amplitude. Those that fade are then overwritten.
         for rrh in range(rrhs):
-            own[0, rrh] = mean_amplitude[row, rrh] if row >= 0 else 0
-        _repeat_first(own.reshape(-1).view(np.uint64), rrhs)
-        for rrh in faded[row, : faded.shape[1] if row >= 0 else 0]:
-            los = los_share[row, rrh]
-            for state in range(los >= 1, 1 + (los > 0)):  # 0: no line of sight; 1: line of sight; both between them
-                size = mean_amplitude[row, rrh] * np.sqrt(los if state else np.float32(1) - los)
-                mirror = np.float32(1 - 2 * state)  # so that the two states' phases are unrelated
-                for w in range(_WAVES):
-                    a = size * waves[user, 0, w]
-                    b = size * waves[user, 1, w]
-                    c = offsets[user, rrh, 0, w]
-                    d = mirror * offsets[user, rrh, 1, w]
-                    factors[0, w] = a * c - b * d
-                    factors[1, w] = a * d + b * c
+            own[0, rrh] = links.amplitude[row, rrh] if is_present else 0
+        repeat_start(own.reshape(-1).view(np.uint64), rrhs)
+        if not is_present:
+            continue
+        for rrh in links.faded[row]:
+            # A link with a share of line of sight between 0 and 1 is the sum of both states.
+            los_share = links.los_share[row, rrh]
+            first_state = _LOS if los_share >= 1 else _NLOS
+            last_state = _LOS if los_share > 0 else _NLOS
+            for state in range(first_state, last_state + 1):
+                share = los_share if state == _LOS else np.float32(1) - los_share
+                size = links.amplitude[row, rrh] * np.sqrt(share)
+                mirror = np.float32(-1 if state == _LOS else 1)  # so that the two states' phases are unrelated
+                for w in range(_WAVES):  # the wave a + jb, turned by the link's own offset c + jd
+                    a = size * waves[user, REAL, w]
+                    b = size * waves[user, IMAGINARY, w]
+                    c = offsets[user, rrh, REAL, w]
+                    d = mirror * offsets[user, rrh, IMAGINARY, w]
+                    factors[REAL, w] = a * c - b * d
+                    factors[IMAGINARY, w] = a * d + b * c
                 combine(factors, 0, responses[state], band)
                 ray = np.complex64(0)
-                if state:
+                if state == _LOS:
                     east, north, phase = rays[user, rrh]
                     phase += east * positions_m[user, 0] + north * positions_m[user, 1]
                     ray = np.complex64(size * ray_amplitude * complex(math.cos(phase), math.sin(phase)))
-                is_second = state and los < 1
+                is_second = state != first_state
                 for n in range(subcarriers):
-                    value = np.complex64(complex(band[0, n], band[1, n])) + ray
+                    value = np.complex64(complex(band[REAL, n], band[IMAGINARY, n])) + ray
                     own[n, rrh] = own[n, rrh] + value if is_second else value
-
-
-@compiled_simd
-def _repeat_first(values: NDArray[np.uint64], filled: int) -> None:
-    """Fill an array with copies of its start, twice as much each time."""
-    while filled < len(values):
-        source = values[:filled]
-        target = values[filled : 2 * filled]
-        for n in range(len(target)):
-            target[n] = source[n]
-        filled *= 2

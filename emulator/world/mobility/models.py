@@ -10,7 +10,7 @@ import numpy as np
 
 from emulator.world.area import Area, as_xy
 from emulator.world.layout import enclosing_radius_m, uniform_points_m
-from emulator.world.mobility.motion import Motion, Waypoints, positions_at, time_blocks_s
+from emulator.world.mobility.motion import Motion, Waypoint, Waypoints, positions_at, time_blocks_s
 from emulator.world.mobility.roaming import Leg, roam
 from nodes.runtime.random_streams import stream
 from protocols.arrays import Floats
@@ -43,11 +43,12 @@ def _waypoints(scenario: Scenario, area: Area | None, user: int, speed_m_s: floa
     mobility = scenario.mobility
     radius_m = area.radius_m if area else scenario.cell.radius_m
     chance = stream(scenario.run.seed, "mobility", user)
-    x_m, y_m = (as_xy(area.uniform_places(chance, 1)) if area else uniform_points_m(chance, 1, radius_m))[0].tolist()
+    start_m = as_xy(area.uniform_places(chance, 1)) if area else uniform_points_m(chance, 1, radius_m)
+    x_m, y_m = start_m.ravel().tolist()
     if user < len(listed_m := scenario.users.positions_m or ()):
         x_m, y_m = listed_m[user]
     if mobility.model == "static" or speed_m_s < 1e-12:
-        return ((time_s, x_m, y_m) for time_s in count(0.0, _REST_S))
+        return (Waypoint(time_s, x_m, y_m) for time_s in count(0.0, _REST_S))
     if speed_m_s * scenario.run.tti_s > radius_m / 2:
         raise InputError(
             f"users.speed_kmh is {3.6 * speed_m_s:g}, which covers {speed_m_s * scenario.run.tti_s:g} m in one TTI; "
@@ -70,14 +71,34 @@ def _random_waypoint(
 ) -> Waypoints:
     time_s = 0.0
     while True:
-        yield time_s, x_m, y_m
-        to_x_m, to_y_m = uniform_points_m(chance, 1, radius_m)[0].tolist()
+        yield Waypoint(time_s, x_m, y_m)
+        to_x_m, to_y_m = uniform_points_m(chance, 1, radius_m).ravel().tolist()
         time_s += math.hypot(to_x_m - x_m, to_y_m - y_m) / speed_m_s
         x_m = to_x_m
         y_m = to_y_m
         if pause_s:
-            yield time_s, x_m, y_m
+            yield Waypoint(time_s, x_m, y_m)
             time_s += pause_s
+
+
+class _Wander:
+    """Gauss-Markov's deviations of speed and heading from their means, in standard deviations.
+
+    Each step, x becomes a x + sqrt(1 - a^2) w, with a = exp(-step_s / memory_s) and w standard normal.
+    """
+
+    def __init__(self, mean_speed_m_s: float, memory_s: float, step_s: float, chance: np.random.Generator) -> None:
+        self._mean_step_m = step_s * mean_speed_m_s
+        self._kept = math.exp(-step_s / memory_s)
+        self._chance = chance
+        self.speed, self.heading = chance.standard_normal(2)
+
+    def step(self) -> float:
+        """Advance both deviations. Returns the length of the step in metres."""
+        speed_noise, heading_noise = math.sqrt(1 - self._kept**2) * self._chance.standard_normal(2)
+        self.speed = self._kept * self.speed + speed_noise
+        self.heading = self._kept * self.heading + heading_noise
+        return float(self._mean_step_m * max(1 + _SPEED_SPREAD * self.speed, 0))
 
 
 def _gauss_markov(
@@ -90,20 +111,19 @@ def _gauss_markov(
     chance: np.random.Generator,
 ) -> Waypoints:
     """Speed and heading wander about their means. At the cell's edge the user turns toward the centre."""
-    kept = math.exp(-step_s / memory_s)
     course_rad = chance.uniform(0, math.tau)
-    wander = chance.standard_normal(2)
+    wander = _Wander(mean_speed_m_s, memory_s, step_s, chance)
     for time_s in count(0.0, step_s):
-        yield time_s, x_m, y_m
-        wander = kept * wander + math.sqrt(1 - kept**2) * chance.standard_normal(2)
-        step_m = step_s * mean_speed_m_s * max(1 + _SPEED_SPREAD * wander[0], 0)
-        heading_rad = course_rad + _HEADING_SPREAD_RAD * wander[1]
+        yield Waypoint(time_s, x_m, y_m)
+        step_m = wander.step()
+        heading_rad = course_rad + _HEADING_SPREAD_RAD * wander.heading
         ahead_m = np.array([x_m + step_m * math.cos(heading_rad), y_m + step_m * math.sin(heading_rad)])
         if enclosing_radius_m(ahead_m) > radius_m:
-            course_rad = heading_rad = math.atan2(-y_m, -x_m)
-            wander[1] = 0
-        x_m = x_m + step_m * math.cos(heading_rad)
-        y_m = y_m + step_m * math.sin(heading_rad)
+            course_rad = math.atan2(-y_m, -x_m)
+            heading_rad = course_rad
+            wander.heading = 0
+        x_m += step_m * math.cos(heading_rad)
+        y_m += step_m * math.sin(heading_rad)
 
 
 def _random_legs(speed_m_s: float, pause_s: float, radius_m: float, chance: np.random.Generator) -> Iterator[Leg]:
@@ -119,13 +139,11 @@ def _wandering_legs(
     mean_speed_m_s: float, memory_s: float, step_s: float, chance: np.random.Generator
 ) -> Iterator[Leg]:
     """Gauss-Markov's speed and heading, as turns."""
-    kept = math.exp(-step_s / memory_s)
-    wander = chance.standard_normal(2)
+    wander = _Wander(mean_speed_m_s, memory_s, step_s, chance)
     while True:
-        before = wander
-        wander = kept * wander + math.sqrt(1 - kept**2) * chance.standard_normal(2)
-        step_m = step_s * mean_speed_m_s * max(1 + _SPEED_SPREAD * wander[0], 0)
-        yield Leg(_HEADING_SPREAD_RAD * (wander[1] - before[1]), step_m, step_s)
+        heading_before = wander.heading
+        step_m = wander.step()
+        yield Leg(_HEADING_SPREAD_RAD * (wander.heading - heading_before), step_m, step_s)
 
 
 class _Path:
@@ -134,15 +152,19 @@ class _Path:
     def __init__(self, start: Callable[[], Waypoints]) -> None:
         self._start = start
         self._waypoints: Waypoints
-        self._held: deque[tuple[float, float, float]] = deque()
+        self._held: deque[Waypoint] = deque()
 
     def sample(self, times_s: Floats) -> Floats:
-        if not self._held or times_s[0] < self._held[0][0]:
+        first_s = times_s[0]
+        last_s = times_s[-1]
+        if not self._held or first_s < self._held[0].time_s:
             self._waypoints = self._start()
             self._held = deque([next(self._waypoints), next(self._waypoints)])
-        while self._held[-1][0] <= times_s[-1] or self._held[1][0] <= times_s[0]:
-            if self._held[-1][0] <= times_s[-1]:
-                self._held.append(next(self._waypoints))
-            if self._held[1][0] <= times_s[0]:
-                self._held.popleft()
-        return positions_at(times_s, *np.array(self._held).T)
+        held = self._held
+        while held[-1].time_s <= last_s or held[1].time_s <= first_s:
+            if held[-1].time_s <= last_s:
+                held.append(next(self._waypoints))
+            if held[1].time_s <= first_s:
+                held.popleft()
+        waypoint_times_s, x_m, y_m = np.array(held).T
+        return positions_at(times_s, waypoint_times_s, x_m, y_m)

@@ -8,9 +8,18 @@ import numpy as np
 
 from protocols.arrays import Flags, Floats
 
-Waypoints = Iterator[tuple[float, float, float]]  # time_s, x_m, y_m
-
 _BLOCK_TTIS = 256
+
+
+class Waypoint(NamedTuple):
+    """Where a user is at some time. It goes on to the next in a straight line."""
+
+    time_s: float
+    x_m: float
+    y_m: float
+
+
+Waypoints = Iterator[Waypoint]
 
 
 class Motion(NamedTuple):

@@ -36,7 +36,8 @@ class PlacedTrace:
         self._tti_s = run.tti_s
         self._first_s, self._last_s = np.array([tracks.span_s(name) for name in tracks.ids]).T
         self.start_s = float(self._first_s.min()) if mobility.start_s is None else mobility.start_s
-        end_s = max(float(tracks.waypoints(name)[0][-1]) for name in tracks.ids)
+        waypoints = [tracks.waypoints(name) for name in tracks.ids]
+        end_s = max(float(times_s[-1]) for times_s, _, _ in waypoints)
         trace_ttis = max(int((end_s - self.start_s) / run.tti_s + 1e-6) + 1, 0)
         windows = [window._replace(users=self._users_in(window)) for window in plan_windows(run, trace_ttis)]
         users = {user for window in windows for user in window.users}
@@ -59,7 +60,7 @@ class PlacedTrace:
         timing = (
             f"The run starts at {self.start_s:.15g} s of the trace{why}; {len(users)} of {len(tracks.ids)} users appear"
         )
-        points_m = np.concatenate([np.transpose(tracks.waypoints(name)[1:]) for name in tracks.ids])
+        points_m = np.concatenate([np.transpose([x_m, y_m]) for _, x_m, y_m in waypoints])
         self._origin_m, self._scale, placing = _place(points_m, scenario, area)
         self.some_places = as_places((points_m[:: len(points_m) // _SAMPLED_PLACES + 1] - self._origin_m) * self._scale)
         self.notes = [tracks.description, f"{timing} in {length}.", placing, *coverage_note(run, windows, trace_ttis)]
@@ -75,14 +76,16 @@ class PlacedTrace:
             yield Motion(true_m * self._scale, true_m, present)
 
     def _users_in(self, window: Window) -> tuple[int, ...]:
-        from_s, to_s = (self.start_s + tti * self._tti_s for tti in (window.ttis[0], window.ttis[-1]))
+        from_s = self.start_s + window.ttis[0] * self._tti_s
+        to_s = self.start_s + window.ttis[-1] * self._tti_s
         return tuple(np.flatnonzero((self._first_s <= to_s + _ROUNDING_S) & (self._last_s >= from_s)).tolist())
 
     def _is_present(self, name: str, times_s: Floats) -> Flags:
         first_s, last_s = self._tracks.span_s(name)
         present = (times_s >= first_s - _ROUNDING_S) & (times_s <= last_s + _ROUNDING_S)
         gaps_s = self._tracks.absences_s(name)
-        for left_s, back_s in gaps_s[(gaps_s[:, 0] < times_s[-1]) & (gaps_s[:, 1] > times_s[0])]:
+        starts_s, ends_s = gaps_s.T
+        for left_s, back_s in gaps_s[(starts_s < times_s[-1]) & (ends_s > times_s[0])]:
             present &= (times_s <= left_s + _ROUNDING_S) | (times_s >= back_s - _ROUNDING_S)
         return present
 
@@ -95,7 +98,8 @@ def _place(points_m: Floats, scenario: Scenario, area: Area | None) -> tuple[Flo
     radius_m = scenario.cell.radius_m
     origin_m = np.zeros(2) if place == "as-is" else (points_m.min(axis=0) + points_m.max(axis=0)) / 2
     reach_m = enclosing_radius_m(points_m - origin_m)
-    note = f"The trace's point ({origin_m[0]:z.0f} m, {origin_m[1]:z.0f} m) lies at the cell's centre"
+    x_m, y_m = origin_m
+    note = f"The trace's point ({x_m:z.0f} m, {y_m:z.0f} m) lies at the cell's centre"
     if area and area.period:
         return origin_m, 1.0, f"{note}. It keeps its size, and wraps around."
     if area and (hall_m := scenario.cell.hall_m):

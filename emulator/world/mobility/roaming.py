@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.world.area import Area
-from emulator.world.mobility.motion import Waypoints
+from emulator.world.mobility.motion import Waypoint, Waypoints
 
 _GRAZING = 1e-9
 
@@ -24,12 +24,19 @@ class Leg(NamedTuple):
     duration_s: float
 
 
+class _Way(NamedTuple):
+    """How far the way ahead is known to be free, and the unit normal of the mirror that ends it, or 0."""
+
+    free_m: float
+    normal: complex
+
+
 def roam(area: Area, place: complex, heading_rad: float, legs: Iterator[Leg]) -> Waypoints:
     """The waypoints of a user who follows `legs`. They are not wrapped, so the path is unbroken."""
     time_s = 0.0
     heading = cmath.rect(1, heading_rad)
     handedness = 1
-    yield time_s, place.real, place.imag
+    yield Waypoint(time_s, place.real, place.imag)
     for turn_rad, length_m, duration_s in legs:
         heading *= cmath.rect(1 / abs(heading), handedness * turn_rad)
         left_m = length_m
@@ -38,31 +45,31 @@ def roam(area: Area, place: complex, heading_rad: float, legs: Iterator[Leg]) ->
             free_m, normal = _free_way(area, place, heading)
             if free_m >= left_m:
                 break
-            place = place + free_m * heading
-            left_m = left_m - free_m
+            place += free_m * heading
+            left_m -= free_m
             if normal:
                 heading = -heading.conjugate() * normal**2
                 handedness = -handedness
             if free_m:
-                yield end_s - duration_s * left_m / length_m, place.real, place.imag
+                yield Waypoint(end_s - duration_s * left_m / length_m, place.real, place.imag)
         time_s = end_s
-        place = place + left_m * heading
-        yield time_s, place.real, place.imag
+        place += left_m * heading
+        yield Waypoint(time_s, place.real, place.imag)
 
 
-def _free_way(area: Area, place: complex, heading: complex) -> tuple[float, complex]:
-    """How far the way is known to be free, and the unit normal of the mirror that ends it, or 0."""
+def _free_way(area: Area, place: complex, heading: complex) -> _Way:
+    """The way to the nearest mirror ahead."""
     here = np.array(place)
     ways = []
     if area.period:  # beyond this, another copy of a site may be the nearest
-        ways.append((abs(area.period) / 2 - area.keep_out_m, 0j))
+        ways.append(_Way(abs(area.period) / 2 - area.keep_out_m, 0j))
     else:
         for inside_m, normal in zip(area.inside_walls_m(here).tolist(), area.wall_normals.tolist(), strict=True):
             if (approach := -(heading * normal.conjugate()).real) > _GRAZING:
-                ways.append((max(inside_m, 0) / approach, normal))
+                ways.append(_Way(max(inside_m, 0) / approach, normal))
     sites = -area.from_sites(here) * heading.conjugate()  # real: ahead of the user; imaginary: to its left
     is_ahead = (sites.real > _GRAZING) & (np.abs(sites.imag) < area.keep_out_m)
     for site in sites[is_ahead & (np.abs(sites) > area.keep_out_m * (1 - _GRAZING))].tolist():
         free_m = max(site.real - math.sqrt(area.keep_out_m**2 - site.imag**2), 0)
-        ways.append((free_m, (free_m - site) / abs(free_m - site) * heading))
-    return min(ways, key=lambda way: way[0])
+        ways.append(_Way(free_m, (free_m - site) / abs(free_m - site) * heading))
+    return min(ways, key=lambda way: way.free_m)

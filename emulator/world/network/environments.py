@@ -10,7 +10,8 @@ import numpy as np
 from protocols.arrays import Floats
 
 _LIGHT_M_S = 3e8  # as the report rounds it
-_BUILDING_M, _STREET_M = 5.0, 20.0  # RMa's mean building height and street width
+_BUILDING_M = 5.0  # RMa's mean building height
+_STREET_M = 20.0  # RMa's mean street width
 lg = np.log10
 
 

@@ -33,11 +33,12 @@ class Propagation:
         self._channel = scenario.channel
         self._layout = layout
         self._carrier_ghz = scenario.cell.carrier_hz / 1e9
-        self._environment = environment = ENVIRONMENTS.get(scenario.channel.model)
-        distances_m = [scenario.channel.shadowing_distance_m]
-        if environment:
-            distances_m = [environment.los_distance_m, *(shadow.distance_m for shadow in environment.shadows)]
-        self._fields = [Field(layout, distance_m, chance) for distance_m in distances_m]
+        self._environment = ENVIRONMENTS.get(scenario.channel.model)
+        if self._environment:
+            self._los_field = Field(layout, self._environment.los_distance_m, chance)
+            self._shadow_fields = [Field(layout, shadow.distance_m, chance) for shadow in self._environment.shadows]
+        else:
+            self._shadow_field = Field(layout, scenario.channel.shadowing_distance_m, chance)
 
     def at(self, places: Places, users: Terminals) -> MeanGains:
         """For one user at each place."""
@@ -48,7 +49,7 @@ class Propagation:
         if self._environment:
             loss_db, los_share = self._tr38901(self._environment, places, ground_m, users)
         else:
-            shadow_db = self._channel.shadowing_db * self._fields[0].at(places)
+            shadow_db = self._channel.shadowing_db * self._shadow_field.at(places)
             loss_db = log_distance_db(ground_m**2, self._channel) + shadow_db
             los_share = np.zeros(ground_m.shape)
         bearing_deg = np.degrees(np.arctan2(offsets.real, offsets.imag))[:, site]
@@ -68,16 +69,15 @@ class Propagation:
         los = self._los_share(environment, places, np.maximum(ground_m - users.indoor_m, 0), users.height_m)
         loss_db = los * los_db + (1 - los) * nlos_db
         if self._channel.shadowing_db:
-            is_outdoor = ~users.is_indoor
-            los_shadow = np.sqrt(los) * is_outdoor
-            nlos_shadow = np.sqrt(1 - los) * is_outdoor
+            los_shadow = np.where(users.is_indoor, 0, np.sqrt(los))
+            nlos_shadow = np.where(users.is_indoor, 0, np.sqrt(1 - los))
             if self._channel.model == "rma":
                 los_shadow *= np.where(ground_m > rma_breakpoint_m(links), _RMA_FAR_SHADOW, 1)
             weights = (los_shadow, nlos_shadow, users.is_indoor)
-            for field, shadow, weight in zip(self._fields[1:], environment.shadows, weights, strict=True):
+            for field, shadow, weight in zip(self._shadow_fields, environment.shadows, weights, strict=True):
                 needed = np.flatnonzero(weight.any(axis=1))
                 loss_db[needed] += shadow.sigma_db * weight[needed] * field.at(places[needed])
-        return loss_db, los * ~users.is_indoor
+        return loss_db, np.where(users.is_indoor, 0, los)
 
     def _los_share(self, environment: Environment, places: Places, outdoor_m: Floats, height_m: Floats) -> Floats:
         """1 where the field lies under the level that gives the LOS probability, and 0 above, with a short ramp."""
@@ -86,7 +86,7 @@ class Propagation:
         if self._channel.line_of_sight != "random":
             return np.full(outdoor_m.shape, float(self._channel.line_of_sight == "always"))
         level = ndtri(environment.los_probability(outdoor_m, height_m))
-        return np.asarray(np.clip(0.5 + (level - self._fields[0].at(places)) / _TRANSITION, 0, 1))
+        return np.asarray(np.clip(0.5 + (level - self._los_field.at(places)) / _TRANSITION, 0, 1))
 
 
 def propagation_of(scenario: Scenario, layout: Layout) -> Propagation:

@@ -44,7 +44,8 @@ def network_scenes(
             places = layout.area.wrapped(as_places(in_cell_m))
             on_grid = as_places(np.rint(as_xy(places).swapaxes(0, 1) / _GRID_M) * _GRID_M)  # [user, tti]
             has_moved = np.diff(on_grid, axis=1, prepend=np.nan) != 0
-            links = fading.links(*propagation.at(on_grid[has_moved], terminals.of(np.nonzero(has_moved)[0])))
+            movers, _ = np.nonzero(has_moved)
+            links = fading.links(*propagation.at(on_grid[has_moved], terminals.of(movers)))
             rows = np.where(present, has_moved.cumsum().reshape(has_moved.shape).T - 1, -1)
             positions_m = np.where(present[..., None], as_xy(places), np.nan)
             for tti in range(len(present)):

@@ -58,23 +58,28 @@ def make_terminals(scenario: Scenario, draws: Floats) -> Terminals:
     is_office = channel.model.startswith("office")
     indoor, building, floors, floor, depth, other_depth, spread, car, car_spread = draws.T[:_OWN_DRAWS, :, None]
     by_site = draws[:, _OWN_DRAWS:].reshape(len(draws), -1, 3)
-    is_indoor = indoor < channel.indoor_share * (not is_office)
-    floors_up = np.floor(floor * (4 + np.floor(5 * floors))) * is_indoor * (not is_rural)  # of 4 to 8 floors
+    legacy_depth = by_site[..., 0]
+    clutter_draws = by_site[..., 1:]
+    indoor_share = 0 if is_office else channel.indoor_share
+    is_indoor = indoor < indoor_share
+    building_floors = 1 if is_rural else 4 + np.floor(5 * floors)  # 4 to 8 in a town
+    floors_up = np.where(is_indoor, np.floor(floor * building_floors), 0)
     height_m = (1.0 if is_office else 1.5) + _FLOOR_M * floors_up
     if channel.wall == "legacy":
-        indoor_m = 25 * by_site[..., 0]
+        indoor_m = 25 * legacy_depth
         wall_db = _LEGACY_WALL_DB
     else:
         indoor_m = np.broadcast_to((10 if is_rural else 25) * np.minimum(depth, other_depth), by_site.shape[:2])
-        (low_db, high_db) = wall_losses_db(scenario.cell.carrier_hz / 1e9)
+        low_db, high_db = wall_losses_db(scenario.cell.carrier_hz / 1e9)
         normal = ndtri(spread)
-        is_high_loss = building < channel.high_loss_share * (not is_rural)
+        high_loss_share = 0 if is_rural else channel.high_loss_share
+        is_high_loss = building < high_loss_share
         wall_db = np.where(is_high_loss, high_db + _HIGH_LOSS_SIGMA_DB * normal, low_db + _LOW_LOSS_SIGMA_DB * normal)
     car_db = np.where(car < channel.car_share, channel.car_loss_db + _CAR_SIGMA_DB * ndtri(car_spread), 0)
     return Terminals(
         np.full_like(height_m, channel.user_height_m) if channel.user_height_m else height_m,
         is_indoor,
-        indoor_m * is_indoor,
+        np.where(is_indoor, indoor_m, 0),
         np.where(is_indoor, wall_db + _INDOOR_DB_A_METRE * indoor_m, car_db),
-        by_site[..., 1:],
+        clutter_draws,
     )
