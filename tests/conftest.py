@@ -20,3 +20,16 @@ def data():
 def pytest_configure():
     """A shell starts a background job with Ctrl-C ignored. The tests' children would inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Let the second worker start with the tests of `joint`, so that the two workers compile different code.
+
+    Each worker starts with one half of the list. The first begins by compiling the cell, which takes about as long.
+    """
+    folder = ROOT / "tests" / "nodes" / "allocators" / "joint"
+    joint = [item for item in items if folder in item.path.parents]
+    others = [item for item in items if folder not in item.path.parents]
+    half = len(items) // 2
+    items[:] = others[:half] + joint + others[half:]

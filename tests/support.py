@@ -1,18 +1,24 @@
 """What tests of several packages share."""
 
+import io
+import logging
 import math
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
 
 import pytest
 from hypothesis import strategies as st
 
+from protocols.log import LOGGER_NAME
 from protocols.request import Cell
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -43,6 +49,34 @@ def nomaran(*arguments, cwd=None, timeout=240):
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=timeout, check=False)
 
 
+def nomaran_here(*arguments, cwd="."):
+    """Run the command in this process, which saves two seconds. It suits tests of what a command says and writes."""
+    from emulator.cli import main
+    from emulator.engine.interrupts import ENDING_SIGNALS
+
+    logger = logging.getLogger(LOGGER_NAME)
+    status = 0
+    with ExitStack() as stack:
+        for number in ENDING_SIGNALS:
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        stack.callback(logger.setLevel, logger.level)
+        stack.enter_context(patch.object(logger, "handlers", list(logger.handlers)))
+        stack.enter_context(patch.object(sys, "argv", ["nomaran", *map(str, arguments)]))
+        stack.enter_context(chdir(cwd))
+        stdout = stack.enter_context(redirect_stdout(io.StringIO()))
+        stderr = stack.enter_context(redirect_stderr(io.StringIO()))
+        try:
+            main()
+        except SystemExit as ending:
+            status = ending.code
+    return subprocess.CompletedProcess(arguments, status, stdout.getvalue(), stderr.getvalue())
+
+
+def slow(*values):
+    """A case of a parametrised test that only `make test-slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def cell_for(gains, **changes):
     """The paper's band and noise, sized to gains[user, subcarrier, rrh]."""
     users, subcarriers, rrhs = gains.shape
@@ -53,12 +87,17 @@ def cell_for(gains, **changes):
 SMALL = {"users.count": 4, "cell.subcarriers": 8, "cell.rrhs": 3, "users.rate_bps": 2e6}
 
 
+class Recorded(NamedTuple):
+    result: object
+    records: list
+
+
 def recorded(scenario="ideal", ttis=50, settings=None, **arguments):
     """A run's result and all its records."""
     from emulator import run
 
     records = []
-    return run(scenario, ttis=ttis, settings=settings, on_tti=records.append, **arguments), records
+    return Recorded(run(scenario, ttis=ttis, settings=settings, on_tti=records.append, **arguments), records)
 
 
 def as_flags(settings):

@@ -14,9 +14,11 @@ import protocols
 from emulator import make_allocator, run
 from protocols.scheduler import messages
 from scenarios import bundled
-from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, recorded, require_node_packages
+from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, recorded, require_node_packages, slow
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [README, *MANUAL]
 SHORTENED = """
 nomaran() {
     case $1 in
@@ -37,11 +39,15 @@ def blocks(page):
     return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```$", text_of(page))
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+PAGES_WITH_CODE = [page if page.name == "allocators.md" else slow(page) for page in PAGES if blocks(page)]
+
+
+@pytest.mark.parametrize("page", PAGES_WITH_CODE, ids=lambda page: page.name)
 def test_the_commands_and_the_code_run(page, tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     (tmp_path / "example").symlink_to(NODE_EXAMPLE)  # as the tutorial has the reader do
-    can_run = [block for block in blocks(page) if has_node_packages(NODE_EXAMPLE) or "=node " not in block[1]]
+    has_node = has_node_packages(NODE_EXAMPLE)
+    can_run = [(language, code) for language, code in blocks(page) if has_node or "=node " not in code]
     for language, code in can_run:
         command = ["bash", "-euc", SHORTENED + code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True, check=False)
@@ -61,7 +67,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
+    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in text_of(README)] == []
 
 
 def test_the_scenario_reference_is_true_to_the_schema():
@@ -85,7 +91,7 @@ def test_the_python_reference_is_true_to_the_docstrings():
 
 
 def test_every_field_of_the_protocol_is_documented():
-    record = recorded("nr", 1, {"run.warmup_ttis": 0})[1][0]
+    record = recorded("nr", 1, {"run.warmup_ttis": 0}).records[0]
     fields = [*messages.request_fields(record.request), *messages.allocation_fields(record.allocation, 0)]
     fields += [*(cell := messages.cell_fields(record.request.cell)), *cell["nr"]]
     assert [name for name in fields if f"{name}`" not in text_of("scheduler-protocol.md")] == []

@@ -12,7 +12,7 @@ from protocols import Allocation, Request
 from protocols.errors import EndpointError, ProtocolError
 from protocols.scheduler import messages
 from protocols.scheduler.endpoints import checked_endpoint, read_keys
-from tests.support import cell_for
+from tests.support import cell_for, slow
 
 GAINS = np.arange(24.0).reshape(2, 4, 3)
 CELL = cell_for(GAINS)
@@ -55,7 +55,9 @@ def test_a_cell_and_a_request_cross_the_wire_unchanged():
     message = messages.unpack(pack(VALID["tti"]))
     assert message["gains"] == GAINS.astype("<f8").tobytes()
     request = messages.RequestReader(CELL).read(message)
-    assert (request.tti, request.gains[1, 2, 0], request.rrh_up.all()) == (7, 18, True)
+    assert request.tti == 7
+    assert request.gains[1, 2, 0] == 18
+    assert request.rrh_up.all()
 
 
 @pytest.mark.parametrize("form", ["bytes", "lists", "flat"])
@@ -120,22 +122,27 @@ GRIDS = st.lists(st.lists(LEAVES, min_size=2, max_size=2), min_size=4, max_size=
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=800)
-@given(st.sampled_from(list(VALID)), st.integers(0, 99), VALUES | GRIDS)
-def test_any_value_in_any_field_is_taken_or_cleanly_refused(form, place, value):
-    message = dict(VALID[form])
-    target = message["cell"] = dict(VALID["hello"]["cell"])
-    target = target if form == "hello" else message
-    target[list(target)[place % len(target)]] = value
-    decode_as_anything(pack(message))
+@pytest.mark.parametrize("examples", [150, slow(800)])
+def test_any_value_in_any_field_is_taken_or_cleanly_refused(examples):
+    @settings(max_examples=examples)
+    @given(st.sampled_from(list(VALID)), st.integers(0, 99), VALUES | GRIDS)
+    def check(form, place, value):
+        message = dict(VALID[form])
+        message["cell"] = dict(VALID["hello"]["cell"])
+        target = message["cell"] if form == "hello" else message
+        target[list(target)[place % len(target)]] = value
+        decode_as_anything(pack(message))
+
+    check()
 
 
 @pytest.mark.filterwarnings("error")
-def test_fuzzed_bytes_are_taken_or_cleanly_refused():
+@pytest.mark.parametrize("tries", [4000, slow(40_000)])
+def test_fuzzed_bytes_are_taken_or_cleanly_refused(tries):
     chance = random.Random(0)
     seeds = [pack(message) for message in VALID.values()]
     taken = 0
-    for _ in range(40_000):
+    for _ in range(tries):
         encoded = bytearray(chance.choice(seeds))
         for _ in range(chance.randint(1, 3)):
             start = chance.randrange(len(encoded) + 1)
@@ -143,7 +150,7 @@ def test_fuzzed_bytes_are_taken_or_cleanly_refused():
                 chance.choice((0, 1, 1, 1, 5))
             )
         taken += decode_as_anything(bytes(encoded))
-    assert 100 < taken < 20_000
+    assert tries / 400 < taken < tries / 2
 
 
 @pytest.mark.parametrize(

@@ -20,4 +20,6 @@ def test_an_idle_scheduler_with_keys_needs_no_event_loop_and_stops_at_ctrl_c(tmp
     write_keys(tmp_path)
     command = [sys.executable, "-c", IDLE, free_endpoint(), tmp_path / "scheduler.key"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "stopped\n", "")
+    assert done.returncode == 0
+    assert done.stdout == "stopped\n"
+    assert done.stderr == ""

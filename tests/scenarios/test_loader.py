@@ -34,7 +34,9 @@ def load(tmp_path, content):
 )
 def test_a_file_saved_as_people_do_gives_the_same_scenario(tmp_path, content):
     scenario = load(tmp_path, content)
-    assert (scenario.name, scenario.users.count, scenario.users.speed_kmh) == ("Straße", 7, 4.5)
+    assert scenario.name == "Straße"
+    assert scenario.users.count == 7
+    assert scenario.users.speed_kmh == 4.5
     assert scenario.mobility.model == "static"
 
 
@@ -85,9 +87,13 @@ def test_settings_are_typed_as_on_a_command_line():
     words = ["users.count=3", "cell.max_power_w=none", "csi.predict=False", "fronthaul.loss=[0,0.1,0,0]"]
     words += ["mobility.columns.id=Bus", "fronthaul.outages=[{rrh=1,start_s=0.1}]", "name=2024", "run.seed=0"]
     scenario = load_scenario("walk", parse_settings(words))
-    assert (scenario.users.count, scenario.cell.max_power_w, scenario.csi.predict) == (3, None, False)
-    assert (scenario.fronthaul.loss[1], scenario.fronthaul.outages[0].rrh) == (0.1, 1)
-    assert (scenario.mobility.columns, scenario.name) == ({"id": "Bus"}, "2024")
+    assert scenario.users.count == 3
+    assert scenario.cell.max_power_w is None
+    assert scenario.csi.predict is False
+    assert scenario.fronthaul.loss[1] == 0.1
+    assert scenario.fronthaul.outages[0].rrh == 1
+    assert scenario.mobility.columns == {"id": "Bus"}
+    assert scenario.name == "2024"
     assert scenario.fronthaul.latency_s == 0.001
 
 
@@ -109,4 +115,6 @@ def test_the_commented_scenario_mentions_every_key():
 
 def test_one_of_a_list_of_numbers_may_stand_in_quotes():
     scenario = load_scenario("nr", {"nr.subcarrier_spacing_hz": " 30000", "nr.mcs_table": "2", "format": "1"})
-    assert (scenario.nr.subcarrier_spacing_hz, scenario.nr.mcs_table, scenario.format) == (30_000, 2, 1)
+    assert scenario.nr.subcarrier_spacing_hz == 30_000
+    assert scenario.nr.mcs_table == 2
+    assert scenario.format == 1

@@ -12,14 +12,21 @@ from tests.support import SMALL
 
 def first_steps(env, **seed):
     env.reset(**seed)
-    return np.array([env.step(np.zeros(env.action_space.shape, np.float32))[0] for _ in range(2)])
+    steps = [env.step(np.zeros(env.action_space.shape, np.float32)) for _ in range(2)]
+    return np.array([observation for observation, *_ in steps])
+
+
+def seed_after_reset(env, **seed):
+    _, info = env.reset(**seed)
+    return info["seed"]
 
 
 @pytest.mark.parametrize("imports", ["emulator, gymnasium", "gymnasium, emulator"])
 def test_it_is_registered_whichever_is_imported_first(imports):
     code = f"import {imports}; print(gymnasium.spec('nomaran/Cell-v0').entry_point)"
     done = subprocess.run([sys.executable, "-W", "error", "-c", code], capture_output=True, text=True, check=False)
-    assert (done.stdout, done.stderr) == ("emulator.api.environment:CellEnv\n", "")
+    assert done.stdout == "emulator.api.environment:CellEnv\n"
+    assert done.stderr == ""
 
 
 def test_unseeded_vector_environments_differ_and_seeded_ones_repeat():
@@ -35,10 +42,10 @@ def test_a_stated_seed_is_used_first(tmp_path, seed):
     (tmp_path / "s.toml").write_text(f"[run]\nseed = {seed}\n")
     for scenario, settings in ((tmp_path / "s.toml", {}), ("walk", {"run.seed": seed})):
         with make_env(scenario, settings=SMALL | settings) as env:
-            assert env.reset()[1]["seed"] == seed
-            assert env.reset()[1]["seed"] != seed
-            assert env.reset(seed=5)[1]["seed"] == 5
-            assert env.reset(seed=2**64)[1] == env.reset(seed=2**64)[1]
+            assert seed_after_reset(env) == seed
+            assert seed_after_reset(env) != seed
+            assert seed_after_reset(env, seed=5) == 5
+            assert seed_after_reset(env, seed=2**64) == seed_after_reset(env, seed=2**64)
 
 
 @pytest.mark.parametrize("name", ["drive", "city", "outage"])

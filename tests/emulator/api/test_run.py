@@ -11,12 +11,13 @@ from tests.support import SMALL, recorded
 def test_ideal_delivers_every_bit():
     summary = run("ideal", ttis=300).summary
     assert summary["delivered_bits"] == summary["offered_bits"] == 300 * 15 * 12_000
-    assert summary["sic_attempts"] > 0 == summary["sic_failures"]
+    assert summary["sic_attempts"] > 0
+    assert summary["sic_failures"] == 0
 
 
 @pytest.mark.parametrize("allocator", ["srrh-lpo", "mut-sing-sic"])
 def test_with_no_latency_a_tti_is_the_papers_snapshot(allocator):
-    for record in recorded(ttis=5, allocator=allocator)[1]:
+    for record in recorded(ttis=5, allocator=allocator).records:
         snapshot = allocate(np.abs(record.amplitudes.astype(complex)) ** 2, 12e6, allocator)
         assert np.array_equal(record.on_air.user, snapshot.user)
         np.testing.assert_allclose(record.on_air.power_w, snapshot.power_w, rtol=1e-9)
@@ -35,8 +36,8 @@ def test_one_seed_gives_one_fingerprint_on_every_transport_even_at_once():
 
 @pytest.mark.parametrize("scenario", ["drive", "paper", "crowd"])
 def test_the_world_is_the_same_whatever_the_allocator_or_the_length(scenario):
-    first = recorded(scenario, 20, allocator="oma-cas")[1]
-    second = recorded(scenario, 40, {"csi.snr_db": 5, "fronthaul.loss": 0.1}, allocator="mutsic-opad")[1]
+    first = recorded(scenario, 20, allocator="oma-cas").records
+    second = recorded(scenario, 40, {"csi.snr_db": 5, "fronthaul.loss": 0.1}, allocator="mutsic-opad").records
     for one, other in zip(first, second, strict=False):
         assert np.array_equal(one.amplitudes, other.amplitudes)
         assert np.array_equal(one.positions_m, other.positions_m)
@@ -86,7 +87,8 @@ def test_the_summary_is_what_the_records_add_up_to():
     summary = result.summary
     powers_w = [record.on_air.total_power_w for record in records]
     np.testing.assert_allclose(result.per_tti["power_w"], powers_w)
-    assert summary["mean_power_w"] == pytest.approx(np.mean(powers_w)) == pytest.approx(sum(summary["rrh_power_w"]))
+    assert summary["mean_power_w"] == pytest.approx(np.mean(powers_w))
+    assert sum(summary["rrh_power_w"]) == pytest.approx(np.mean(powers_w))
     assert summary["energy_per_bit_j"] == pytest.approx(sum(powers_w) * 1e-3 / summary["delivered_bits"])
     assert sum(summary["subcarriers_by_sharing"].values()) == pytest.approx(64)
     assert summary["layers_failed"] == sum(((r.on_air.user >= 0) & ~r.reception.decoded).sum() for r in records)
@@ -100,7 +102,8 @@ def test_a_result_is_written_read_back_and_run_again(tmp_path):
     result = run("city", ttis=30, out=tmp_path / "out")
     again = load_result(tmp_path / "out")
     assert again.summary == result.summary
-    np.testing.assert_equal((again.per_tti, again.per_user), (result.per_tti, result.per_user))
+    np.testing.assert_equal(again.per_tti, result.per_tti)
+    np.testing.assert_equal(again.per_user, result.per_user)
     assert run(tmp_path / "out" / "scenario.toml").summary["fingerprint"] == result.summary["fingerprint"]
     assert (tmp_path / "out" / "ttis.csv").read_text().startswith("tti,time_s,power_w,offered_bits,")
     assert result.table("user").column("id").to_pylist() == result.per_user["id"].tolist()

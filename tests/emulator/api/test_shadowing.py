@@ -25,7 +25,9 @@ def test_a_file_that_hides_a_package_is_named_and_not_run(tmp_path, file):
 def test_the_command_says_so_in_one_line(tmp_path, file):
     (tmp_path / file).write_text(USERS_CODE)
     done = python("-m", "emulator", "run", cwd=tmp_path)
-    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+    assert done.returncode == 2
+    assert done.stdout == ""
+    assert done.stderr.count("\n") == 1
     assert done.stderr.startswith(f"error: {tmp_path / file} hides")
 
 
@@ -46,4 +48,5 @@ def test_folders_of_data_hide_nothing(tmp_path):
     for name in ("emulator", "nodes", "protocols", "scenarios"):
         (tmp_path / name).mkdir()
     done = python("-c", "import emulator; emulator.load_scenario()", cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert done.stderr == ""

@@ -4,13 +4,14 @@ import pty
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
 from emulator import run
 from nodes.allocators import ALLOCATORS
 from scenarios import bundled
-from tests.support import NOMARAN, ROOT, nomaran
+from tests.support import NOMARAN, ROOT, nomaran, nomaran_here
 
 
 def test_json_is_one_object_and_logs_are_json_on_request():
@@ -25,11 +26,13 @@ def test_json_is_one_object_and_logs_are_json_on_request():
         summary
     )
     events = [json.loads(line) for line in done.stderr.splitlines()]
-    assert (events[-1]["event"], events[-1]["ttis"], events[-1]["level"]) == ("run ended", 10, "debug")
+    assert events[-1]["event"] == "run ended"
+    assert events[-1]["ttis"] == 10
+    assert events[-1]["level"] == "debug"
 
 
 def test_the_summary_reads_as_text():
-    done = nomaran("run", "paper", "--ttis", 10, "--set", "name=[red]\x1b[2J")
+    done = nomaran_here("run", "paper", "--ttis", 10, "--set", "name=[red]\x1b[2J")
     assert done.stdout.startswith("[red]\\x1b[2J: mut-sing-sic, 10 TTIs")
     for words in (
         "By RRH",
@@ -49,22 +52,22 @@ def test_a_terminal_gets_a_progress_bar():
     ):
         os.close(theirs)
         shown = b""
-        with pytest.raises(OSError):  # the terminal closes
-            while shown := shown + (os.read(ours, 4096) or os.read(-1, 1)):
-                pass
+        with suppress(OSError):  # how Linux says that the terminal has closed
+            while more := os.read(ours, 4096):
+                shown += more
     os.close(ours)
     assert b"50/50" in shown
 
 
 def test_list_names_everything():
-    listed = nomaran("list").stdout
+    listed = nomaran_here("list").stdout
     assert all(f"  {name} " in listed for name in (*bundled.NAMES, *ALLOCATORS))
 
 
 def test_init_writes_a_scenario_that_runs_and_never_overwrites(tmp_path):
-    assert nomaran("init", cwd=tmp_path).returncode == 0
+    assert nomaran_here("init", cwd=tmp_path).returncode == 0
     assert run(tmp_path / "scenario.toml", ttis=5).summary["fingerprint"] == run("walk", ttis=5).summary["fingerprint"]
-    assert nomaran("init", cwd=tmp_path).returncode == 2
+    assert nomaran_here("init", cwd=tmp_path).returncode == 2
 
 
 @pytest.mark.parametrize(
@@ -85,12 +88,19 @@ def test_init_writes_a_scenario_that_runs_and_never_overwrites(tmp_path):
         (["scheduler"], "no endpoint"),
     ],
 )
-def test_bad_input_exits_with_2_and_no_traceback(tmp_path, arguments, message):
-    done = nomaran(*arguments, cwd=tmp_path)
-    assert (done.returncode, done.stdout) == (2, "")
+def test_bad_input_exits_with_2_and_writes_nothing(tmp_path, arguments, message):
+    done = nomaran_here(*arguments, cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stdout == ""
     assert message in done.stderr
-    assert "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_process_given_bad_input_prints_one_line_and_no_traceback(tmp_path):
+    done = nomaran("run", "nowhere.toml", cwd=tmp_path)
+    assert done.returncode == 2
+    (line,) = done.stderr.splitlines()
+    assert line.startswith("error: ")
 
 
 def test_it_compiles_with_a_word_even_where_nothing_can_be_written(tmp_path):

@@ -3,12 +3,14 @@
 import pytest
 
 from emulator import InputError, replay, run
+from tests.support import slow
 
 
-@pytest.mark.parametrize(("allocator", "ttis"), [("srrh-lpo", 600), ("joint", 200)])
+@pytest.mark.parametrize(("allocator", "ttis"), [("srrh-lpo", 600), slow("joint", 200)])
 def test_it_delivers_its_load_at_the_target_bler(allocator, ttis):
     summary = run("nr", ttis=ttis, allocator=allocator).summary
-    assert (summary["subcarriers"], summary["link"]) == (52, "nr")
+    assert summary["subcarriers"] == 52
+    assert summary["link"] == "nr"
     assert summary["delivered_share"] >= 0.99
     assert summary["block_error_rate"] == pytest.approx(0.1, rel=0.2)
 
@@ -21,7 +23,8 @@ def test_the_numerology_sets_the_grid_and_says_so():
         "run.warmup_ttis": 0,
     }
     result = run("nr", ttis=4, settings=changes)
-    assert (result.scenario.cell.subcarriers, result.scenario.run.tti_s) == (51, 5e-4)
+    assert result.scenario.cell.subcarriers == 51
+    assert result.scenario.run.tti_s == 5e-4
     assert "cell.subcarriers is 51, not 64: the NR numerology sets it." in result.summary["notes"]
     assert run(result.scenario).summary["fingerprint"] == result.summary["fingerprint"]
 

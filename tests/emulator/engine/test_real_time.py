@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, slow
 
 SCRIPT = """
 import json, sys
@@ -24,7 +24,9 @@ Pacer.start = lambda *arguments: (ready.update(loaded()), start(*arguments))
 scenario, allocator, settings = json.loads(sys.argv[1])
 settings |= {"scheduler.clock": "real-time", "run.warmup_ttis": 0}
 summary = run(scenario, allocator=allocator, ttis=400, settings=settings).summary
-assert summary["delivered_bits"] > 0 and ready and loaded() == ready, loaded() - ready
+assert summary["delivered_bits"] > 0
+assert ready
+assert loaded() == ready, loaded() - ready
 """
 ROUGH = {"fronthaul.loss": 0.05, "csi.loss": 0.1, "fronthaul.outages": [{"rrh": 1, "start_s": 0.1, "end_s": 0.2}]}
 
@@ -33,8 +35,8 @@ ROUGH = {"fronthaul.loss": 0.05, "csi.loss": 0.1, "fronthaul.outages": [{"rrh": 
     "case",
     [
         ("walk", "mut-sing-sic", ROUGH | {"cell.max_power_w": 1e-3, "users.traffic": "poisson"}),
-        ("nr", "proportional-fair-noma", ROUGH | {"users.traffic": "poisson", "users.rate_bps": 5e4}),
-        ("city", "srrh-lpo", {}),
+        slow(("nr", "proportional-fair-noma", ROUGH | {"users.traffic": "poisson", "users.rate_bps": 5e4})),
+        slow(("city", "srrh-lpo", {})),
     ],
     ids=lambda case: case[0],
 )

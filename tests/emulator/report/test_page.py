@@ -5,10 +5,12 @@ import re
 import shutil
 import subprocess
 
-from emulator import run
+import pytest
+
+from emulator import compare, run
 from emulator.report.run_page import run_page
 from emulator.report.units import percent, si
-from tests.support import SMALL, nomaran, recorded, require
+from tests.support import SMALL, nomaran_here, recorded, require, slow
 
 NASTY = [
     "</script><script>document.title='hacked'</script>",
@@ -71,19 +73,20 @@ def test_a_run_with_no_positions_or_no_traffic_has_a_page(tmp_path):
     assert "Subcarrier 0: idle" in dom
 
 
-def test_the_page_is_self_contained_and_does_not_grow_with_the_run():
-    short, long = (run_page(run("ideal", ttis=ttis, settings=SMALL)) for ttis in (400, 6400))
+@pytest.mark.parametrize("long_ttis", [1600, slow(6400)])
+def test_the_page_is_self_contained_and_does_not_grow_with_the_run(long_ttis):
+    short, long = (run_page(run("ideal", ttis=ttis, settings=SMALL)) for ttis in (400, long_ttis))
     assert len(long) < 1.1 * len(short)
     assert set(re.findall(r'(?:src|href)="(\w+)', long)) == {"data"}
 
 
 def test_report_takes_a_run_a_trace_and_a_study(tmp_path):
     run(ttis=10, out=tmp_path / "run", record=tmp_path / "trace")
-    nomaran("compare", "--ttis", 5, "--allocators", "srrh", "--out", tmp_path / "study")
+    compare(allocators=["srrh"], ttis=5, out=tmp_path / "study")
     for source, words in (("run", "10 TTIs"), ("trace", "10 TTIs"), ("study", "1 allocator on the same")):
-        assert nomaran("report", source, "--out", f"{source}.html", cwd=tmp_path).returncode == 0
+        assert nomaran_here("report", source, "--out", f"{source}.html", cwd=tmp_path).returncode == 0
         assert words in (tmp_path / f"{source}.html").read_text(encoding="utf-8")
-    assert "holds neither" in nomaran("report", ".", cwd=tmp_path).stderr
+    assert "holds neither" in nomaran_here("report", ".", cwd=tmp_path).stderr
 
 
 def test_numbers_as_people_read_them():

@@ -22,7 +22,8 @@ def test_percentiles_and_outage_are_those_of_the_drops():
         np.percentile(powers_w, [50, 95, 100])
     )
     is_short = np.array([record.reception.user_rates_bps < 11.9999e6 for record in records])
-    assert summary["outage_share"] == pytest.approx(is_short.mean()) != 0
+    assert summary["outage_share"] == pytest.approx(is_short.mean())
+    assert summary["outage_share"] > 0
     assert summary["outage_tti_share"] == pytest.approx(is_short.any(axis=1).mean())
     assert summary["user_rate_p5_bps"] == pytest.approx(np.percentile(result.per_user["delivered_rate_bps"], 5))
     assert "of TTIs had such a user" in words(summary)["Outage"]
@@ -57,7 +58,8 @@ def test_packets_that_cannot_meet_their_budget_are_late(changes, caplog):
     summary = run("walk", ttis=20, settings=SMALL | changes | {"link.margin_db": 20}).summary
     assert summary["delay_p50_s"] > 0.02
     assert summary["packets_late"] == summary["packets_delivered"] > 0
-    assert (summary["packet_loss_share"], summary["users_met_rate"]) == (1, 0)
+    assert summary["packet_loss_share"] == 1
+    assert summary["users_met_rate"] == 0
     assert any(r.levelno == logging.WARNING and "traffic.delay_budget_s is 0.02" in r.message for r in caplog.records)
 
 
@@ -77,12 +79,8 @@ def test_the_run_says_what_its_figures_rest_on(settings, said):
 
 
 def test_it_says_nothing_of_receivers_that_have_an_error():
-    assert (
-        run(
-            "ideal", ttis=2, settings=SMALL | {"csi.snr_db": 30, "receiver.estimation_snr_db": 30, "link.margin_db": 9}
-        ).summary["notes"]
-        == []
-    )
+    settings = SMALL | {"csi.snr_db": 30, "receiver.estimation_snr_db": 30, "link.margin_db": 9}
+    assert run("ideal", ttis=2, settings=settings).summary["notes"] == []
 
 
 def test_consumed_power_follows_the_earth_model():
@@ -106,9 +104,8 @@ def test_a_warm_up_is_run_and_left_out(tmp_path):
     assert summary["offered_bits"] == summary["delivered_bits"] + summary["dropped_bits"] + summary["pending_bits"]
     assert summary["pending_bits"] >= 0
     for again in (replay(tmp_path / "t", verify=True), replay(tmp_path / "t", allocator="srrh-lpo")):
-        assert {k: again.summary[k] for k in ("fingerprint", "offered_bits")} == {
-            k: summary[k] for k in ("fingerprint", "offered_bits")
-        }
+        assert again.summary["fingerprint"] == summary["fingerprint"]
+        assert again.summary["offered_bits"] == summary["offered_bits"]
 
 
 def test_the_distribution_of_sinr_is_that_of_the_layers():

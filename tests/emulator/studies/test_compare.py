@@ -30,7 +30,9 @@ def test_pairing_tells_apart_what_the_means_intervals_do_not(walk):
     powers_w = walk.table("runs")["mean_power_w"].to_numpy().reshape(2, 5)
     assert second["power_ratio"] == pytest.approx(stats.gmean(powers_w[1] / powers_w[0]))
     assert 0 < second["power_ratio_low"] < second["power_ratio"] < second["power_ratio_high"] < 1
-    assert 0 < first["mean_power_w_low"] < second["mean_power_w"] < first["mean_power_w"] < second["mean_power_w_high"]
+    assert second["mean_power_w"] < first["mean_power_w"]
+    assert 0 < first["mean_power_w_low"] < second["mean_power_w"]
+    assert first["mean_power_w"] < second["mean_power_w_high"]
     assert [first[f"power_ratio{end}"] for end in ("", "_low", "_high")] == [1, 1, 1]
 
 
@@ -49,8 +51,10 @@ def test_it_keeps_each_runs_users_and_draws_their_cdfs(walk):
 
 def test_power_is_on_a_log_axis_and_a_share_is_not_magnified(walk):
     power, ratio, delivered = walk.plot().axes
-    assert (power.get_xscale(), ratio.get_xscale()) == ("log", "log")
-    assert delivered.get_xlim()[0] <= 0 and delivered.get_xlim()[1] >= 1
+    assert power.get_xscale() == "log"
+    assert ratio.get_xscale() == "log"
+    assert delivered.get_xlim()[0] <= 0
+    assert delivered.get_xlim()[1] >= 1
 
 
 def test_a_saved_study_comes_back_whole(walk, tmp_path):
@@ -58,7 +62,8 @@ def test_a_saved_study_comes_back_whole(walk, tmp_path):
     chosen.save(tmp_path)
     loaded = load_study(tmp_path)
     assert str(loaded) == str(chosen)
-    assert "fronthaul.uplink_bps" in str(loaded) and "Power" not in str(loaded)
+    assert "fronthaul.uplink_bps" in str(loaded)
+    assert "Power" not in str(loaded)
     assert loaded.means[1]["fronthaul.uplink_bps_ratio"] > 0
     assert all(loaded.table(by).equals(chosen.table(by)) for by in ("means", "runs", "users", "distributions"))
     assert all((tmp_path / name).read_bytes().startswith(b"%PDF") for name in ("plot.pdf", "cdfs.pdf"))
@@ -75,12 +80,18 @@ def test_with_full_buffers_throughput_leads(walk):
     assert str(replace(walk, runs=runs)).splitlines()[1].split()[:3] == ["Cell", "throughput", "Ratio"]
 
 
+def test_a_study_and_a_result_show_themselves_as_html(walk):
+    assert ">srrh-lpo</td>" in walk._repr_html_()
+    assert ">Fingerprint</td>" in run("ideal", ttis=2)._repr_html_()
+
+
 def test_a_label_stays_text(walk):
     names = dict(zip(PAIR, ["<b>$x^$", "=1+1"], strict=True))
     runs = [one | {"values": {"allocator.name": names[one["values"]["allocator.name"]]}} for one in walk.runs]
     study = replace(walk, runs=runs, grid={"allocator.name": list(names.values())})
     for html in (study._repr_html_(), study_page(study)):
-        assert "<b>$x" not in html and "&lt;b&gt;$x^$" in html
+        assert "<b>$x" not in html
+        assert "&lt;b&gt;$x^$" in html
 
 
 def test_a_sweep_pairs_allocators_at_the_same_settings():
@@ -94,9 +105,12 @@ def test_allocators_that_spend_the_cap_take_part_only_where_there_is_one():
     baselines = ["proportional-fair", "proportional-fair-noma", "round-robin"]
     capped = {"cell.max_power_w": 1}
     without, with_cap = (plan_comparison("ideal", settings, "all", (), 1) for settings in ({}, capped))
-    assert "joint" in without.contestants and not without.contestants.keys() & set(baselines)
-    assert "need cell.max_power_w" in without.notes[0] and "round-robin" in without.notes[0]
-    assert (list(with_cap.contestants), with_cap.notes) == (list(ALLOCATORS), [])
+    assert "joint" in without.contestants
+    assert not without.contestants.keys() & set(baselines)
+    assert "need cell.max_power_w" in without.notes[0]
+    assert "round-robin" in without.notes[0]
+    assert list(with_cap.contestants) == list(ALLOCATORS)
+    assert with_cap.notes == []
     by_default = plan_comparison("ideal", capped | {"allocator.name": "round-robin"}, None, (), 1)
     assert list(by_default.contestants) == baselines
 
@@ -184,7 +198,8 @@ def test_a_study_on_a_trace_meets_its_channels_and_traffic(tmp_path):
     study = sweep(trace, {"allocator.name": PAIR, "csi.predict": [True, False]}, workers=1)
     for one in study.runs:
         direct = run("walk", settings=SMALL | one["values"], **arguments)
-        assert (one["seed"], one["summary"]["fingerprint"]) == (3, direct.summary["fingerprint"])
+        assert one["seed"] == 3
+        assert one["summary"]["fingerprint"] == direct.summary["fingerprint"]
     assert compare(trace, ["oma-das"], ttis=7).runs[0]["summary"]["ttis"] == 7
     with pytest.raises(InputError, match="holds the channels and traffic of one"):
         compare(trace, PAIR, seeds=2)
@@ -231,6 +246,7 @@ NOTEBOOK = [
 ]
 
 
+@pytest.mark.slow
 def test_in_a_notebook_a_cells_function_runs_on_workers_and_results_show_themselves(tmp_path):
     import nbclient
     import nbformat
@@ -238,7 +254,8 @@ def test_in_a_notebook_a_cells_function_runs_on_workers_and_results_show_themsel
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in NOTEBOOK])
     nbclient.NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
     study, ratios, figure, result = (cell.outputs[-1]["data"] for cell in notebook.cells[2:])
-    assert ">louder</td>" in study["text/html"] and "louder" in study["text/plain"]
+    assert ">louder</td>" in study["text/html"]
+    assert "louder" in study["text/plain"]
     assert ratios["text/plain"] == "[2.0, 2.0]"
     assert base64.b64decode(figure["image/png"]).startswith(b"\x89PNG")
     assert ">Fingerprint</td>" in result["text/html"]

@@ -1,4 +1,5 @@
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -7,15 +8,14 @@ from emulator import InputError, run
 from emulator.api.coverage import coverage
 from emulator.world.build import build_world
 from scenarios.loader import load_scenario
-from tests.support import nomaran
+from tests.support import nomaran_here, slow
 from tools.calibration import CARRIERS_GHZ, COMPARED, MOST_DB, TITLES, calibration_settings, reference_db
 
+FIRST_CALIBRATION, *OTHER_CALIBRATIONS = product(TITLES, CARRIERS_GHZ)
 MEANS = {"channel.profile": "none", "cell.subcarriers": 1, "run.warmup_ttis": 0}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("carrier_ghz", CARRIERS_GHZ)
-@pytest.mark.parametrize("name", TITLES)
+@pytest.mark.parametrize(("name", "carrier_ghz"), [FIRST_CALIBRATION, *(slow(*case) for case in OTHER_CALIBRATIONS)])
 def test_it_meets_3gpps_calibration(data, name, carrier_ghz):
     curves = data / "propagation" / "r1_165974.csv"
     summary = coverage(name, users=30_000, settings=calibration_settings(name, carrier_ghz)).summary
@@ -24,7 +24,7 @@ def test_it_meets_3gpps_calibration(data, name, carrier_ghz):
         np.testing.assert_allclose(summary[measure][COMPARED], mean_db[COMPARED], atol=most_db, rtol=0)
 
 
-@pytest.mark.parametrize("name", ["uma", "office"])
+@pytest.mark.parametrize("name", [slow("uma"), "office"])
 def test_the_mean_gains_of_moving_users_have_its_distribution(name):
     gains = []
     for seed in range(16):
@@ -59,10 +59,13 @@ def test_the_one_cell_has_the_coverage_of_its_runs():
 
 
 def test_the_command_prints_percentiles_and_writes_its_folder(tmp_path):
-    done = nomaran("coverage", "walk", "--users", 250, "--json", "--set", "cell.rrhs=1", "--out", tmp_path)
+    done = nomaran_here("coverage", "walk", "--users", 250, "--json", "--set", "cell.rrhs=1", "--out", tmp_path)
     summary = json.loads(done.stdout)
-    assert (summary["users"], summary["worlds"]) == (250, 3)
-    assert all(len(summary[name]) == 101 and summary[name] == sorted(summary[name]) for name in MOST_DB)
+    assert summary["users"] == 250
+    assert summary["worlds"] == 3
+    for name in MOST_DB:
+        assert len(summary[name]) == 101
+        assert summary[name] == sorted(summary[name])
     assert json.loads((tmp_path / "coverage.json").read_text()) == summary
     with pytest.raises(InputError, match="already exists"):
         coverage("walk", out=tmp_path)

@@ -26,7 +26,7 @@ def coverage(intervals, truth):
 @pytest.mark.parametrize("both_are_noisy", [True, False])
 @pytest.mark.parametrize("skew", SKEWS)
 def test_a_paired_interval_covers_a_known_ratio(skew, both_are_noisy):
-    (noise, mean_log) = SKEWS[skew]
+    noise, mean_log = SKEWS[skew]
     chance = np.random.default_rng(13)
     size = (STUDIES, SEEDS)
     shared = chance.lognormal(0, 2, size)

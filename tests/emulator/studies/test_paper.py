@@ -5,12 +5,21 @@ import numpy as np
 import pytest
 
 from emulator import run
+from emulator.studies.paper.drops import Setup, run_drops
 from emulator.studies.paper.quotes import mean_of
-from tests.support import nomaran
+from emulator.studies.paper.reproduce import drops_tasks
+from tests.support import nomaran_here
 
 
+def test_a_point_of_a_figure_agrees_with_a_run():
+    (task,) = (task for task in drops_tasks(4, {}) if task.setup == Setup(rate_mbps=12))
+    outcome = run_drops(task._replace(methods=("mut-sing-sic",)))["mut-sing-sic"]
+    assert outcome.power_w == pytest.approx(run("paper", ttis=4).per_tti["power_w"])
+
+
+@pytest.mark.slow
 def test_the_command_writes_every_figure_and_agrees_with_a_run(tmp_path):
-    done = nomaran("paper", "--drops", 20, "--workers", 1, "--out", tmp_path, "--json")
+    done = nomaran_here("paper", "--drops", 20, "--workers", 1, "--out", tmp_path, "--json")
     quotes = {quote["figure"]: quote for quote in json.loads(done.stdout)["quotes"]}
     assert len(quotes) == 28
     assert all(quote["low"] <= quote["ours"] <= quote["high"] for quote in quotes.values())

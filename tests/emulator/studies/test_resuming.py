@@ -40,7 +40,8 @@ def test_a_finished_sweep_of_an_earlier_release_opens_and_is_not_run_again(old, 
     opened = load_study(tmp_path)
     with pytest.warns(UserWarning, match=f"4 of 4 runs: made by nomaran {old}, and this is 9.9"):
         study = resume_sample(tmp_path, seeds=2)
-    assert (study.means, stored(tmp_path)) == (opened.means, before)
+    assert study.means == opened.means
+    assert stored(tmp_path) == before
     assert (
         study.means[0]["mean_power_w"]
         == json.loads((SAMPLES / "studies" / old / "study.json").read_text())["means"][0]["mean_power_w"]
@@ -149,7 +150,9 @@ def test_a_functions_digest_changes_with_its_code_and_variables_alone():
     def scaled(factor):
         return lambda request: factor * request
 
-    assert digest("", 1) == digest("# another line\n", 1) != digest("", 2)
+    original = digest("", 1)
+    assert digest("# another line\n", 1) == original
+    assert digest("", 2) != original
     functions = [scaled(1), scaled(2), lambda request: 1 + request, lambda request: 1 - request]
     functions += [make_allocator("srrh"), make_allocator("oma-das")]
     assert len({copy_of(function, "").digest for function in [*functions, scaled(1)]}) == len(functions)

@@ -11,7 +11,7 @@ from mcap.reader import make_reader
 from emulator import InputError, RunError, load_trace, replay, run
 from emulator.traces import messages
 from emulator.traces.reader import TraceReader
-from tests.support import NOMARAN, SMALL, as_flags, nomaran, process, recorded, wait_until
+from tests.support import NOMARAN, SMALL, nomaran_here, process, recorded, slow, wait_until
 
 TINY = {"users.count": 1, "cell.subcarriers": 1, "cell.rrhs": 1, "users.rate_bps": 1e6}
 
@@ -42,9 +42,15 @@ def intact_ttis(path, content, records):
     return [record.tti for record in found]
 
 
-def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path):
+def offsets(content, ends, step):
+    """Every `step`-th byte of a trace, and those on both sides of each chunk's end."""
+    return sorted({*range(0, len(content), step), *ends, *(end - 1 for end in ends)})
+
+
+@pytest.mark.parametrize("step", [53, slow(1)])
+def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path, step):
     content, records, ends = whole
-    for size in range(len(content)):
+    for size in offsets(content, ends, step):
         if size < ends[0]:
             with pytest.raises(InputError, match="cut"):
                 intact_ttis(tmp_path / "t", content[:size], records)
@@ -52,9 +58,10 @@ def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path):
             assert intact_ttis(tmp_path / "t", content[:size], records) == [n for n in range(3) if ends[n + 1] <= size]
 
 
-def test_a_flip_of_any_byte_costs_at_most_its_chunk(whole, tmp_path):
+@pytest.mark.parametrize("step", [53, slow(1)])
+def test_a_flip_of_any_byte_costs_at_most_its_chunk(whole, tmp_path, step):
     content, records, ends = whole
-    for offset in range(len(content)):
+    for offset in offsets(content, ends, step):
         flipped = bytearray(content)
         flipped[offset] ^= 1 << offset % 8
         spared = {n for n in range(3) if not ends[n] <= offset < ends[n + 1]}
@@ -67,9 +74,10 @@ def test_damage_is_said_and_never_verified(whole, tmp_path):
     path.write_bytes(content[: ends[2] - 9] + b"\xff\xff" + content[ends[2] - 7 :])
     with pytest.warns(UserWarning, match="TTI 1 is damaged"):
         assert [record.tti for record in load_trace(path)] == [0, 2]
-    plain = nomaran("replay", path)
-    verified = nomaran("replay", path, "--verify")
-    assert (plain.returncode, verified.returncode) == (0, 1)
+    plain = nomaran_here("replay", path)
+    verified = nomaran_here("replay", path, "--verify")
+    assert plain.returncode == 0
+    assert verified.returncode == 1
     assert "TTI 1 is damaged" in plain.stderr
     assert "not whole: TTI 1 is damaged" in verified.stderr
     assert "stops before TTI 1" in replay(path, allocator="oma-das").summary["notes"][0]
@@ -102,7 +110,7 @@ def test_the_file_keeps_up_with_the_run(tmp_path, pause_s, most_behind):
 
 
 def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
-    nomaran("run", "--ttis", 3, *as_flags(SMALL))  # the compiled code is cached before writing is limited
+    run(ttis=3)  # the compiled code is cached before writing is limited
     done = subprocess.run(
         [*NOMARAN, "run", "--record", tmp_path / "t.mcap"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000)),

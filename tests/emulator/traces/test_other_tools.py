@@ -3,6 +3,7 @@
 import hashlib
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from mcap.reader import NonSeekingReader, make_reader
@@ -28,10 +29,15 @@ WRITERS = {
 }
 
 
+class Original(NamedTuple):
+    path: Path
+    fingerprint: str
+
+
 @pytest.fixture(scope="module")
 def trace(tmp_path_factory):
     path = tmp_path_factory.mktemp("traces") / "t.mcap"
-    return path, run("walk", ttis=50, settings=SMALL, record=path).summary["fingerprint"]
+    return Original(path, run("walk", ttis=50, settings=SMALL, record=path).summary["fingerprint"])
 
 
 def messages_of(path):
@@ -63,10 +69,12 @@ def test_the_typescript_indexed_reader_finds_every_message(trace):
     require_node_packages(MCAP_CORE)
 
     def found(*selection):
-        command = ["node", MCAP_CORE / "read.js", trace[0], *selection]
+        command = ["node", MCAP_CORE / "read.js", trace.path, *selection]
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
 
-    lines = [f"{topic} {time_ns} {hashlib.sha256(data).hexdigest()}" for topic, time_ns, data in messages_of(trace[0])]
+    lines = [
+        f"{topic} {time_ns} {hashlib.sha256(data).hexdigest()}" for topic, time_ns, data in messages_of(trace.path)
+    ]
     assert len(lines) == 52
     assert found() == lines
     assert found("tti", "10000000", "12500000") == lines[11:14]
@@ -75,14 +83,16 @@ def test_the_typescript_indexed_reader_finds_every_message(trace):
 @pytest.mark.parametrize("options", WRITERS.values(), ids=WRITERS)
 @pytest.mark.parametrize("is_rearranged", [False, True])
 def test_any_valid_copy_verifies(trace, tmp_path, options, is_rearranged):
-    messages = messages_of(trace[0])
+    messages = messages_of(trace.path)
     if is_rearranged:
         messages = [(topic, time_ns + 17 * 10**17, data) for topic, time_ns, data in reversed(messages)]
         messages.insert(9, ("camera", 5, b"\xff\xd8"))
         options = options | {"topics": ("camera", "end", "tti", "run"), "library": "another tool"}
     path = write(tmp_path / "copy.mcap", messages, **options)
     summary = replay(path, verify=True).summary
-    assert (summary["ttis"], summary["fingerprint"], summary["problems"]) == (50, trace[1], [])
+    assert summary["ttis"] == 50
+    assert summary["fingerprint"] == trace.fingerprint
+    assert summary["problems"] == []
     assert [record.tti for record in load_trace(path).records(20, 23)] == [20, 21, 22]
 
 
@@ -92,16 +102,16 @@ def test_a_copy_of_a_released_trace_verifies(tmp_path):
 
 
 def test_a_checksum_of_0_means_none(trace, tmp_path):
-    content = bytearray(trace[0].read_bytes())
-    for chunk in chunks_of(trace[0]):
+    content = bytearray(trace.path.read_bytes())
+    for chunk in chunks_of(trace.path):
         content[chunk.chunk_start_offset + 33 : chunk.chunk_start_offset + 37] = bytes(4)
     for summary_checksum in (content[-12:-8], bytes(4)):
         (tmp_path / "t").write_bytes(content[:-12] + summary_checksum + content[-8:])
-        assert replay(tmp_path / "t", verify=True).summary["fingerprint"] == trace[1]
+        assert replay(tmp_path / "t", verify=True).summary["fingerprint"] == trace.fingerprint
 
 
 def test_an_excerpt_blames_no_kill(trace, tmp_path):
-    messages = messages_of(trace[0])
+    messages = messages_of(trace.path)
     summary = replay(write(tmp_path / "t", messages[:1] + messages[11:21])).summary
     assert summary["ttis"] == 10
     assert summary["problems"] == [
@@ -111,7 +121,7 @@ def test_an_excerpt_blames_no_kill(trace, tmp_path):
 
 
 def test_what_cannot_be_read_is_refused_by_cause(trace, tmp_path):
-    messages = messages_of(trace[0])
+    messages = messages_of(trace.path)
     path = tmp_path / "t"
     with pytest.raises(InputError, match="more than one run"):
         load_trace(write(path, messages * 2))
@@ -127,7 +137,7 @@ def test_what_cannot_be_read_is_refused_by_cause(trace, tmp_path):
 
 @pytest.mark.parametrize("compression", list(CompressionType))
 def test_damage_to_a_copy_is_found_and_costs_one_chunk(trace, tmp_path, compression):
-    path = write(tmp_path / "t", messages_of(trace[0]), compression=compression, chunk_size=20_000)
+    path = write(tmp_path / "t", messages_of(trace.path), compression=compression, chunk_size=20_000)
     content = path.read_bytes()
     chunk = chunks_of(path)[3]
     lost = range(chunk.message_start_time // 10**6, chunk.message_end_time // 10**6 + 1)

@@ -20,7 +20,8 @@ QUICK = {"users.count": 6, "cell.subcarriers": 4, "run.warmup_ttis": 0, "run.tti
 
 
 def layout(name="uma", settings=None):
-    return plan_layout(load_scenario(name, settings))[1]
+    _, planned = plan_layout(load_scenario(name, settings))
+    return planned
 
 
 @pytest.mark.parametrize("rings", [0, 1, 2, 3])
@@ -49,11 +50,9 @@ def test_the_users_follow_the_rings_unless_they_are_counted():
             scenario = load_scenario(scenario, change)
         return scenario.cell.rrhs, scenario.users.count
 
-    assert [sizes(), sizes({"cell.rings": 2}), sizes({"users.count": 9}, {"cell.rings": 2})] == [
-        (21, 210),
-        (57, 570),
-        (57, 9),
-    ]
+    assert sizes() == (21, 210)
+    assert sizes({"cell.rings": 2}) == (57, 570)
+    assert sizes({"users.count": 9}, {"cell.rings": 2}) == (57, 9)
     with pytest.raises(InputError, match="273 RRHs, and the limit is 256"):
         sizes({"cell.rings": 5})
 
@@ -68,11 +67,13 @@ def test_a_scenario_sent_to_a_worker_keeps_the_users_that_its_layout_implies():
 def test_moving_users_keep_their_speed_stay_evenly_spread_and_keep_clear_of_the_sites(name, model):
     least_m = 60 if name == "umi" else 5
     scenario = load_scenario(name, {"mobility.model": model, "channel.min_distance_m": least_m, "run.tti_s": 0.1})
-    area = plan_layout(scenario)[1].area
+    _, planned = plan_layout(scenario)
+    area = planned.area
     paths = as_places(next(ModelMovement(scenario, [36 if name == "umi" else 9] * 400, area).motions()).true_m)
     assert np.median(np.abs(np.diff(paths, axis=0))) == pytest.approx(1 if name == "umi" else 0.25, rel=0.05)
     paths = paths[128::8]
-    assert area.holds(area.wrapped(paths)).all() and (area.wrapped(paths) != paths).any() == (name == "umi")
+    assert area.holds(area.wrapped(paths)).all()
+    assert (area.wrapped(paths) != paths).any() == (name == "umi")
     moved = area.wrapped(paths).ravel()
     dropped = area.uniform_places(np.random.default_rng(0), 20_000)
     assert np.abs(area.from_sites(moved)).min() >= least_m - 1e-6
@@ -86,7 +87,7 @@ def test_masts_and_a_drive_in_degrees_fit_together_unshrunk(tmp_path):
     (tmp_path / "s.toml").write_text('[cell]\nfile = "masts.csv"\n[mobility]\nfile = "drive.csv"\n')
     world = build_world(load_scenario(tmp_path / "s.toml", {"channel.profile": "none"}))
     frame = next(world.frames())
-    true_m = Geod(ellps="WGS84").inv([-8.47] * 3, [51.89] * 3, [-8.47, -8.47, -8.4], [51.9, 51.9, 51.93])[2]
+    _, _, true_m = Geod(ellps="WGS84").inv([-8.47] * 3, [51.89] * 3, [-8.47, -8.47, -8.4], [51.9, 51.9, 51.93])
     np.testing.assert_allclose(np.hypot(*(world.rrh_positions_m - frame.positions_m).T), true_m, atol=0.01)
     north, south, _ = 20 * np.log10(np.abs(frame.amplitudes[0, 0]))
     assert south - north == pytest.approx(30, abs=0.01)  # the user is due south
@@ -106,7 +107,8 @@ def test_a_result_and_a_full_trace_need_no_sites_file_and_a_lean_trace_verifies(
     sites.unlink()
     for stored in (load_result(tmp_path / "out"), replay(tmp_path / "full.mcap", verify=True)):
         data = json.loads(json.dumps(explorer_data(stored)))
-        assert data["azimuths"] == [45, None] and data["outlines"][0][0] == [4_995_000, 56_995_000]
+        assert data["azimuths"] == [45, None]
+        assert data["outlines"][0][0] == [4_995_000, 56_995_000]
 
 
 def test_a_trace_wraps_around_rings_and_shrinks_into_a_hall(tmp_path):
@@ -114,7 +116,8 @@ def test_a_trace_wraps_around_rings_and_shrinks_into_a_hall(tmp_path):
     trace = QUICK | {"mobility.file": tmp_path / "t.csv", "run.tti_s": 1, "run.ttis": 100}
     for name, step_m, reach_m in (("uma", 60, 764), ("office", 1.2, 60.001)):
         x_m = np.array([f.positions_m[0, 0] for f in islice(build_world(load_scenario(name, trace)).frames(), 100)])
-        assert np.median(np.diff(x_m)) == pytest.approx(step_m) and np.abs(x_m).max() <= reach_m
+        assert np.median(np.diff(x_m)) == pytest.approx(step_m)
+        assert np.abs(x_m).max() <= reach_m
 
 
 @pytest.mark.parametrize(

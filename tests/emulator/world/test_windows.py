@@ -34,7 +34,7 @@ def test_a_models_windows_see_the_world_of_the_unbroken_run(model):
     settings = SMALL | {"mobility.model": model, "run.tti_s": 0.1, "users.speed_kmh": 50}
     result, records = recorded(ttis=10, settings=settings | WINDOWS | {"run.span_s": 90})
     assert result.per_tti["tti"][::10].tolist() == [8, 449, 890]
-    assert_same_world(records, recorded(ttis=900, settings=settings)[1])
+    assert_same_world(records, recorded(ttis=900, settings=settings).records)
 
 
 def test_a_traces_windows_keep_its_clock_and_schedule_only_who_is_there(trace_file, tmp_path):
@@ -50,10 +50,11 @@ def test_a_traces_windows_keep_its_clock_and_schedule_only_who_is_there(trace_fi
     assert sizes == [2] * 18 + [1] * 18 + [2] * 18
     assert result.per_user["present_ttis"].tolist() == [10, 30, 10]
     assert result.per_tti["time_s"][[0, -1]] == pytest.approx([10.008, 10.6])
-    assert_same_world(records, recorded("walk", 601, mobility=trace_file)[1])
+    assert_same_world(records, recorded("walk", 601, mobility=trace_file).records)
     assert records[-1].allocation.user_rates_bps(3).astype(bool).tolist() == [False, True, True]
     for kept, live in zip(load_trace(tmp_path / "t"), records, strict=True):
-        assert (kept.tti, kept.delivered_bits.tolist()) == (live.tti, live.delivered_bits.tolist())
+        assert kept.tti == live.tti
+        assert kept.delivered_bits.tolist() == live.delivered_bits.tolist()
     again = replay(tmp_path / "t", verify=True)
     np.testing.assert_equal(again.per_tti, result.per_tti)
     assert again.summary["windows"] == result.summary["windows"]
@@ -64,16 +65,18 @@ def test_a_traces_windows_keep_its_clock_and_schedule_only_who_is_there(trace_fi
 def test_an_external_scheduler_is_greeted_for_each_window(trace_file):
     command = [sys.executable, ROOT / "tools" / "schedulers" / "round_robin.py"]
     summary = run("walk", ttis=5, settings=WINDOWS, mobility=trace_file, scheduler_command=command).summary
-    assert (summary["scheduler"]["answered"], summary["scheduler"]["restarts"], summary["users_served"]) == (39, 0, 3)
+    assert summary["scheduler"]["answered"] == 39
+    assert summary["scheduler"]["restarts"] == 0
+    assert summary["users_served"] == 3
 
 
 def test_windows_of_a_channel_file_and_a_traffic_log(tmp_path):
     np.savez(tmp_path / "h.npz", gains=1e-10 * np.random.default_rng(0).exponential(size=(50, 2, 4, 1)))
     (tmp_path / "p.csv").write_text("time,user,bits\n" + "".join(f"{t / 1e3},{t % 2},{100 + t}\n" for t in range(100)))
     settings = {"channel.sample_period_s": 2e-3, "channel.fill": "fade", "traffic.file": str(tmp_path / "p.csv")}
-    records = recorded(ttis=5, settings=settings | WINDOWS, channel=tmp_path / "h.npz")[1]
+    records = recorded(ttis=5, settings=settings | WINDOWS, channel=tmp_path / "h.npz").records
     assert records[-1].tti == 99
-    assert_same_world(records, recorded(ttis=100, settings=settings, channel=tmp_path / "h.npz")[1])
+    assert_same_world(records, recorded(ttis=100, settings=settings, channel=tmp_path / "h.npz").records)
     assert [int(record.offered_bits.sum()) for record in records] == [100 + record.tti for record in records]
 
 

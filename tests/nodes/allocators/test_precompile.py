@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 SCRIPT = """
@@ -58,6 +60,7 @@ for users, layers, settings in [  # each needs code that those before it do not
 """
 
 
+@pytest.mark.slow
 def test_nothing_is_compiled_in_a_stressed_run_after_precompiling():
     done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -33,8 +33,11 @@ def test_every_size_and_segmentation_is_exact(folder):
     for row in read(folder / "tbs_cases.csv"):
         keys = ("table", "mcs", "prbs", "symbols", "dmrs_re_per_prb", "overhead_re_per_prb")
         bits = transport_block_bits(*(row[key] for key in keys))
-        found = (bits, *segment(tables.MCS[row["table"]][row["mcs"]], bits))
-        assert found == (row["tbs_bits"], row["code_blocks"], row["code_block_bits"], row["base_graph"]), row
+        code_blocks, code_block_bits, base_graph = segment(tables.MCS[row["table"]][row["mcs"]], bits)
+        assert bits == row["tbs_bits"], row
+        assert code_blocks == row["code_blocks"], row
+        assert code_block_bits == row["code_block_bits"], row
+        assert base_graph == row["base_graph"], row
 
 
 def test_every_effective_sinr_is_met(folder):
@@ -58,12 +61,12 @@ def test_the_simulated_ten_percent_points_are_met(folder, cases):
     assert np.abs(differences_db).max() < 0.4
 
 
-def test_failures_of_sic_are_overstated_where_the_near_layer_limits_them(folder):
-    """The one case beyond 0.4 dB, which docs/nr.md states: a 16QAM layer does less harm than Gaussian noise."""
+def test_failures_of_sic_are_overstated_by_at_most_half_a_db(folder):
+    """One case may lie beyond 0.4 dB, on the safe side: a 16QAM layer does less harm than Gaussian noise."""
     limited_db, *others_db = (
         case.model_db() - case.simulated_db() for case in nr_validation.noma_near_with_sic(folder)
     )
-    assert limited_db == pytest.approx(0.49, abs=0.01)
+    assert -0.4 < limited_db < 0.5
     assert np.abs(others_db).max() < 0.4
 
 

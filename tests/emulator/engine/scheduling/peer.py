@@ -42,7 +42,8 @@ while True:
     is_due = message.get("tti") == at_tti
     if message["type"] == "hello":
         subcarriers = message["cell"]["subcarriers"]
-        time.sleep(600 * (fault == "mute"))
+        if fault == "mute":
+            time.sleep(600)
     elif message["type"] == "goodbye":
         print("goodbye", flush=True)
     else:
@@ -56,6 +57,9 @@ while True:
         continue
     if is_due and fault == "frames":
         envelope += [bytes(40 * 2**20)] * 3
-    time.sleep(is_due * {"stall": 600, "slow": 0.4}.get(fault, 0))
-    for _ in range(1 + (fault == "twice")):
-        socket.send_multipart([*envelope, b"\xc1junk" if is_due and fault == "garbage" else msgpack.packb(answer)])
+    if is_due:
+        time.sleep({"stall": 600, "slow": 0.4}.get(fault, 0))
+    reply = [*envelope, b"\xc1junk" if is_due and fault == "garbage" else msgpack.packb(answer)]
+    socket.send_multipart(reply)
+    if fault == "twice":
+        socket.send_multipart(reply)

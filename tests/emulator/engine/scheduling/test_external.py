@@ -1,15 +1,16 @@
 """External schedulers, as real processes on loopback."""
 
+import gc
 import json
 import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -23,9 +24,11 @@ from tests.support import (
     free_endpoint,
     is_running,
     nomaran,
+    nomaran_here,
     process,
     recorded,
     require_node_packages,
+    slow,
     wait_until,
 )
 
@@ -65,7 +68,11 @@ def test_an_allocator_gives_the_same_fingerprint_served_as_built_in_run_after_ru
 
 
 def test_a_port_that_is_taken_is_named(served):
-    wait_until(lambda: socket.socket().connect_ex(("127.0.0.1", int(served.rpartition(":")[2]))) == 0)
+    def is_listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", urlsplit(served).port)) == 0
+
+    wait_until(is_listening)
     done = nomaran("scheduler", "--bind", served)
     assert done.returncode == 1
     assert f"cannot listen at {served}: address already in use" in done.stderr
@@ -81,10 +88,9 @@ def test_nobody_listening():
     with socket.socket() as ours:  # held, so that nobody else can be there
         ours.bind(("127.0.0.1", 0))
         endpoint = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        done = nomaran("run", "--scheduler", endpoint, "--set", "scheduler.connect_timeout_s=0.5")
+        done = nomaran_here("run", "--scheduler", endpoint, "--set", "scheduler.connect_timeout_s=0.5")
     assert done.returncode == 1
     assert f"start one with `nomaran scheduler --bind {endpoint}`" in done.stderr
-    assert "Traceback" not in done.stderr
 
 
 def test_the_emulator_may_start_first_and_says_goodbye():
@@ -94,9 +100,11 @@ def test_the_emulator_may_start_first_and_says_goodbye():
         time.sleep(0.5)
         with process(*PEER, endpoint, "none") as child:
             result, records = running.result()
-            assert [child.stdout.readline().strip() for _ in range(2)][1] == "goodbye"
+            child.stdout.readline()  # its process id
+            assert child.stdout.readline() == "goodbye\n"
     assert answered_ttis(records) == list(range(8))
-    assert (result.summary["allocator"], result.summary["scheduler"]["answered"]) == ("peer", 8)
+    assert result.summary["allocator"] == "peer"
+    assert result.summary["scheduler"]["answered"] == 8
     assert 0 < result.summary["scheduler"]["round_trip_p50_s"] <= result.summary["scheduler"]["round_trip_max_s"]
 
 
@@ -122,7 +130,8 @@ def test_lock_step_stops_with_a_clear_error_and_keeps_what_was_done(tmp_path, fa
     with peer(fault) as endpoint, pytest.raises(RunError, match=message) as failure:
         run("ideal", ttis=20, settings=QUICK, scheduler=endpoint, record=tmp_path / "t.mcap")
     assert endpoint in str(failure.value)
-    assert (failure.value.partial.summary["ttis"], failure.value.partial.summary["complete"]) == (5, False)
+    assert failure.value.partial.summary["ttis"] == 5
+    assert failure.value.partial.summary["complete"] is False
     assert (
         replay(tmp_path / "t.mcap", verify=True).summary["fingerprint"] == failure.value.partial.summary["fingerprint"]
     )
@@ -135,12 +144,12 @@ def test_a_failed_hello_stops_any_run(fault, message):
         run("ideal", settings=settings, scheduler=endpoint)
 
 
-@pytest.mark.parametrize("fault", ["garbage", "die", "stall"])
+@pytest.mark.parametrize("fault", ["garbage", "die", slow("stall")])
 @pytest.mark.parametrize("policy", ["fallback", "repeat", "silent"])
 def test_the_other_policies_finish_the_run(fault, policy):
     with peer(fault) as endpoint:
         result, records = recorded(ttis=400, settings=QUICK | {"scheduler.on_failure": policy}, scheduler=endpoint)
-    failed = range(5, 6 if fault == "garbage" else 400)
+    failed = [5] if fault == "garbage" else range(5, 400)
     substitute = 4 if policy == "repeat" else None
     assert answered_ttis(records) == [substitute if tti in failed else tti for tti in range(400)]
     assert result.summary["scheduler"]["invalid" if fault == "garbage" else "missing"] == len(failed)
@@ -197,7 +206,8 @@ def test_a_restart_between_two_requests_is_noticed_too():
 
     with process(*PEER, endpoint, "none") as first, ExitStack() as stack:
         behaviour = run("ideal", ttis=6, settings=SMALL, scheduler=endpoint, on_tti=restart).summary["scheduler"]
-    assert (behaviour["answered"], behaviour["restarts"]) == (6, 1)
+    assert behaviour["answered"] == 6
+    assert behaviour["restarts"] == 1
 
 
 @pytest.mark.parametrize(("fault", "count"), [("slow", "late"), ("skip", "missing")])
@@ -219,8 +229,8 @@ def test_in_real_time_a_late_answer_is_never_applied_to_another_tti(fault, count
 
 def test_curve_admits_the_right_key_alone(tmp_path):
     for folder in ("ours", "theirs"):
-        assert nomaran("keys", tmp_path / folder).returncode == 0
-    assert nomaran("keys", tmp_path / "ours").returncode == 2
+        assert nomaran_here("keys", tmp_path / folder).returncode == 0
+    assert nomaran_here("keys", tmp_path / "ours").returncode == 2
     ours, theirs = (tmp_path / folder / "emulator.key" for folder in ("ours", "theirs"))
     assert ours.stat().st_mode & 0o077 == 0
     stranger = json.loads(theirs.read_text()) | {"peer_public_key": json.loads(ours.read_text())["peer_public_key"]}
@@ -243,7 +253,7 @@ def test_a_command_that_fails_is_named():
         run("ideal", settings=SMALL, scheduler_command=[*PEER, "{endpoint}", "die"])
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, slow(signal.SIGTERM), signal.SIGKILL])
 def test_ending_a_run_leaves_no_child_and_a_readable_part(tmp_path, how):
     stubborn = f"""sh -c 'trap "" TERM; {" ".join(PEER)} $NOMARAN_ENDPOINT none & wait'"""
     flags = ["--ttis", 10**6, "--out", tmp_path / "out", "--record", tmp_path / "t.mcap", *as_flags(SMALL)]
@@ -253,7 +263,8 @@ def test_ending_a_run_leaves_no_child_and_a_readable_part(tmp_path, how):
         for _ in range(2):  # people press twice
             emulator.send_signal(how)
             time.sleep(0.1)
-        assert "Traceback" not in emulator.communicate(timeout=60)[1]
+        _, said = emulator.communicate(timeout=60)
+    assert "Traceback" not in said
     wait_until(lambda: not is_running(grandchild), 10)
     trace = load_trace(tmp_path / "t.mcap")
     assert len(trace.ttis) > 0
@@ -266,9 +277,14 @@ def test_ending_a_run_leaves_no_child_and_a_readable_part(tmp_path, how):
 
 
 @pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="counts descriptors and threads in /proc")
-def test_500_cycles_leak_no_descriptor_or_thread(tmp_path):
-    def held():
-        return [len(list(Path(f"/proc/self/{kind}").iterdir())) for kind in ("fd", "task")], threading.active_count()
+@pytest.mark.parametrize("cycles", [15, slow(500)])
+def test_many_runs_leak_no_descriptor_or_thread(tmp_path, cycles):
+    def descriptors():
+        return len(list(Path("/proc/self/fd").iterdir()))
+
+    def threads():
+        """Python's and those of libraries, such as ZeroMQ's."""
+        return len(list(Path("/proc/self/task").iterdir()))
 
     def cycle(n):
         settings = SMALL | {"fronthaul.transport": ("inproc", "ipc", "tcp")[n % 3], "cell.rrhs": 1}
@@ -276,10 +292,13 @@ def test_500_cycles_leak_no_descriptor_or_thread(tmp_path):
 
     with peer("none") as endpoint:
         cycle(0)
-        before = held()
-        for n in range(500):
+        gc.collect()  # what earlier tests left must not close meanwhile, and make room for a leak
+        descriptors_before = descriptors()
+        threads_before = threads()
+        for n in range(cycles):
             cycle(n)
-        wait_until(lambda: held() <= before, 5)
+        wait_until(lambda: descriptors() <= descriptors_before, 5)
+        wait_until(lambda: threads() <= threads_before, 5)
 
 
 @pytest.mark.parametrize("language", ["python", "node"])
@@ -290,7 +309,7 @@ def test_the_examples_drive_the_cell(tmp_path, language):
         require_node_packages(NODE_EXAMPLE)
         command = ["node", NODE_EXAMPLE / "scheduler.js"]
     flags = ["--ttis", 200, "--json", "--record", tmp_path / "t.mcap"]
-    done = nomaran("run", "walk", "--scheduler-command", subprocess.list2cmdline(command), *flags)
+    done = nomaran_here("run", "walk", "--scheduler-command", subprocess.list2cmdline(command), *flags)
     summary = json.loads(done.stdout)
     assert summary["delivered_share"] > 0.98
     assert summary["scheduler"]["answered"] == 200

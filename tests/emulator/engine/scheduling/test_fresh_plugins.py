@@ -8,7 +8,7 @@ import pytest
 
 from emulator import InputError, make_allocator, run
 from emulator.engine.scheduling.plugins import Plugin
-from tests.support import NOMARAN, SMALL, free_endpoint, process, recorded
+from tests.support import NOMARAN, SMALL, free_endpoint, process, recorded, slow
 
 MEMORY = """
 calls = 0
@@ -85,19 +85,22 @@ def test_the_callers_own_copy_is_neither_used_nor_changed(folder, monkeypatch):
         assert power_w(allocator=name) == expected_w(), name
     monkeypatch.chdir(folder.parent)  # the module is still on the path
     assert power_w(allocator=NAMES[0]) == expected_w()
-    assert (sys.modules["remembering"], mine.seen, sys.modules["remembered_late"].calls) == (mine, [0], 1)
+    assert sys.modules["remembering"] is mine
+    assert mine.seen == [0]
+    assert sys.modules["remembered_late"].calls == 1
 
 
 def test_runs_that_take_turns_share_nothing(folder):
-    request = recorded(ttis=1, settings=SMALL)[1][0].request
+    request = recorded(ttis=1, settings=SMALL).records[0].request
     first = Plugin(NAMES[0])
     second = Plugin(NAMES[0])
     powers_w = [plugin(request).total_power_w for plugin in (first, second, first, second)]
     assert powers_w == pytest.approx([powers_w[0] * n for n in (1, 1, 2, 2)])
 
 
-def test_a_served_plugin_is_fresh_for_each_run_even_if_it_is_slow_to_load(folder):
-    (folder / "remembering.py").write_text(f"import time\ntime.sleep(3)\n{PLUGIN}")
+@pytest.mark.parametrize("loading_s", [0, slow(3)])
+def test_a_served_plugin_is_fresh_for_each_run_even_if_it_is_slow_to_load(folder, loading_s):
+    (folder / "remembering.py").write_text(f"import time\ntime.sleep({loading_s})\n{PLUGIN}")
     endpoint = free_endpoint()
     with process(*NOMARAN, "scheduler", "--bind", endpoint, "--allocator", NAMES[0]):
         for patience_s in (120, 2):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emulator import Allocation, InputError, RunError, make_allocator, make_env, run
-from tests.support import SMALL, nomaran, recorded
+from tests.support import SMALL, nomaran, nomaran_here, recorded, slow
 
 PLUGIN = """
 from emulator import make_allocator
@@ -33,7 +33,7 @@ def test_a_callable_cannot_corrupt_the_run():
     assert np.isfinite(records[-1].request.gains).all()
 
 
-@pytest.mark.parametrize("name", ["mine:schedule", "mine.py:schedule", "by-entry-point"])
+@pytest.mark.parametrize("name", ["mine:schedule", slow("mine.py:schedule"), slow("by-entry-point")])
 def test_a_plugin_is_found_by_module_file_or_entry_point(tmp_path, name):
     (tmp_path / "mine.py").write_text(PLUGIN)
     (tmp_path / "mine-1.dist-info").mkdir()
@@ -49,7 +49,7 @@ def test_a_plugin_is_found_by_module_file_or_entry_point(tmp_path, name):
 def test_a_scenario_file_cannot_name_code(tmp_path):
     (tmp_path / "mine.py").write_text("open('ran', 'w')\n" + PLUGIN)
     (tmp_path / "s.toml").write_text('[allocator]\nname = "mine:schedule"')
-    done = nomaran("run", "s.toml", cwd=tmp_path)
+    done = nomaran_here("run", "s.toml", cwd=tmp_path)
     assert done.returncode == 2
     assert "allocator.name is 'mine:schedule'" in done.stderr
     assert not (tmp_path / "ran").exists()
@@ -96,7 +96,8 @@ def test_an_rrh_obeys_its_cap_even_if_the_scheduler_does_not():
         return Allocation([[0]] * 8, [[1]] * 8, [[1.0]] * 8, [[1e3]] * 8, [[False]] * 8)
 
     summary = run("ideal", ttis=4, allocator=loud, settings=SMALL | {"cell.max_power_w": [9, 2, 9]}).summary
-    assert (summary["rrh_power_w"], summary["rrhs_clipped"]) == ([0, 2, 0], 4)
+    assert summary["rrh_power_w"] == [0, 2, 0]
+    assert summary["rrhs_clipped"] == 4
 
 
 @pytest.mark.filterwarnings("error")
@@ -112,7 +113,7 @@ def test_the_environment_rewards_a_margin_that_is_neither_least_nor_most():
         env.reset(seed=1)
         steps = [env.step(np.full(15, level, np.float32)) for _ in range(10)]
         assert [truncated for *_, truncated, _ in steps] == [False] * 9 + [True]
-        return sum(step[1] for step in steps)
+        return sum(gained for _, gained, *_ in steps)
 
     with make_env(settings={"run.ttis": 100}) as env:
         least, middle, most = map(reward, (-1, -0.35, 1))

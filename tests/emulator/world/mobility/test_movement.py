@@ -58,7 +58,7 @@ def test_users_come_and_go(trace):
 def test_a_large_trace_is_shrunk_but_keeps_its_doppler(trace):
     result, records = recorded("ideal", 100, {"cell.rrhs": 40}, mobility=trace)
     assert enclosing_radius_m(records[0].positions_m[0]) == pytest.approx(500)
-    assert "shrunk" in result.summary["notes"][2]
+    assert any("distances are shrunk" in note for note in result.summary["notes"])
     h = np.array([record.amplitudes[0] for record in records])
     h /= np.sqrt(np.mean(np.abs(h) ** 2, axis=(0, 1)))
     assert np.mean(h[3:] * h[:-3].conj()).real == pytest.approx(special.j0(2 * np.pi * 66.7 * 3e-3), abs=0.03)
@@ -76,8 +76,9 @@ def test_a_start_with_nobody_there_is_refused(trace):
 
 
 def test_a_longer_run_meets_more_users_but_changes_no_channel(trace):
-    short, long = (recorded("ideal", ttis, mobility=trace)[1] for ttis in (20, 60))
-    assert (len(short[19].amplitudes), len(long[19].amplitudes)) == (1, 2)
+    short, long = (recorded("ideal", ttis, mobility=trace).records for ttis in (20, 60))
+    assert len(short[19].amplitudes) == 1
+    assert len(long[19].amplitudes) == 2
     assert np.array_equal(short[19].amplitudes[0], long[19].amplitudes[0])
 
 
@@ -88,11 +89,12 @@ def test_nor_does_it_change_a_report_or_whose_a_logged_packet_is(tmp_path):
     (tmp_path / "packets.csv").write_text("time_s,user,bytes\n0,b,200\n0.12,late,50\n")
     settings = {"traffic.file": tmp_path / "packets.csv", "csi.loss": 0.3, "csi.period_ttis": 2}
     short, long = (recorded("walk", ttis, settings, mobility=tmp_path / "cars.csv") for ttis in (50, 150))
-    assert short[0].per_user["offered_bits"].tolist() == [0, 1600]
-    assert long[0].per_user["offered_bits"].tolist() == [400, 0, 1600]
-    assert np.array_equal(short[1][40].request.gains, long[1][40].request.gains[1:])
+    assert short.result.per_user["offered_bits"].tolist() == [0, 1600]
+    assert long.result.per_user["offered_bits"].tolist() == [400, 0, 1600]
+    assert np.array_equal(short.records[40].request.gains, long.records[40].request.gains[1:])
 
 
+@pytest.mark.slow
 def test_every_reference_trace_is_served(data):
     files = sorted((data / "mobility").glob("*/*"))
     assert len(files) == 16

@@ -68,9 +68,14 @@ def test_buildings_and_cars_have_the_reports_statistics():
     wall_db = (users.penetration_db - users.indoor_m / 2)[indoor]
     car_db = users.penetration_db[~indoor]
     assert indoor.mean() == pytest.approx(0.8, abs=0.01)
-    assert (wall_db.mean(), wall_db.std(), car_db.mean(), car_db.std()) == pytest.approx((13.4, 4.4, 9, 5), abs=0.15)
-    assert (users.indoor_m[indoor].mean(), users.height_m[indoor].mean()) == pytest.approx((25 / 3, 9), abs=0.1)
-    assert (set(users.height_m[~indoor]), users.height_m.max()) == ({1.5}, 22.5)
+    assert wall_db.mean() == pytest.approx(13.4, abs=0.15)
+    assert wall_db.std() == pytest.approx(4.4, abs=0.15)
+    assert car_db.mean() == pytest.approx(9, abs=0.15)
+    assert car_db.std() == pytest.approx(5, abs=0.15)
+    assert users.indoor_m[indoor].mean() == pytest.approx(25 / 3, abs=0.1)
+    assert users.height_m[indoor].mean() == pytest.approx(9, abs=0.1)
+    assert set(users.height_m[~indoor]) == {1.5}
+    assert users.height_m.max() == 22.5
 
 
 @pytest.mark.parametrize("name", ["uma", "umi", "office"])
@@ -91,4 +96,5 @@ def test_the_bundled_networks_are_within_the_valid_ranges(name):
 )
 def test_a_formula_beyond_its_range_draws_a_warning(settings, words):
     (note,) = build_world(load_scenario("uma", settings)).notes
-    assert note.startswith("Warning: ") and words in note
+    assert note.startswith("Warning: ")
+    assert words in note

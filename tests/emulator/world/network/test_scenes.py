@@ -38,7 +38,7 @@ def gains_at(places, settings, chance):
 
 
 def test_a_field_is_normal_with_exponential_correlation_and_sites_are_independent():
-    layout = plan_layout(load_scenario("uma", {"cell.rings": 2}))[1]
+    _, layout = plan_layout(load_scenario("uma", {"cell.rings": 2}))
     chance = np.random.default_rng(0)
     distances_m = np.array([0, 10, 25, 50, 100, 200])
     values = np.concatenate([Field(layout, 50, chance).at(70j + distances_m).T for _ in range(500)])
@@ -53,7 +53,8 @@ def test_the_los_state_has_its_probability_and_each_state_its_shadowing():
     circle = 100 * np.exp(2j * np.pi * np.arange(40) / 40)
     gain_db, los = np.concatenate([gains_at(circle, one_site, chance) for _ in range(200)], axis=1)
     assert los.mean() == pytest.approx(ENVIRONMENTS["uma"].los_probability(100.0, 1.5), abs=0.025)
-    assert (gain_db[los == 1].std(), gain_db[los == 0].std()) == pytest.approx((4, 6), abs=0.3)
+    assert gain_db[los == 1].std() == pytest.approx(4, abs=0.3)
+    assert gain_db[los == 0].std() == pytest.approx(6, abs=0.3)
     assert 0 < ((los > 0) & (los < 1)).mean() < 0.1
 
 

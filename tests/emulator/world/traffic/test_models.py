@@ -20,7 +20,8 @@ def test_a_constant_rate_loses_no_fraction_of_a_bit():
 
 def test_poisson_counts_have_equal_mean_and_variance():
     counts = list(map(len, packets(50_000, {"users.traffic": "poisson", "users.rate_bps": 6e6})))
-    assert (np.mean(counts), np.var(counts)) == pytest.approx((0.5, 0.5), rel=0.03)
+    assert np.mean(counts) == pytest.approx(0.5, rel=0.03)
+    assert np.var(counts) == pytest.approx(0.5, rel=0.03)
 
 
 def test_bursts_keep_the_mean_rate_and_length():
