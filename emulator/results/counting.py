@@ -125,8 +125,11 @@ def count_layers(
     mutual_worked = 0
     next_uncounted_tti = np.zeros(len(rrh_power_w))  # an RRH counts once a TTI, however many layers it sends
     for tti in range(ttis):
+        user_now = user[tti]
+        rrh_now = rrh[tti]
+        cancels_now = cancels[tti]
         for n in range(subcarriers):
-            way = way_of_sharing(user[tti], rrh[tti], cancels[tti], n)
+            way = way_of_sharing(user_now, rrh_now, cancels_now, n)
             ways[way] += 1
             for layer in range(layers):
                 place = (tti, n, layer)
