@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.allocators.receiver_limits import limits_of
-from nodes.allocators.shedding import Layers, Link, supportable_rates_bps, trim
-from protocols.allocation import Allocation
+from nodes.allocators.shedding import supportable_rates_bps, trim
+from protocols.allocation import Allocation, arrays_of
 from protocols.arrays import Floats
 from protocols.request import Cell, Request, Scheduler
 
@@ -19,24 +19,21 @@ _HIGHEST_WEIGHT = 1e12
 
 
 class Attempt(NamedTuple):
-    """What the scheduler was asked, its answer, and that answer within the caps."""
+    """One call of the scheduler: what it was asked, its answer, and that answer within the caps.
+
+    Attributes:
+        weights: [rrh] The price of a watt at each RRH.
+        rates_bps: [user] The demands that the scheduler was given.
+        loads: [rrh] The answer's power divided by the cap.
+        fairness: The `log_utility` of the trimmed answer. It is infinite if the true demands fit within the caps.
+    """
 
     weights: Floats
     rates_bps: Floats
     answer: Allocation
-    loads: Floats  # [rrh] the answer's power over the cap
+    loads: Floats
     trimmed: Allocation
     fairness: float
-
-
-def within_power_caps(scheduler: Scheduler, request: Request) -> Allocation:
-    """The scheduler's allocation, with no RRH above `request.cell.max_power_w`.
-
-    The scheduler need know nothing of caps, but puts at most two users on a subcarrier. It is asked once if the
-    caps hold, and otherwise up to `MOVING_ROUNDS + SHEDDING_ROUNDS` times more, with other gains and demands.
-    """
-    first = scheduler(request)
-    return first if keeps_caps(first, request.cell) else fit_to_caps(scheduler, request, first).trimmed
 
 
 def keeps_caps(allocation: Allocation, cell: Cell) -> bool:
@@ -48,17 +45,31 @@ def keeps_caps(allocation: Allocation, cell: Cell) -> bool:
 
 
 def log_utility(rates_bps: Floats) -> float:
-    """The measure of proportional fairness. It counts a user with no rate at 1 bit/s."""
+    """The measure of proportional fairness: the sum of ln(rate + 1 bit/s), which is finite if a user gets nothing."""
     return float(np.log(rates_bps + 1).sum())
 
 
 def fit_to_caps(scheduler: Scheduler, request: Request, first: Allocation, rival: Attempt | None = None) -> Attempt:
-    """The best attempt of `within_power_caps`, given the scheduler's `first` answer.
+    """The fairest attempt to keep every RRH within its cap, given the scheduler's `first` answer to the request.
 
-    Shedding starts from what a `rival` scheduler could serve, if that is more.
+    The scheduler need know nothing of caps, but puts at most two users on a subcarrier. It is asked up to
+    `MOVING_ROUNDS + SHEDDING_ROUNDS` times more, with other gains and demands. Shedding starts from the attempt of a
+    `rival` scheduler, if that is the fairer.
     """
-    cell = request.cell
-    best = _evaluate(request, np.ones(cell.rrhs), request.rates_bps, first)
+    best = _move_load(scheduler, request, first)
+    if best.loads.max() <= 1:
+        return best._replace(trimmed=replace(best.answer, lower_bound_w=first.lower_bound_w))
+    latest = rival if rival and rival.fairness > best.fairness else best
+    for _ in range(SHEDDING_ROUNDS):
+        latest = _ask(scheduler, request, latest.weights, _supportable_bps(request, latest))
+        if latest.fairness > best.fairness:
+            best = latest
+    return best
+
+
+def _move_load(scheduler: Scheduler, request: Request, first: Allocation) -> Attempt:
+    """Make overloaded RRHs dearer, while some RRH has power to spare and fairness does not fall."""
+    best = _evaluate(request, np.ones(request.cell.rrhs), request.rates_bps, first)
     for _ in range(MOVING_ROUNDS):
         if best.loads.max() <= 1 or best.loads.min() >= 1:
             break
@@ -66,12 +77,6 @@ def fit_to_caps(scheduler: Scheduler, request: Request, first: Allocation, rival
         if moved.fairness < best.fairness:
             break
         best = moved
-    if best.loads.max() <= 1:
-        return best._replace(trimmed=replace(best.answer, lower_bound_w=first.lower_bound_w))
-    latest = rival if rival and rival.fairness > best.fairness else best
-    for _ in range(SHEDDING_ROUNDS):
-        latest = _ask(scheduler, request, latest.weights, _supportable_bps(request, latest))
-        best = latest if latest.fairness > best.fairness else best
     return best
 
 
@@ -85,11 +90,13 @@ def _supportable_bps(request: Request, attempt: Attempt) -> Floats:
     """The demands, cut to what each user's share of the power will carry."""
     cell = request.cell
     demands_bps = request.rates_bps
-    rates_bps = np.empty(request.cell.users)
-    caps_w = np.array(cell.max_power_w, np.float64)
-    shed = attempt.rates_bps < demands_bps
-    supportable_rates_bps(_layers(attempt.answer), caps_w, shed, _link(cell), rates_bps)
-    return np.where((rates_bps > 0) & (rates_bps < demands_bps * (1 - 1e-9)), rates_bps, demands_bps)
+    rates_bps = np.empty(cell.users)
+    was_shed = attempt.rates_bps < demands_bps
+    supportable_rates_bps(
+        arrays_of(attempt.answer), _caps_w(cell), was_shed, cell.subcarrier_hz, _error(cell), rates_bps
+    )
+    is_shed = (rates_bps > 0) & (rates_bps < demands_bps * (1 - 1e-9))
+    return np.where(is_shed, rates_bps, demands_bps)
 
 
 def _ask(scheduler: Scheduler, request: Request, weights: Floats, rates_bps: Floats) -> Attempt:
@@ -101,20 +108,21 @@ def _ask(scheduler: Scheduler, request: Request, weights: Floats, rates_bps: Flo
 
 
 def _evaluate(request: Request, weights: Floats, rates_bps: Floats, answer: Allocation) -> Attempt:
+    """Trim a copy of the answer to the caps, and measure its fairness."""
     cell = request.cell
-    caps_w = np.array(request.cell.max_power_w, np.float64)
+    caps_w = _caps_w(cell)
     loads = answer.rrh_powers_w(cell.rrhs) / caps_w
     if loads.max() <= 1 and rates_bps is request.rates_bps:
-        return Attempt(weights, rates_bps, answer, loads, answer, math.inf)
-    user, rrh, power_w, rate_bps, cancels = _layers(answer)
+        return Attempt(weights, rates_bps, answer, loads, trimmed=answer, fairness=math.inf)
+    user, rrh, power_w, rate_bps, cancels = arrays_of(answer)
     trimmed = Allocation(user.copy(), rrh.copy(), power_w.copy(), rate_bps.copy(), cancels.copy())
-    trim(_layers(trimmed), caps_w, cell.users, _link(cell))
+    trim(arrays_of(trimmed), caps_w, cell.users, cell.subcarrier_hz, _error(cell))
     return Attempt(weights, rates_bps, answer, loads, trimmed, log_utility(trimmed.user_rates_bps(cell.users)))
 
 
-def _link(cell: Cell) -> Link:
-    return cell.subcarrier_hz, limits_of(cell, math.inf).error
+def _caps_w(cell: Cell) -> Floats:
+    return np.array(cell.max_power_w, np.float64)
 
 
-def _layers(allocation: Allocation) -> Layers:
-    return allocation.user, allocation.rrh, allocation.power_w, allocation.rate_bps, allocation.cancels
+def _error(cell: Cell) -> float:
+    return limits_of(cell, math.inf).error

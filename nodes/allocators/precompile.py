@@ -1,4 +1,4 @@
-"""Meet the code that only some TTIs need, so that nothing is compiled or imported once a run has started."""
+"""Run the code that only some TTIs need, so that nothing is compiled or imported once a run has started."""
 
 import math
 from collections.abc import Iterator
@@ -15,14 +15,17 @@ _FEW_USERS = 4
 _MANY_USERS = 40
 _MOST_RRHS = 4
 _MOST_LAYERS = 8
-_EASY_BPS, _HOPELESS_BPS = 2e6, 1e9  # in 1 MHz
+_BANDWIDTH_HZ = 1e6
+_EASY_BPS = 2e6
+_HOPELESS_BPS = 1e9
 _CALM_TTIS = 4
 
 
 def precompile(settings: AllocatorSettings, cell: Cell) -> None:
     """Take a built-in allocator down every path that a run in this cell can reach.
 
-    Machine code does not depend on a cell's size, so a small one on the Shannon link stands in.
+    Machine code does not depend on a cell's size, so a small one on the Shannon link stands in. One request in the
+    real cell follows, for the code of its link.
     """
     allocator = make_allocator(settings)
     for request in _trials(_stand_in(cell)):
@@ -32,6 +35,7 @@ def precompile(settings: AllocatorSettings, cell: Cell) -> None:
 
 
 def _stand_in(cell: Cell) -> Cell:
+    """A small cell that needs the same compiled code."""
     rrhs = min(cell.rrhs, _MOST_RRHS)
     is_capped = min(cell.max_power_w) < math.inf
     places = cell.subcarriers // (cell.nr.rbg_prbs if cell.nr else 1)
@@ -41,17 +45,18 @@ def _stand_in(cell: Cell) -> Cell:
         subcarriers=_SUBCARRIERS,
         rrhs=rrhs,
         layers=min(cell.layers, _MOST_LAYERS),
-        bandwidth_hz=1e6,
+        bandwidth_hz=_BANDWIDTH_HZ,
         noise_psd_w_hz=1e-20,
         max_power_w=(1.0 if is_capped else math.inf,) * rrhs,
     )
 
 
 def _trials(cell: Cell) -> Iterator[Request]:
+    """Requests that lead down every path: known and uncertain channels, one usable subcarrier, light and heavy load."""
     rng = np.random.default_rng(0)
     few = np.where(np.arange(cell.users) < _FEW_USERS, 1.0, 0.0)
-    gains = 10 ** rng.normal(-11, 0.5, (cell.users, 1, cell.rrhs))
-    gains = gains * rng.exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
+    mean_gains = 10 ** rng.normal(-11, 0.5, (cell.users, 1, cell.rrhs))
+    gains = mean_gains * rng.exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
 
     easy = Request.snapshot(cell, gains, _EASY_BPS * few)
     yield easy  # a known channel, for which there is a bound

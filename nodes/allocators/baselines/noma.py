@@ -1,102 +1,120 @@
-"""Proportional fair with power-domain NOMA (Benjebbour et al., 2013): two users superposed on one RRH.
+"""Scheduling by weight with power-domain NOMA (Benjebbour et al., 2013): two users superposed on one RRH.
 
-The near user, with the higher SNR s_near, gets a share a of the power and cancels the far one's layer. With weights w,
+The near user, with the higher SINR s_near, gets a share a of the power and cancels the far one's layer. With weights w,
 
     maximise  w_near log(1 + a s_near) + w_far log((1 + s_far) / (1 + a s_far))
     so        a = (w_near s_near - w_far s_far) / (s_near s_far (w_far - w_near))
 
-One of the two is the user whom plain proportional fair chose, and the other is its best partner.
+One of the two is the user who would be chosen without NOMA, and the other is its best partner.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from nodes.allocators.baselines.choice import allocation_of, best_of_each_rrh, choose_users
-from nodes.allocators.baselines.full_power import Links
-from nodes.allocators.baselines.orthogonal import ProportionalFair
-from protocols.allocation import NOBODY, Allocation
+from nodes.allocators.baselines.choice import best_users, choose_users
+from nodes.allocators.baselines.layout import allocation_of
+from nodes.allocators.baselines.links import Links
+from protocols.allocation import NOBODY, Allocation, sum_by
 from protocols.arrays import Flags, Floats, Ints
 
 _MOST_NEAR_SHARE = 0.5  # a layer is cancelled only if it is the stronger
+_JUST_ABOVE = 1 + 1e-9
 
 
 class _Split(NamedTuple):
+    """The share a, which is 0 where pairing gains nothing, and the two rates that it gives."""
+
     near_share: Floats
     near_bps: Floats
     far_bps: Floats
 
 
-class ProportionalFairNoma(ProportionalFair):
-    """Pairs users wherever that raises the proportional-fair metric."""
-
-    def schedule(self, links: Links, weights: Floats, metric: Floats) -> Allocation:
-        """Maximise the sum of the users' rates times their weights."""
-        cell, chosen, n, is_on = links.cell, *choose_users(links, metric, max(links.cell.layers // 2, 1))
-        rrh = links.serving[chosen]
-        partner = _partners(links, weights, metric, chosen, n, is_on)[n, rrh]
-
-        # Rates count on the RRHs that really send: [(chosen, partner), layer].
-        is_paired = partner != NOBODY
-        pair = np.array([chosen, np.where(is_paired, partner, chosen)])
-        pair_snr, alone_bps, rivals_w = np.stack([links.as_sent(users, n, is_on) for users in pair], axis=1)
-        order = np.argsort(-pair_snr, axis=0), np.arange(len(n))  # near, then far
-        users = pair[order]
-        split = _split(links, *pair_snr[order], *weights[users])
-        # The near user cancels the strongest layer that it hears, which must be the far one's.
-        own_w = links.signal_w[users[0], n]
-        rival_w = rivals_w[order][0]
-        if cell.nr:  # there it ranks them over the whole band
-            band_w = links.request.gains.mean(axis=1)[users[0]] * links.power_w * is_on[n]
-            own_w = band_w[order[1], rrh]
-            band_w[order[1], rrh] = 0
-            rival_w = band_w.max(axis=1)
-        is_paired &= (split.near_share > 0) & ((1 - split.near_share) * own_w > rival_w)
-
-        is_sent = np.array([np.ones_like(is_paired), is_paired]).T
-        return allocation_of(
-            links,
-            np.where(is_paired, users, pair).T[is_sent],
-            np.array([n, n]).T[is_sent],
-            np.where(is_paired, [split.near_share, 1 - split.near_share], 1).T[is_sent],
-            np.where(is_paired, [split.near_bps, split.far_bps], alone_bps[0]).T[is_sent],
-        )
+def serve_pairs_by_weight(links: Links, weights: Floats) -> Allocation:
+    """As `serve_by_weight`, and a second user joins wherever that raises the sum of `weights[user]` times rate."""
+    metric = links.weighted_rates(weights)
+    chosen = choose_users(links, metric, most_rrhs=max(links.cell.layers // 2, 1))
+    partners = _best_partners(links, weights, metric, chosen)
+    return _superpose(links, weights, chosen, partners)
 
 
-def _partners(links: Links, weights: Floats, metric: Floats, chosen: Ints, subcarriers: Ints, is_on: Flags) -> Ints:
-    """[subcarrier, rrh] Every user tries to join the one that its RRH chose.
-
-    The best does, if that raises the metric.
-    """
+def _best_partners(links: Links, weights: Floats, metric: Floats, chosen: Ints) -> Ints:
+    """[subcarrier, rrh] The user who raises the metric most by joining `chosen[subcarrier, rrh]`, or NOBODY."""
     cell = links.cell
-    snr = links.snr
-    every_n = np.arange(links.cell.subcarriers)
-    holders = np.full((cell.rrhs, cell.subcarriers), NOBODY)
-    holders[links.serving[chosen], subcarriers] = chosen
-    first = holders[links.serving]
-    second = np.arange(cell.users)[:, None]
-    is_near = snr > snr[first, every_n]
-    near = np.where(is_near, second, first)
-    far = np.where(is_near, first, second)
-    split = _split(links, snr[near, every_n], snr[far, every_n], weights[near], weights[far])
-    together = weights[near] * split.near_bps + weights[far] * split.far_bps
-    is_better = (first != NOBODY) & (first != second) & (together > metric[first, every_n] * (1 + 1e-9))
-    lacking_bps = links.wanted_bps - np.bincount(chosen, links.rates_bps[chosen, subcarriers], cell.users)
-    bids = np.where(is_better & (cell.layers > 1), together, -np.inf)
-    return best_of_each_rrh(links.serving, bids, links.rates_bps, lacking_bps, is_on)[0]
+    if cell.layers == 1:
+        return np.full_like(chosen, NOBODY)
+    # Every user tries to join the user that its RRH chose. These arrays are [user, subcarrier].
+    n = np.arange(cell.subcarriers)
+    joiner = np.arange(cell.users)[:, None]
+    holder = chosen.T[links.serving_rrh]
+    joiner_is_near = links.sinr > links.sinr[holder, n]
+    near = np.where(joiner_is_near, joiner, holder)
+    far = np.where(joiner_is_near, holder, joiner)
+    split = _best_split(links, links.sinr[near, n], links.sinr[far, n], weights[near], weights[far])
+    pair_metric = weights[near] * split.near_bps + weights[far] * split.far_bps
+    is_better = (holder != NOBODY) & (holder != joiner) & (pair_metric > metric[holder, n] * _JUST_ABOVE)
+    pair_metric = np.where(is_better, pair_metric, -np.inf)
+
+    lacking_bps = links.wanted_bps - sum_by(chosen, links.rates_bps[chosen, n[:, None]], cell.users)
+    partners, _ = best_users(links.serving_rrh, pair_metric, links.rates_bps, lacking_bps, chosen != NOBODY)
+    return partners
 
 
-def _split(links: Links, near_snr: Floats, far_snr: Floats, near_weight: Floats, far_weight: Floats) -> _Split:
-    gap = 10 ** (links.cell.snr_gap_db / 10)
+def _superpose(links: Links, weights: Floats, chosen: Ints, partners: Ints) -> Allocation:
+    """Split the power anew, counting on the RRHs that really send. A pair that no longer works is not made.
+
+    The arrays here are [subcarrier, rrh].
+    """
+    of_chosen = links.expected(chosen, served=chosen)
+    of_partner = links.expected(partners, served=chosen)
+    partner_is_near = of_partner.sinr > of_chosen.sinr
+    near = np.where(partner_is_near, partners, chosen)
+    far = np.where(partner_is_near, chosen, partners)
+    near_sinr = np.maximum(of_chosen.sinr, of_partner.sinr)
+    far_sinr = np.minimum(of_chosen.sinr, of_partner.sinr)
+    split = _best_split(links, near_sinr, far_sinr, weights[near], weights[far])
+
+    interferer_w = np.where(partner_is_near, of_partner.strongest_interferer_w, of_chosen.strongest_interferer_w)
+    is_paired = (partners != NOBODY) & (split.near_share > 0)
+    is_paired &= _far_layer_is_strongest(links, near, 1 - split.near_share, interferer_w)
+
+    users = np.stack([np.where(is_paired, near, chosen), np.where(is_paired, far, NOBODY)], axis=-1)
+    rates_bps = np.stack([np.where(is_paired, split.near_bps, of_chosen.rate_bps), split.far_bps], axis=-1)
+    return allocation_of(links, users, rates_bps, split.near_share)
+
+
+def _far_layer_is_strongest(links: Links, near: Ints, far_share: Floats, interferer_w: Floats) -> Flags:
+    """[subcarrier, rrh] The near user cancels the strongest layer that it hears, so that must be the far user's."""
+    if links.cell.nr is None:
+        n = np.arange(links.cell.subcarriers)[:, None]
+        return np.asarray(far_share * links.signal_w[near, n] > interferer_w)
+    # On the NR link it ranks the layers by their mean gains over the whole band.
+    is_sent = near != NOBODY
+    n, rrh = np.nonzero(is_sent)
+    pair = np.arange(len(n))
+    heard_w = links.request.gains.mean(axis=1)[near[n, rrh]] * links.power_w  # [pair, rrh]
+    signal_w = heard_w[pair, rrh]
+    heard_w[pair, rrh] = 0
+    is_strongest = np.zeros(near.shape, np.bool_)
+    is_strongest[n, rrh] = far_share[n, rrh] * signal_w > np.where(is_sent[n], heard_w, 0).max(axis=1)
+    return is_strongest
+
+
+def _best_split(links: Links, near_sinr: Floats, far_sinr: Floats, near_weight: Floats, far_weight: Floats) -> _Split:
+    """The formula for a, with the SNR gap. The SINRs are those that each user would have alone, at full power."""
+    cell = links.cell
+    numerator = links.snr_gap * (near_weight * near_sinr - far_weight * far_sinr)
     with np.errstate(divide="ignore", invalid="ignore"):
-        best = gap * (near_weight * near_snr - far_weight * far_snr) / (near_snr * far_snr * (far_weight - near_weight))
-    share = np.where((far_weight > near_weight) & (far_snr > 0), np.clip(best, 0, _MOST_NEAR_SHARE), 0.0)
-    residue = (links.cell.sic_residue + links.cell.estimation_error) * (1 - share)
-    near_sinr = share * near_snr / (1 + residue * near_snr)
-    far_sinr = (1 - share) * far_snr / (1 + share * far_snr)
-    if links.cell.nr:  # no block is sent slower than the lowest MCS, so a pair must leave both users that
-        is_usable = np.minimum(near_sinr, far_sinr) >= 10 ** (links.cell.nr.thresholds_db[0] / 10)
-        share = share * is_usable
-        near_sinr = near_sinr * is_usable
-        far_sinr = np.where(is_usable, far_sinr, far_snr)
-    return _Split(share, links.rate_bps(near_sinr), links.rate_bps(far_sinr))
+        best_share = numerator / (near_sinr * far_sinr * (far_weight - near_weight))
+    has_maximum = (far_weight > near_weight) & (far_sinr > 0)
+    share = np.where(has_maximum, np.clip(best_share, 0, _MOST_NEAR_SHARE), 0.0)
+
+    residue = (cell.sic_residue + cell.estimation_error) * (1 - share)
+    near_in_pair = share * near_sinr / (1 + residue * near_sinr)
+    far_in_pair = (1 - share) * far_sinr / (1 + share * far_sinr)
+    if cell.nr:  # no block is sent slower than the lowest MCS, so both users must reach that
+        is_usable = np.minimum(near_in_pair, far_in_pair) >= 10 ** (cell.nr.thresholds_db[0] / 10)
+        share = np.where(is_usable, share, 0.0)
+        near_in_pair = np.where(is_usable, near_in_pair, 0.0)
+        far_in_pair = np.where(is_usable, far_in_pair, far_sinr)
+    return _Split(share, links.rate_bps_at(near_in_pair), links.rate_bps_at(far_in_pair))

@@ -1,11 +1,13 @@
 """A primal-dual interior-point method for the powers of a fixed assignment.
 
-    minimise    the sum of cost * x over the layers
-    such that   for each user, the sum of ln(1 + x / (floor + leak * partner's x + error * x)) reaches its target,
-                and each subcarrier's two powers keep its linear limits.
+Each layer has a variable x. Its partner is the other layer of its subcarrier, with the variable x'.
 
-Only the users' rates tie subcarriers together. So a Newton step inverts a 2 x 2 block a subcarrier and solves
-one sparse system of users by users, where Appendix B of the paper tries 3^n sets of active limits.
+    minimise    the sum of cost * x over the layers
+    such that   for each user, the sum of ln(1 + x / (floor + leak * x' + error * x)) reaches its target,
+                and each subcarrier's x and x' keep its linear constraints.
+
+Only the users' rates tie subcarriers together. So a Newton step inverts a 2 x 2 block for each subcarrier and solves
+one sparse system of users by users, where Appendix B of the paper tries 3^n sets of active constraints.
 """
 
 import math
@@ -13,211 +15,261 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.allocators.paper.plan import Record, Records
+from nodes.allocators.paper.plan import FIRST, SECOND, Record, Records
 from nodes.runtime.compiled import compiled_step
 from protocols.arrays import Floats
 
 _MOST_STEPS = 150
 _FIRST_BARRIER = 0.03
-_LAST_BARRIER = 1e-9  # about the share of the power that is left to gain
+_LAST_BARRIER = 1e-9  # about the share of the power that is left to save
+_LEAST_CENTRING = 0.05  # the barrier is at least this share of the duality gap
+_LEAST_FIRST_SLACK = 0.1
 _TOLERANCE = 1e-10
-_TO_THE_EDGE = 0.95
+_TO_THE_BOUNDARY = 0.95  # the most that a slack or a multiplier may fall in one step, as a share of itself
+_LEAST_STEP_LENGTH = 1e-12
 
-
-def _floats(*names: str) -> list[tuple[str, str]]:
-    return [(name, "f8") for name in names]
-
-
-POWER = np.dtype(
+VARIABLE = np.dtype(
     [
-        ("row", "i8"),  # the user whose rate it adds to. A spare last row stands for nobody
-        *_floats("x", "unit_w", "cost", "floor", "leak", "error", "nats", "step"),
-        *_floats("own_slope", "cross_slope"),  # of its rate, by its own x and by its partner's
-        *_floats("steepness", "tilt", "bend"),  # minus its rate's Hessian: steepness^2 (1, tilt)^2 - (0, bend)^2
-        *_floats("pull", "curvature", "coupling"),  # its part of the Newton system
+        ("user", "i8"),  # whose rate it adds to. The spare last rate constraint stands for nobody
+        ("x", "f8"),
+        ("unit_w", "f8"),  # the power at x = 1
+        ("least_w", "f8"),
+        ("cost", "f8"),
+        ("floor", "f8"),
+        ("leak", "f8"),
+        ("error", "f8"),
+        # Its rate, and that rate's gradient by (x, x').
+        ("nats", "f8"),
+        ("own_slope", "f8"),
+        ("cross_slope", "f8"),
+        # With v = steepness * (1, tilt) and u = (0, bend), minus that rate's Hessian is v v^T - u u^T.
+        ("steepness", "f8"),
+        ("tilt", "f8"),
+        ("bend", "f8"),
+        # Its row of the Newton system: the subcarrier's 2 x 2 block, later inverted in place; the right-hand side.
+        ("diagonal", "f8"),
+        ("off_diagonal", "f8"),
+        ("right_side", "f8"),
+        ("step", "f8"),
     ]
 )
-# Every inequality has a slack and a multiplier, whose product is led to zero in proportion to its weight.
-_INEQUALITY = _floats("value", "weight", "slack", "multiplier", "slack_step", "multiplier_step")
-LIMIT = np.dtype([("index", "i8"), *_floats("first", "second", "bound"), *_INEQUALITY])
-ROW = np.dtype([*_floats("target", "demand", "carried"), *_INEQUALITY])
+# Every constraint is value >= 0. The method leads slack to value, and slack * multiplier to barrier * weight.
+_INEQUALITY = [(name, "f8") for name in ("value", "weight", "slack", "multiplier", "slack_step", "multiplier_step")]
+LINEAR_CONSTRAINT = np.dtype(
+    [("subcarrier", "i8"), ("on_first", "f8"), ("on_second", "f8"), ("bound", "f8"), *_INEQUALITY]
+)
+RATE_CONSTRAINT = np.dtype(
+    [
+        ("demand_nats", "f8"),
+        ("target_nats", "f8"),  # the demand, less what the layers at the efficiency cap carry
+        ("carried_nats", "f8"),  # by the solution
+        *_INEQUALITY,
+    ]
+)
 
 
 class Problem(NamedTuple):
     """The problem, and the solver's state.
 
     Attributes:
-        powers: [2 * subcarrier + layer] of `POWER`, with x = 1 at the start.
-        limits: of `LIMIT`: first * x[index] + second * x[index + 1] >= bound.
-        rows: [user + 1] of `ROW`.
-        system: [user + 1, user + 2] Room for the users' system and its right-hand side.
+        variables: [2 * subcarrier + position] of `VARIABLE`, with x = 1 at the start.
+        linear: of `LINEAR_CONSTRAINT`: on_first * (first layer's x) + on_second * (second layer's x) >= bound.
+        rates: [users + 1] of `RATE_CONSTRAINT`.
+        system: [users + 1, users + 2] Room for the users' system, with its right-hand side as the last column.
     """
 
-    powers: Records
-    limits: Records
-    rows: Records
+    variables: Records
+    linear: Records
+    rates: Records
     system: Floats
 
 
 @compiled_step
 def solve(problem: Problem) -> bool:
-    """Move `powers.x` to the optimum. False if it was not reached."""
-    barrier = _FIRST_BARRIER
-    stride = 0.0
+    """Move every x to the optimum. False if it was not reached."""
+    variables, linear, rates, system = problem
+    step_length = 0.0
     for steps in range(_MOST_STEPS):
-        _evaluate(problem)
+        _evaluate(variables, linear, rates)
         if steps == 0:
-            _start(problem)
-        gap, feasible = _progress(problem)
-        if feasible and gap < 2 * _LAST_BARRIER:
+            _start(variables, linear, rates)
+        gap, is_feasible = _progress(linear, rates)
+        if is_feasible and gap < 2 * _LAST_BARRIER:
             return True
-        barrier = max(gap * max(0.05, (1 - stride) ** 2), _LAST_BARRIER)
-        _invert_blocks(problem, barrier)
-        _solve_multipliers(problem, barrier)
-        stride = _advance(problem, barrier)
-        if not stride > 1e-12:
+        barrier = max(gap * max(_LEAST_CENTRING, (1 - step_length) ** 2), _LAST_BARRIER)
+        _invert_blocks(variables, linear, rates, barrier)
+        _solve_multipliers(variables, rates, system, barrier)
+        primal_length, dual_length = _newton_step(variables, linear, rates, system, barrier)
+        _move_variables(variables, primal_length)
+        _move_constraints(linear, primal_length, dual_length)
+        _move_constraints(rates, primal_length, dual_length)
+        step_length = min(primal_length, dual_length)
+        if not step_length > _LEAST_STEP_LENGTH:
             break
     return False
 
 
 @compiled_step
-def _evaluate(problem: Problem) -> None:
-    powers, limits, rows, _ = problem
-    for k in range(len(rows)):
-        rows[k].value = -rows[k].target
-    for i in range(len(powers)):
-        power = powers[i]
-        if power.row < len(rows) - 1:
-            _differentiate(power, powers[i ^ 1].x)
-            rows[power.row].value += power.nats
-    for j in range(len(limits)):
-        limit = limits[j]
-        limit.value = limit.first * powers[limit.index].x + limit.second * powers[limit.index + 1].x - limit.bound
+def _partner(i: int) -> int:
+    """The index of the other layer of the same subcarrier."""
+    return i ^ 1
 
 
 @compiled_step
-def _differentiate(power: Record, partners_x: float) -> None:
-    """A layer's rate, with its first and second derivatives."""
-    others = power.floor + power.leak * partners_x
-    error = power.error
-    noise = others + error * power.x
-    power.nats = math.log1p(power.x / noise)
-    power.own_slope = power.steepness = inverse = 1 / (noise + power.x)
-    power.tilt = power.leak
-    power.bend = power.leak / noise
-    power.cross_slope = -power.bend * power.x * inverse
+def _evaluate(variables: Records, linear: Records, rates: Records) -> None:
+    """Set every constraint's value, and the derivatives of the rates, at the present x."""
+    nobody = len(rates) - 1
+    for k in range(len(rates)):
+        rates[k].value = -rates[k].target_nats
+    for i in range(len(variables)):
+        own = variables[i]
+        if own.user != nobody:
+            _differentiate(own, variables[_partner(i)].x)
+            rates[own.user].value += own.nats
+    for j in range(len(linear)):
+        constraint = linear[j]
+        first = variables[2 * constraint.subcarrier + FIRST]
+        second = variables[2 * constraint.subcarrier + SECOND]
+        constraint.value = constraint.on_first * first.x + constraint.on_second * second.x - constraint.bound
+
+
+@compiled_step
+def _differentiate(own: Record, partners_x: float) -> None:
+    """Set a layer's rate, with its first and second derivatives."""
+    error = own.error
+    floor_and_leak = own.floor + own.leak * partners_x
+    noise = floor_and_leak + error * own.x
+    per_total = 1 / (noise + own.x)
+    own.nats = math.log1p(own.x / noise)
+    own.own_slope = per_total
+    own.steepness = per_total
+    own.tilt = own.leak
+    own.bend = own.leak / noise
+    own.cross_slope = -own.bend * own.x * per_total
     if error > 0:
-        power.own_slope *= others / noise
-        squared = power.own_slope * ((1 + error) * inverse + error / noise)
-        power.steepness = math.sqrt(squared)
-        power.tilt *= ((1 + error) * inverse**2 - error / noise**2) / squared
-        power.bend *= inverse / power.steepness
+        own.own_slope *= floor_and_leak / noise
+        steepness_squared = own.own_slope * ((1 + error) * per_total + error / noise)
+        own.steepness = math.sqrt(steepness_squared)
+        own.tilt *= ((1 + error) * per_total**2 - error / noise**2) / steepness_squared
+        own.bend *= per_total / own.steepness
 
 
 @compiled_step
-def _start(problem: Problem) -> None:
-    """Slacks off their bounds, and each user's multiplier near its waterline."""
-    powers, limits, rows, _ = problem
-    for i in range(len(powers)):
-        rows[powers[i].row].weight += powers[i].cost
-        rows[powers[i].row].multiplier += powers[i].own_slope
-    for k in range(len(rows)):
-        row = rows[k]
-        if row.multiplier == 0:  # nothing of this user can move
-            row.weight = 1.0
-            row.multiplier = 1.0
-            row.target = -1.0
-            row.value = 1.0
-        row.multiplier = row.weight / row.multiplier
-        row.weight *= 10  # spare rate, to make up for dropping the layers that run dry
-        row.slack = _FIRST_BARRIER * row.weight / row.multiplier
-    for j in range(len(limits)):
-        limits[j].slack = max(limits[j].value, 0.1)
-        limits[j].multiplier = _FIRST_BARRIER * limits[j].weight / limits[j].slack
+def _start(variables: Records, linear: Records, rates: Records) -> None:
+    """Start with every slack above 0, and each user's multiplier near its waterline: its cost over its slope."""
+    for i in range(len(variables)):
+        rate = rates[variables[i].user]
+        rate.weight += variables[i].cost
+        rate.multiplier += variables[i].own_slope
+    for k in range(len(rates)):
+        rate = rates[k]
+        if rate.multiplier == 0:  # no rate of this user can change, so it gets a constraint that always holds
+            rate.weight = 1.0
+            rate.multiplier = 1.0
+            rate.target_nats = -1.0
+            rate.value = 1.0
+        rate.multiplier = rate.weight / rate.multiplier
+        rate.weight *= 10  # leaves some spare rate, to make up for dropping the layers with next to no power
+        rate.slack = _FIRST_BARRIER * rate.weight / rate.multiplier
+    for j in range(len(linear)):
+        constraint = linear[j]
+        constraint.slack = max(constraint.value, _LEAST_FIRST_SLACK)
+        constraint.multiplier = _FIRST_BARRIER * constraint.weight / constraint.slack
 
 
 @compiled_step
-def _progress(problem: Problem) -> tuple[float, bool]:
-    """The mean product of slack and multiplier, and whether every inequality holds."""
-    _, limits, rows, _ = problem
+def _progress(linear: Records, rates: Records) -> tuple[float, bool]:
+    """The duality gap, as the mean of slack * multiplier / weight; and whether every constraint holds."""
     gap = 0.0
-    feasible = True
-    for j in range(len(limits)):
-        gap += limits[j].slack * limits[j].multiplier / limits[j].weight
-        feasible &= limits[j].value >= -_TOLERANCE * limits[j].slack
-    for k in range(len(rows)):
-        gap += rows[k].slack * rows[k].multiplier / rows[k].weight
-        feasible &= rows[k].value >= -_TOLERANCE * min(rows[k].demand, 1.0)
-    return gap / (len(limits) + len(rows)), feasible
+    is_feasible = True
+    for j in range(len(linear)):
+        constraint = linear[j]
+        gap += constraint.slack * constraint.multiplier / constraint.weight
+        is_feasible &= constraint.value >= -_TOLERANCE * constraint.slack
+    for k in range(len(rates)):
+        rate = rates[k]
+        gap += rate.slack * rate.multiplier / rate.weight
+        is_feasible &= rate.value >= -_TOLERANCE * min(rate.demand_nats, 1.0)
+    return gap / (len(linear) + len(rates)), is_feasible
 
 
 @compiled_step
-def _invert_blocks(problem: Problem, barrier: float) -> None:
-    """Leave in `curvature` and `coupling` the inverse of each subcarrier's Hessian of the Lagrangian."""
-    powers, limits, rows, _ = problem
-    for i in range(len(powers)):
-        own = powers[i]
-        partner = powers[i ^ 1]
-        own_bend = rows[own.row].multiplier * own.steepness**2
-        partner_bend = rows[partner.row].multiplier * partner.steepness**2
-        own.curvature = own_bend + partner_bend * partner.tilt**2 + (own.cost == 0)
-        own.coupling = own_bend * own.tilt + partner_bend * partner.tilt
-        own.pull = -own.cost
-    for j in range(len(limits)):
-        limit = limits[j]
-        first = powers[limit.index]
-        second = powers[limit.index + 1]
-        stiffness = limit.multiplier / limit.slack
-        push = barrier * limit.weight / limit.slack - stiffness * (limit.value - limit.slack)
-        first.curvature += stiffness * limit.first**2
-        second.curvature += stiffness * limit.second**2
-        first.coupling += stiffness * limit.first * limit.second
-        first.pull += push * limit.first
-        second.pull += push * limit.second
-    for i in range(0, len(powers), 2):
-        first = powers[i]
-        second = powers[i + 1]
-        _invert(first, second, rows[second.row].multiplier * second.bend**2, rows[first.row].multiplier * first.bend**2)
+def _invert_blocks(variables: Records, linear: Records, rates: Records, barrier: float) -> None:
+    """Build each subcarrier's Hessian of the Lagrangian, with its linear constraints eliminated, and invert it."""
+    for i in range(len(variables)):
+        own = variables[i]
+        partner = variables[_partner(i)]
+        own_curvature = rates[own.user].multiplier * own.steepness**2
+        partner_curvature = rates[partner.user].multiplier * partner.steepness**2
+        own.diagonal = own_curvature + partner_curvature * partner.tilt**2
+        if own.cost == 0:  # an empty layer must not make the block singular
+            own.diagonal += 1
+        own.off_diagonal = own_curvature * own.tilt + partner_curvature * partner.tilt
+        own.right_side = -own.cost
+    for j in range(len(linear)):
+        constraint = linear[j]
+        first = variables[2 * constraint.subcarrier + FIRST]
+        second = variables[2 * constraint.subcarrier + SECOND]
+        curvature = constraint.multiplier / constraint.slack
+        slope = barrier * constraint.weight / constraint.slack - curvature * (constraint.value - constraint.slack)
+        first.diagonal += curvature * constraint.on_first**2
+        second.diagonal += curvature * constraint.on_second**2
+        first.off_diagonal += curvature * constraint.on_first * constraint.on_second
+        first.right_side += slope * constraint.on_first
+        second.right_side += slope * constraint.on_second
+    for n in range(len(variables) // 2):
+        first = variables[2 * n + FIRST]
+        second = variables[2 * n + SECOND]
+        first_concavity = rates[second.user].multiplier * second.bend**2
+        second_concavity = rates[first.user].multiplier * first.bend**2
+        _invert(first, second, first_concavity, second_concavity)
 
 
 @compiled_step
-def _invert(first: Record, second: Record, first_concave: float, second_concave: float) -> None:
-    """Interference bends a rate the wrong way. As much of that is kept as leaves the block convex."""
-    a = first.curvature
-    b = second.curvature
-    c = first.coupling
+def _invert(first: Record, second: Record, first_concavity: float, second_concavity: float) -> None:
+    """Invert the block [[a, c], [c, b]] in place.
+
+    Interference takes the concavities off its diagonal. As much of them is kept as leaves it positive definite.
+    """
+    a = first.diagonal
+    b = second.diagonal
+    c = first.off_diagonal
     left_out = 0.0
     while left_out < 1:
-        share = 1 + 1e-7 - left_out / 2
-        if a > share * first_concave and (a - share * first_concave) * (b - share * second_concave) > c * c:
+        share = 1 + 1e-7 - left_out / 2  # more than will be kept, which leaves a margin
+        trial_a = a - share * first_concavity
+        trial_b = b - share * second_concavity
+        if trial_a > 0 and trial_a * trial_b > c * c:
             break
         left_out = min(3 * left_out + 1e-6, 1.0)
-    a = a - (1 - left_out) * first_concave
-    b = b - (1 - left_out) * second_concave
-    inverse = 1 / max(a * b - c * c, 1e-15 * a * b)
-    first.curvature = b * inverse
-    second.curvature = a * inverse
-    first.coupling = second.coupling = -c * inverse
+    a -= (1 - left_out) * first_concavity
+    b -= (1 - left_out) * second_concavity
+    per_determinant = 1 / max(a * b - c * c, 1e-15 * a * b)
+    first.diagonal = b * per_determinant
+    second.diagonal = a * per_determinant
+    first.off_diagonal = -c * per_determinant
+    second.off_diagonal = first.off_diagonal
 
 
 @compiled_step
-def _solve_multipliers(problem: Problem, barrier: float) -> None:
-    """Solve for the users' next multipliers, which end in the system's last column."""
-    powers, _, rows, system = problem
-    last = len(rows)
+def _solve_multipliers(variables: Records, rates: Records, system: Floats, barrier: float) -> None:
+    """Solve the Schur complement for the users' next multipliers, which end in the system's last column."""
+    last = len(rates)
     for k in range(last):
+        rate = rates[k]
         for column in range(last):
             system[k, column] = 0.0
-        system[k, k] = rows[k].slack / rows[k].multiplier
-        system[k, last] = barrier * rows[k].weight / rows[k].multiplier + rows[k].slack - rows[k].value
-    for i in range(len(powers)):
-        own = powers[i]
-        partner = powers[i ^ 1]
-        here = own.curvature * own.own_slope + own.coupling * own.cross_slope
-        there = own.coupling * own.own_slope + partner.curvature * own.cross_slope
-        system[own.row, own.row] += here * own.own_slope + there * own.cross_slope
-        system[own.row, partner.row] += here * partner.cross_slope + there * partner.own_slope
-        system[own.row, last] -= here * own.pull + there * partner.pull
+        system[k, k] = rate.slack / rate.multiplier
+        system[k, last] = barrier * rate.weight / rate.multiplier + rate.slack - rate.value
+    for i in range(len(variables)):
+        own = variables[i]
+        partner = variables[_partner(i)]
+        # The inverted block times the gradient of this layer's rate.
+        along_own = own.diagonal * own.own_slope + own.off_diagonal * own.cross_slope
+        along_partner = own.off_diagonal * own.own_slope + partner.diagonal * own.cross_slope
+        system[own.user, own.user] += along_own * own.own_slope + along_partner * own.cross_slope
+        system[own.user, partner.user] += along_own * partner.cross_slope + along_partner * partner.own_slope
+        system[own.user, last] -= along_own * own.right_side + along_partner * partner.right_side
     _eliminate(system)
 
 
@@ -241,48 +293,58 @@ def _eliminate(system: Floats) -> None:
 
 
 @compiled_step
-def _advance(problem: Problem, barrier: float) -> float:
-    """Take as much of the Newton step as keeps slacks and multipliers positive, and return that share."""
-    powers, limits, rows, system = problem
-    multipliers = system[:, len(rows)]
-    for i in range(len(powers)):
-        own = powers[i]
-        partner = powers[i ^ 1]
-        own.pull += multipliers[own.row] * own.own_slope + multipliers[partner.row] * partner.cross_slope
-    steepest, steepest_dual = 0.0, 0.0  # the largest relative falls
-    for i in range(len(powers)):
-        own = powers[i]
-        own.step = own.curvature * own.pull + own.coupling * powers[i ^ 1].pull
-        steepest = max(steepest, 0.5 * own.step / (own.x + own.floor))
-    for j in range(len(limits)):
-        limit = limits[j]
-        moved = limit.first * powers[limit.index].step + limit.second * powers[limit.index + 1].step
-        limit.slack_step = moved + limit.value - limit.slack
-        fall = -limit.slack_step / limit.slack
-        limit.multiplier_step = barrier * limit.weight / limit.slack - limit.multiplier * (1 - fall)
-        steepest = max(steepest, fall)
-        steepest_dual = max(steepest_dual, -limit.multiplier_step / limit.multiplier)
-    for k in range(len(rows)):
-        row = rows[k]
-        row.multiplier_step = multipliers[k] - row.multiplier
-        row.slack_step = (barrier * row.weight - row.slack * multipliers[k]) / row.multiplier
-        steepest = max(steepest, -row.slack_step / row.slack)
-        steepest_dual = max(steepest_dual, -row.multiplier_step / row.multiplier)
-    stride = min(1.0, _TO_THE_EDGE / steepest)
-    dual_stride = min(1.0, _TO_THE_EDGE / steepest_dual)
-    for i in range(len(powers)):
-        own = powers[i]
-        height = powers[i].x + powers[i].floor
-        # Interference makes a flat, curved valley, which is straight in the logarithm of floor plus power.
-        is_curved = own.leak > 0 or powers[i ^ 1].leak > 0
-        own.x += height * math.expm1(stride * own.step / height) if is_curved else stride * own.step
-    _move(limits, stride, dual_stride)
-    _move(rows, stride, dual_stride)
-    return min(stride, dual_stride)
+def _newton_step(
+    variables: Records, linear: Records, rates: Records, system: Floats, barrier: float
+) -> tuple[float, float]:
+    """Set the step of every x, slack and multiplier, from the users' next multipliers.
+
+    Returns the primal and the dual step length: the shares of it that keep slacks and multipliers positive.
+    """
+    multipliers = system[:, len(rates)]
+    for i in range(len(variables)):
+        own = variables[i]
+        partner = variables[_partner(i)]
+        own.right_side += multipliers[own.user] * own.own_slope + multipliers[partner.user] * partner.cross_slope
+    primal_change = 0.0  # the largest, as a share of the value that changes
+    dual_change = 0.0
+    for i in range(len(variables)):
+        own = variables[i]
+        own.step = own.diagonal * own.right_side + own.off_diagonal * variables[_partner(i)].right_side
+        primal_change = max(primal_change, 0.5 * own.step / (own.x + own.floor))
+    for j in range(len(linear)):
+        constraint = linear[j]
+        first = variables[2 * constraint.subcarrier + FIRST]
+        second = variables[2 * constraint.subcarrier + SECOND]
+        value_step = constraint.on_first * first.step + constraint.on_second * second.step
+        constraint.slack_step = value_step + constraint.value - constraint.slack
+        fall = -constraint.slack_step / constraint.slack
+        constraint.multiplier_step = barrier * constraint.weight / constraint.slack - constraint.multiplier * (1 - fall)
+        primal_change = max(primal_change, fall)
+        dual_change = max(dual_change, -constraint.multiplier_step / constraint.multiplier)
+    for k in range(len(rates)):
+        rate = rates[k]
+        rate.multiplier_step = multipliers[k] - rate.multiplier
+        rate.slack_step = (barrier * rate.weight - rate.slack * multipliers[k]) / rate.multiplier
+        primal_change = max(primal_change, -rate.slack_step / rate.slack)
+        dual_change = max(dual_change, -rate.multiplier_step / rate.multiplier)
+    return min(1.0, _TO_THE_BOUNDARY / primal_change), min(1.0, _TO_THE_BOUNDARY / dual_change)
 
 
 @compiled_step
-def _move(inequalities: Records, stride: float, dual_stride: float) -> None:
-    for j in range(len(inequalities)):
-        inequalities[j].slack += stride * inequalities[j].slack_step
-        inequalities[j].multiplier += dual_stride * inequalities[j].multiplier_step
+def _move_variables(variables: Records, length: float) -> None:
+    for i in range(len(variables)):
+        own = variables[i]
+        if own.leak > 0 or variables[_partner(i)].leak > 0:
+            # Interference makes a flat, curved valley, which is straight in the logarithm of floor plus power.
+            height = own.x + own.floor
+            own.x += height * math.expm1(length * own.step / height)
+        else:
+            own.x += length * own.step
+
+
+@compiled_step
+def _move_constraints(constraints: Records, primal_length: float, dual_length: float) -> None:
+    for j in range(len(constraints)):
+        constraint = constraints[j]
+        constraint.slack += primal_length * constraint.slack_step
+        constraint.multiplier += dual_length * constraint.multiplier_step

@@ -1,82 +1,213 @@
-"""Phases 1 and 2 of Algorithm 1: one user a subcarrier."""
+"""Phases 1 and 2 of Algorithm 1: one user a subcarrier.
+
+Phase 1, Worst-Best-H, gives every user one subcarrier. Phase 2 gives the rest to the users who draw the most power.
+"""
 
 import math
 from typing import NamedTuple
 
-from nodes.allocators.paper.plan import (
-    END,
-    PackedPlan,
-    Plan,
-    Rules,
-    dismiss,
-    floor_of,
-    neediest,
-    unpack,
-)
-from nodes.allocators.paper.waterfilling import add_to_water, change_by_joining_w, water_of
+from nodes.allocators.paper.plan import FIRST, NOWHERE, PackedPlan, Plan, Rules, floor_of, next_user, unpack
+from nodes.allocators.paper.waterfilling import add_waterfilled_layer, change_by_joining_w, waterline_of
 from nodes.runtime.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 
-_WAITING, _QUEUE, _ASKED_BY = range(3)  # the rows of `lists`
 
+class Scratch(NamedTuple):
+    """What these phases need besides the plan.
 
-class Offers(NamedTuple):
-    """[user, subcarrier] The gain of the best RRH, and 0 once the subcarrier is taken.
-
-    `bits` is the same memory as integers, which are in the same order and can be compared on vector units.
+    Attributes:
+        demands_bps: [user]
+        free_gains: [user, subcarrier] The gain from the user's best RRH, and 0 once the subcarrier is taken.
+        free_gain_bits: The same memory as integers. They have the same order, and vector units can compare them.
+        servable: [user] Room to list the users who have a demand and a path.
+        queue: [user] Room to list the users that phase 1 has yet to deal with.
     """
 
-    gains: Floats
-    bits: Ints
+    demands_bps: Floats
+    free_gains: Floats
+    free_gain_bits: Ints
+    servable: Ints
+    queue: Ints
 
 
-def assign_orthogonally(plan: PackedPlan) -> None:
-    """Give every user that can be served a subcarrier, then the rest to whoever draws the most power."""
-    if not _assign(plan, False):
-        _seat_in_turn(plan)
-        _assign(plan, True)
+PackedScratch = tuple[Floats, Floats, Ints, Ints, Ints]
+
+
+def assign_orthogonally(plan: PackedPlan, scratch: PackedScratch) -> None:
+    """Clear the plan, and run both phases."""
+    if not _run_phases(plan, scratch, False):
+        _match_most_users(plan, scratch)  # seldom needed, so it is compiled apart
+        _run_phases(plan, scratch, True)
 
 
 @compiled_phase
-def _assign(packed: PackedPlan, are_seated: bool) -> bool:
-    """False if Worst-Best-H leaves a user with no path."""
+def _run_phases(packed: PackedPlan, arrays: PackedScratch, is_phase_1_done: bool) -> bool:
+    """False if Worst-Best-H leaves a user with no path on any free subcarrier."""
     plan = unpack(packed)
-    rates_bps = packed[6]
-    offers = Offers(packed[7], packed[8])
-    lists = packed[9]
-    if not (are_seated or _seat_worst_first(plan, offers, lists, _start(plan, offers, rates_bps, lists[_WAITING]))):
-        return False
-    _hand_out(plan, offers)
+    scratch = Scratch(*arrays)
+    if not is_phase_1_done:
+        servable_count = _clear(plan, scratch)
+        if not _worst_best_h(plan, scratch, servable_count):
+            return False
+    _assign_the_rest(plan, scratch)
     return True
 
 
 @compiled_step
-def _start(plan: Plan, offers: Offers, rates_bps: Floats, waiting: Ints) -> int:
-    """Clear the plan. List who can be served in `waiting`, and count them."""
+def _clear(plan: Plan, scratch: Scratch) -> int:
+    """Free every subcarrier. List the users who can be served in `scratch.servable`, and return their number."""
     for index in range(len(plan.layers)):
         layer = plan.layers[index]
         layer.user = NOBODY
         layer.rrh = 0
-        layer.cancels = 0
-        layer.power_w = layer.nats = layer.floor_w = 0.0
-    count = 0
+        layer.cancels = False
+        layer.power_w = 0.0
+        layer.nats = 0.0
+        layer.floor_w = 0.0
+    servable_count = 0
     for k in range(len(plan.users)):
-        for n in range(offers.gains.shape[1]):
-            offers.gains[k, n] = _best_gain(plan.gains, k, n)
+        for n in range(plan.gains.shape[1]):
+            scratch.free_gains[k, n] = _best_gain(plan.gains, k, n)
         user = plan.users[k]
-        user.need = user.power_w = user.fixed_w = user.water_nats = user.level_w = 0.0
-        user.held = 0
-        user.chain = END
-        user.unmet_nats = rates_bps[k] * (math.log(2) / plan.rules.subcarrier_hz)
-        user.seat = _best_free(offers, plan.rules, k) if user.unmet_nats > 0 else END
-        waiting[count] = k
-        count += user.seat != END
-    return count
+        user.is_active = True
+        user.priority = 0.0
+        user.power_w = 0.0
+        user.fixed_w = 0.0
+        user.waterfilled_nats = 0.0
+        user.waterline_w = 0.0
+        user.layers_held = 0
+        user.first_waterfilled = NOWHERE
+        user.asked_by = NOBODY
+        user.unmet_nats = scratch.demands_bps[k] * (math.log(2) / plan.rules.subcarrier_hz)
+        user.first_subcarrier = _best_free(scratch, plan.rules, k) if user.unmet_nats > 0 else NOWHERE
+        if user.first_subcarrier != NOWHERE:
+            scratch.servable[servable_count] = k
+            servable_count += 1
+    return servable_count
+
+
+@compiled_step
+def _worst_best_h(plan: Plan, scratch: Scratch, servable_count: int) -> bool:
+    """Phase 1: the user whose best free subcarrier is the worst takes it, until each has one.
+
+    With more users than subcarriers, they are admitted in turn by TTI. False if one of them is left with no path.
+    """
+    queue = scratch.queue
+    admitted = min(servable_count, plan.gains.shape[1])
+    for place in range(admitted):
+        queue[place] = scratch.servable[(plan.tti * admitted + place) % servable_count]
+    for served in range(admitted):
+        worst_place = served
+        worst_gain = math.inf
+        for place in range(served, admitted):
+            k = queue[place]
+            user = plan.users[k]
+            if scratch.free_gains[k, user.first_subcarrier] == 0:  # another user has taken it
+                user.first_subcarrier = _best_free(scratch, plan.rules, k)
+                if user.first_subcarrier == NOWHERE:
+                    return False
+            gain = scratch.free_gains[k, user.first_subcarrier]
+            if gain < worst_gain:
+                worst_place = place
+                worst_gain = gain
+        k = queue[worst_place]
+        queue[worst_place] = queue[served]
+        n = plan.users[k].first_subcarrier
+        plan.layers[2 * n + FIRST].user = k
+        _mark_taken(scratch.free_gains, n)
+    return True
+
+
+@compiled_phase
+def _match_most_users(packed: PackedPlan, arrays: PackedScratch) -> None:
+    """Phase 1 where users reach few subcarriers: a maximum matching, by augmenting paths. Not in the paper."""
+    plan = unpack(packed)
+    scratch = Scratch(*arrays)
+    servable_count = _clear(plan, scratch)
+    for turn in range(servable_count):
+        _admit(plan, scratch, scratch.servable[(plan.tti + turn) % servable_count])
+
+
+@compiled_step
+def _admit(plan: Plan, scratch: Scratch, newcomer: int) -> None:
+    """Search breadth first for a chain of users who can each move, so that the newcomer gets a subcarrier."""
+    queue = scratch.queue
+    queue[0] = newcomer
+    plan.users[newcomer].asked_by = newcomer
+    plan.users[newcomer].first_subcarrier = NOWHERE
+    asked = 1
+    answered = 0
+    k = newcomer
+    free = NOWHERE
+    while answered < asked and free == NOWHERE:
+        k = queue[answered]
+        answered += 1
+        free = _best_free(scratch, plan.rules, k)
+        for n in range(plan.gains.shape[1]):
+            owner = plan.layers[2 * n + FIRST].user
+            can_be_asked = owner != NOBODY and plan.users[owner].asked_by == NOBODY
+            if can_be_asked and floor_of(plan.rules, _best_gain(plan.gains, k, n)) < math.inf:
+                plan.users[owner].asked_by = k
+                queue[asked] = owner
+                asked += 1
+    if free == NOWHERE:
+        return  # these users can never move, so they stay marked as asked
+
+    _mark_taken(scratch.free_gains, free)
+    while free != NOWHERE:  # each user moves, and leaves its subcarrier to the one who asked it
+        user = plan.users[k]
+        vacated = user.first_subcarrier
+        user.first_subcarrier = free
+        plan.layers[2 * free + FIRST].user = k
+        free = vacated
+        k = user.asked_by
+    for place in range(asked):
+        plan.users[queue[place]].asked_by = NOBODY
+
+
+@compiled_step
+def _assign_the_rest(plan: Plan, scratch: Scratch) -> None:
+    """Phase 2: the most power-consuming user takes its best free subcarrier, if that saves more than rho."""
+    subcarriers = plan.gains.shape[1]
+    free_count = subcarriers
+    for n in range(subcarriers):
+        owner = plan.layers[2 * n + FIRST].user
+        if owner != NOBODY:  # from phase 1
+            add_waterfilled_layer(plan, owner, 2 * n + FIRST, _best_rrh(plan.gains, owner, n))
+            free_count -= 1
+    while free_count > 0:
+        k, rho_w = next_user(plan)
+        if k == NOBODY:
+            return
+        user = plan.users[k]
+        n = _best_free(scratch, plan.rules, k)
+        if n == NOWHERE:
+            user.is_active = False
+            continue
+        floor_w = floor_of(plan.rules, scratch.free_gains[k, n])
+        lowers_waterline = floor_w < user.waterline_w  # (Omachannelcondition)
+        if user.unmet_nats > 0 or (lowers_waterline and change_by_joining_w(waterline_of(user), floor_w) < -rho_w):
+            add_waterfilled_layer(plan, k, 2 * n + FIRST, _best_rrh(plan.gains, k, n))
+            _mark_taken(scratch.free_gains, n)
+            free_count -= 1
+        else:
+            user.is_active = False
+
+
+@compiled_step
+def _best_rrh(gains: Floats, k: int, n: int) -> int:
+    """The RRH with the highest gain to user `k` on subcarrier `n`, the first of equals."""
+    best_gain = _best_gain(gains, k, n)
+    rrh = 0
+    while gains[k, n, rrh] != best_gain:
+        rrh += 1
+    return rrh
 
 
 @compiled_step
 def _best_gain(gains: Floats, k: int, n: int) -> float:
+    """The gain to user `k` on subcarrier `n` from its best RRH."""
     best = 0.0
     for rrh in range(gains.shape[2]):
         gain = gains[k, n, rrh]
@@ -85,119 +216,20 @@ def _best_gain(gains: Floats, k: int, n: int) -> float:
 
 
 @compiled_step
-def _best_free(offers: Offers, rules: Rules, k: int) -> int:
-    """The first of user `k`'s best free subcarriers, or END if it reaches none."""
-    subcarriers = offers.gains.shape[1]
-    best = 0
+def _best_free(scratch: Scratch, rules: Rules, k: int) -> int:
+    """User `k`'s best free subcarrier, the first of equals; or NOWHERE if it has no path on any."""
+    bits = scratch.free_gain_bits
+    subcarriers = bits.shape[1]
+    best_bits = 0
     for n in range(subcarriers):
-        best = max(best, offers.bits[k, n])
+        best_bits = max(best_bits, bits[k, n])
     chosen = subcarriers
-    for n in range(subcarriers):
-        chosen = min(chosen, n if offers.bits[k, n] == best else subcarriers)
-    return chosen if floor_of(rules, offers.gains[k, chosen]) < math.inf else END
+    for n in range(subcarriers):  # with no early exit, this runs on vector units
+        chosen = min(chosen, n if bits[k, n] == best_bits else subcarriers)
+    return chosen if floor_of(rules, scratch.free_gains[k, chosen]) < math.inf else NOWHERE
 
 
 @compiled_step
-def _withdraw(offered: Floats, n: int) -> None:
-    for k in range(len(offered)):
-        offered[k, n] = 0.0
-
-
-@compiled_step
-def _seat_worst_first(plan: Plan, offers: Offers, lists: Ints, waiting: int) -> bool:
-    """Worst-Best-H, among those whose turn it is. False if it leaves one of them with no path."""
-    admitted = min(waiting, offers.gains.shape[1])
-    queue = lists[_QUEUE]
-    offered = offers.gains
-    for i in range(admitted):
-        queue[i] = lists[_WAITING, (plan.rules.tti * admitted + i) % waiting]
-    for seated in range(admitted):
-        worst = seated
-        worst_gain = math.inf
-        for i in range(seated, admitted):
-            user = plan.users[queue[i]]
-            if offered[queue[i], user.seat] == 0:
-                user.seat = _best_free(offers, plan.rules, queue[i])
-                if user.seat == END:
-                    return False
-            if offered[queue[i], user.seat] < worst_gain:
-                worst = i
-                worst_gain = offered[queue[i], user.seat]
-        k = queue[worst]
-        queue[worst] = queue[seated]
-        plan.layers[2 * plan.users[k].seat].user = k
-        _withdraw(offers.gains, plan.users[k].seat)
-    return True
-
-
-@compiled_phase
-def _seat_in_turn(packed: PackedPlan) -> None:
-    """Seat as many as any assignment could: a newcomer may ask others to move (an augmenting path)."""
-    plan = unpack(packed)
-    rates_bps = packed[6]
-    offers = Offers(packed[7], packed[8])
-    lists = packed[9]
-    waiting = _start(plan, offers, rates_bps, lists[_WAITING])
-    queue = lists[_QUEUE]
-    asked_by = lists[_ASKED_BY]
-    for k in range(len(asked_by)):
-        asked_by[k] = NOBODY
-    for turn in range(waiting):
-        newcomer = lists[_WAITING, (plan.rules.tti + turn) % waiting]
-        queue[0] = newcomer
-        asked_by[newcomer] = newcomer
-        asked = 1
-        heard = 0
-        seat = END
-        k = newcomer
-        plan.users[newcomer].seat = END
-        while heard < asked and seat == END:
-            k = queue[heard]
-            heard = heard + 1
-            seat = _best_free(offers, plan.rules, k)
-            for n in range(offers.gains.shape[1]):
-                owner = plan.layers[2 * n].user
-                is_unasked = owner != NOBODY and asked_by[owner] == NOBODY
-                if is_unasked and floor_of(plan.rules, _best_gain(plan.gains, k, n)) < math.inf:
-                    queue[asked] = owner
-                    asked_by[owner] = k
-                    asked = asked + 1
-        if seat != END:  # after a failure the marks stay: those users can never move
-            _withdraw(offers.gains, seat)
-            while seat != END:
-                plan.layers[2 * seat].user = k
-                seat, plan.users[k].seat, k = plan.users[k].seat, seat, asked_by[k]
-            for i in range(asked):
-                asked_by[queue[i]] = NOBODY
-
-
-@compiled_step
-def _hand_out(plan: Plan, offers: Offers) -> None:
-    free = offers.gains.shape[1]
-    for n in range(offers.gains.shape[1]):
-        if plan.layers[2 * n].user != NOBODY:
-            _take(plan, plan.layers[2 * n].user, n)
-            free -= 1
-    while free:
-        k, rho_w = neediest(plan)
-        if k == NOBODY:
-            return
-        user = plan.users[k]
-        n = _best_free(offers, plan.rules, k)
-        floor_w = math.inf if n == END else floor_of(plan.rules, offers.gains[k, n])
-        saves = floor_w < user.level_w and change_by_joining_w(water_of(user), floor_w) < -rho_w
-        if saves or (n != END and user.unmet_nats > 0):
-            _take(plan, k, n)
-            _withdraw(offers.gains, n)
-            free -= 1
-        else:
-            dismiss(user)
-
-
-@compiled_step
-def _take(plan: Plan, k: int, n: int) -> None:
-    rrh = 0
-    best = _best_gain(plan.gains, k, n)
-    while plan.gains[k, n, rrh] != best:
-        rrh += 1
-    add_to_water(plan, k, 2 * n, rrh)
+def _mark_taken(free_gains: Floats, n: int) -> None:
+    for k in range(len(free_gains)):
+        free_gains[k, n] = 0.0

@@ -1,16 +1,23 @@
 """What must hold of every allocation, and the channels to try it on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nodes.allocators import ALLOCATORS, make_allocator
 from nodes.ue.receiver import decode
-from protocols.allocation import cancels_type
+from protocols.allocation import Allocation, cancels_type
 from protocols.request import Request
 from scenarios.schema import AllocatorSettings
 from tests.support import cell_for
 
 FULL_POWER = [name for name, info in ALLOCATORS.items() if info.layers_per_rrh]
 MINIMISERS = [name for name in ALLOCATORS if name not in FULL_POWER]
+
+
+class Answer(NamedTuple):
+    allocation: Allocation
+    rates_bps: np.ndarray  # [user]
 
 
 def random_gains(seed, users=6, subcarriers=16, rrhs=3):
@@ -49,7 +56,8 @@ def allocate(name, request, **settings):
     gains = request.gains.copy()
     demands_bps = request.rates_bps.copy()
     allocation = make_allocator(AllocatorSettings(name=name, **settings))(request)
-    assert (request.gains == gains).all() and (request.rates_bps == demands_bps).all()
+    assert (request.gains == gains).all()
+    assert (request.rates_bps == demands_bps).all()
     check_form(allocation, request.cell)
     rates_bps = allocation.user_rates_bps(request.cell.users)
     assert (rates_bps <= demands_bps * (1 + 1e-9)).all()
@@ -59,7 +67,7 @@ def allocate(name, request, **settings):
         assert (allocation.user[:, 2:] < 0).all()
     if name.endswith("-cas"):
         assert allocation.rrh.max() <= 0
-    return allocation, rates_bps
+    return Answer(allocation, rates_bps)
 
 
 def check_form(allocation, cell):
@@ -72,15 +80,22 @@ def check_form(allocation, cell):
     }
     for field, kind in kinds.items():
         array = getattr(allocation, field)
-        assert (array.shape, array.dtype, array.flags.c_contiguous) == ((cell.subcarriers, cell.layers), kind, True)
+        assert array.shape == (cell.subcarriers, cell.layers), field
+        assert array.dtype == kind, field
+        assert array.flags.c_contiguous, field
     user = allocation.user
     sent = allocation.user >= 0
-    assert user.min() >= -1 and user.max() < cell.users and allocation.rrh.max() < cell.rrhs
-    assert (allocation.rrh[~sent] == -1).all() and (allocation.rrh[sent] >= 0).all()
+    assert user.min() >= -1
+    assert user.max() < cell.users
+    assert allocation.rrh.max() < cell.rrhs
+    assert (allocation.rrh[~sent] == -1).all()
+    assert (allocation.rrh[sent] >= 0).all()
     for values in (allocation.power_w, allocation.rate_bps):
-        assert np.isfinite(values).all() and (values[sent] > 0).all() and not values[~sent].any()
+        assert np.isfinite(values).all()
+        assert (values[sent] > 0).all()
+        assert not values[~sent].any()
     assert (sent[:, :-1] >= sent[:, 1:]).all(), "empty layers come last"
-    assert all(len(set(row[row >= 0])) == (row >= 0).sum() for row in user)
+    assert all(len(set(row[row >= 0])) == (row >= 0).sum() for row in user), "no user has two layers"
     assert (allocation.cancels <= sent * (sent.sum(axis=1, keepdims=True) - 1)).all()
     assert (allocation.rrh_powers_w(cell.rrhs) <= np.multiply(cell.max_power_w, 1 + 1e-9)).all()
     assert allocation.rate_bps.max() <= cell.max_efficiency_bps_hz * cell.subcarrier_hz * (1 + 1e-9)

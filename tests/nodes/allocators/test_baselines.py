@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from emulator import InputError, allocate, make_allocator, receive, run
+from nodes.allocators.baselines.links import Links
+from nodes.allocators.baselines.serving import serve_by_weight
 from protocols import Request
+from tests.nodes.allocators.checks import random_gains
 from tests.support import cell_for, recorded
 
 NAMES = ("round-robin", "max-rate", "proportional-fair", "proportional-fair-noma")
@@ -16,13 +19,16 @@ FULL = {"users.traffic": "full-buffer", "cell.max_power_w": 1}
 
 def mean_of_best_rate(snr, users):
     """E[log2(1 + snr X)], where X is the largest of `users` unit exponentials."""
-    return integrate.quad(lambda x: np.log2(1 + snr * x) * users * (1 - np.exp(-x)) ** (users - 1) * np.exp(-x), 0, 50)[
-        0
-    ]
+
+    def density(x):
+        return users * (1 - np.exp(-x)) ** (users - 1) * np.exp(-x)
+
+    mean, _ = integrate.quad(lambda x: np.log2(1 + snr * x) * density(x), 0, 50)
+    return mean
 
 
 @pytest.mark.parametrize("users", [2, 10])
-@pytest.mark.parametrize("name", NAMES[:3])
+@pytest.mark.parametrize("name", ["round-robin", "max-rate", "proportional-fair"])
 def test_multi_user_diversity_meets_its_closed_form(name, users):
     even = {
         "channel.loss_at_1km_db": 124,
@@ -44,7 +50,8 @@ def test_noma_raises_the_sum_of_log_rates():
         assert result.summary["layers_failed"] == 0
         return np.log(result.per_user["delivered_rate_bps"]).sum()
 
-    assert all(utility("proportional-fair-noma", seed) > utility("proportional-fair", seed) for seed in range(3))
+    for seed in range(3):
+        assert utility("proportional-fair-noma", seed) > utility("proportional-fair", seed)
 
 
 def test_nomas_power_split_is_the_best_by_the_metric():
@@ -55,18 +62,38 @@ def test_nomas_power_split_is_the_best_by_the_metric():
     shares = np.linspace(0, 0.5, 50_001)
     metric = weights[0] * np.log2(1 + shares * near) + weights[1] * np.log2((1 + far) / (1 + shares * far))
     allocation = make_allocator("proportional-fair-noma")(Request.snapshot(cell, gains, np.full(2, 1e10)))
-    assert (allocation.user.tolist(), allocation.cancels.tolist()) == ([[0, 1]], [[True, False]])
+    assert allocation.user.tolist() == [[0, 1]]
+    assert allocation.cancels.tolist() == [[True, False]]
     assert allocation.power_w[0, 0] == pytest.approx(shares[metric.argmax()], abs=2e-5)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_rrh_serves_its_own_users_at_an_even_share_of_its_cap(name):
-    record = recorded("drive", 30, FULL, allocator=name)[1][-1]
+    _, records = recorded("drive", 30, FULL, allocator=name)
+    record = records[-1]
     allocation = record.allocation
     used = record.allocation.user >= 0
     assert np.array_equal(allocation.rrh[used], record.request.serving_rrh[allocation.user[used]])
     for rrh in range(4):
         np.testing.assert_allclose((allocation.power_w * (allocation.rrh == rrh)).sum(axis=1), 1 / 64)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_each_rrh_serves_its_user_with_the_highest_weight_times_rate(seed):
+    users, subcarriers, rrhs = shape = (9, 8, 3)
+    gains = random_gains(seed, *shape)
+    cell = cell_for(gains, max_power_w=(1.0,) * rrhs, layers=rrhs)
+    request = Request.snapshot(cell, gains, np.full(users, 1e12))
+    request.serving_rrh = np.arange(users) % rrhs
+    weights = np.random.default_rng(seed).uniform(0.1, 1, users)
+
+    received_w = gains / subcarriers
+    signal_w = received_w[np.arange(users), :, request.serving_rrh]
+    metric = weights[:, None] * np.log2(1 + signal_w / (cell.noise_w + received_w.sum(axis=2) - signal_w))
+    allocation = serve_by_weight(Links(request), weights)
+    for rrh in range(rrhs):
+        attached = np.flatnonzero(request.serving_rrh == rrh)
+        assert allocation.user[allocation.rrh == rrh].tolist() == attached[metric[attached].argmax(axis=0)].tolist()
 
 
 def test_round_robin_deals_evenly():
@@ -79,6 +106,10 @@ def test_nothing_is_sent_where_there_is_no_data(name):
     summary = run("ideal", ttis=20, allocator=name, settings={"users.rate_bps": 2e5, "cell.max_power_w": 20}).summary
     assert summary["delivered_share"] == 1
     assert summary["layers_sent"] < 20 * 40
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_without_a_cap_the_error_says_how_to_set_one(name):
     with pytest.raises(InputError, match=r"--set cell\.max_power_w=20"):
         run("ideal", allocator=name)
 

@@ -22,17 +22,25 @@ def oma_of(name):
 
 def assert_no_worse(request, answer, rival, worth):
     """Less power if the rival meets every demand, and otherwise rates that are worth as much."""
-    (allocation, rates_bps) = answer
-    (other, other_bps) = rival
+    allocation, rates_bps = answer
+    other, other_bps = rival
     if (other_bps >= request.rates_bps * (1 - 1e-9)).all():
         assert rates_bps == pytest.approx(request.rates_bps, rel=1e-9)
         assert allocation.total_power_w <= other.total_power_w * (1 + 1e-6)
     assert worth(rates_bps) >= worth(other_bps) * (1 - 1e-8)
 
 
+def quick_and_slow(seeds, quick):
+    """The first `quick` seeds, and the rest as a slow case."""
+    return pytest.mark.parametrize(
+        "seeds", [seeds[:quick], pytest.param(seeds[quick:], marks=pytest.mark.slow)], ids=str
+    )
+
+
+@quick_and_slow(range(150), quick=30)
 @pytest.mark.parametrize("name", NOMA)
-def test_noma_is_no_worse_than_its_oma(name):
-    for seed in range(150):
+def test_noma_is_no_worse_than_its_oma(name, seeds):
+    for seed in seeds:
         request = random_request(seed)
         assert_no_worse(request, allocate(name, request), allocate(oma_of(name), request), np.sum)
 
@@ -46,24 +54,26 @@ def test_an_answer_owes_nothing_to_the_one_before_and_leaves_it_alone(name):
         rates_bps = first.rates_bps * np.random.default_rng(seed).choice([0, 0.1, 3], first.cell.users)
         second = replace(first, gains=first.gains[::-1].copy(), rates_bps=rates_bps)
         for request, answer in [(request, allocator(request)) for request in (first, second)]:
-            np.testing.assert_equal(astuple(answer), astuple(allocate(name, request)[0]))
+            np.testing.assert_equal(astuple(answer), astuple(allocate(name, request).allocation))
 
 
-def test_joint_is_no_worse_than_oma_nor_than_itself_with_fewer_layers():
-    for seed in range(400, 460):
+@quick_and_slow(range(400, 460), quick=12)
+def test_joint_is_no_worse_than_oma_nor_than_itself_with_fewer_layers(seeds):
+    for seed in seeds:
         request = random_request(seed, receiver="shannon")
         one, two, four = (
             allocate("joint", replace(request, cell=replace(request.cell, layers=layers))) for layers in (1, 2, 4)
         )
-        for answer, rival in ((one, allocate("oma-das", request)), (two, allocate("srrh-lpo", request)), (four, two)):
-            assert_no_worse(request, answer, rival, log_utility)
+        assert_no_worse(request, one, allocate("oma-das", request), log_utility)
+        assert_no_worse(request, two, allocate("srrh-lpo", request), log_utility)
+        assert_no_worse(request, four, two, log_utility)
 
 
 @pytest.mark.parametrize("name", NOMA)
 def test_under_a_binding_cap_noma_pairs_and_delivers_more(name):
     for rate_bps in (2e7, 1e8):
         requests = [request_for(random_gains(seed, 15, 64, 4), rate_bps, max_power_w=(0.1,) * 4) for seed in range(6)]
-        noma, oma = ([allocate(each, request)[0] for request in requests] for each in (name, oma_of(name)))
+        noma, oma = ([allocate(each, request).allocation for request in requests] for each in (name, oma_of(name)))
         assert sum((each.user[:, 1] >= 0).sum() for each in noma) >= 2 * len(requests)
         assert sum(each.rate_bps.sum() for each in noma) > 1.01 * sum(each.rate_bps.sum() for each in oma)
 
@@ -75,17 +85,18 @@ def test_a_capped_run_of_srrh_lpo_delivers_more_than_oma(rate_bps, lead):
     assert noma["delivered_share"] >= lead * oma["delivered_share"]
 
 
+@quick_and_slow(range(30), quick=8)
 @pytest.mark.parametrize("layers", [2, 4])
-def test_joint_meets_any_demand_that_superposition_can(layers):
+def test_joint_meets_any_demand_that_superposition_can(layers, seeds):
     """With no cap and no residue, any two users can share a subcarrier and an RRH at any rates."""
-    for seed in range(30):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         subcarriers = rng.integers(1, 13)
         users = rng.integers(subcarriers, 2 * subcarriers + 1)
         rates_bps = 1e7 / subcarriers * rng.uniform(0.05, 5, users)
         gains = random_gains(seed, users, subcarriers, rng.integers(1, 5))
         request = request_for(gains, rates_bps, layers=layers, receiver="shannon", snr_gap_db=rng.choice([0.0, 3.0]))
-        assert allocate("joint", request)[1] == pytest.approx(rates_bps, rel=1e-9)
+        assert allocate("joint", request).rates_bps == pytest.approx(rates_bps, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", ALLOCATORS)
@@ -96,7 +107,9 @@ def test_any_allocator_is_valid_within_its_caps_decodes_and_repeats(name):
         needed = ALLOCATORS[name].layers_per_rrh * request.cell.rrhs
         cell = replace(request.cell, layers=max(needed, 1) + seed % 4, max_power_w=(0.1,) * request.cell.rrhs)
         request = replace(request, cell=cell)
-        answer, again = (validated(make_allocator(AllocatorSettings(name=name))(request), cell) for _ in range(2))
+        answer, again = (make_allocator(AllocatorSettings(name=name))(request) for _ in range(2))
         np.testing.assert_equal(astuple(answer), astuple(again))
         assert answer.rrh_powers_w(cell.rrhs).max() <= 0.1 * (1 + 1e-9)
-        assert name == "mutsic-uc" or decode(request.gains, answer, cell).decoded[answer.rate_bps > 0].all()
+        sent = validated(answer, cell)
+        if name != "mutsic-uc":
+            assert decode(request.gains, sent, cell).decoded[sent.rate_bps > 0].all()

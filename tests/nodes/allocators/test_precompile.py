@@ -28,7 +28,8 @@ def loaded():
 
 
 def stressed_run(users, layers):
-    rng, gains = np.random.default_rng(1), random_gains(1, users, 24, 3)
+    rng = np.random.default_rng(1)
+    gains = random_gains(1, users, 24, 3)
     first = request_for(gains, 0, layers=layers, max_power_w=(0.1,) * 3, estimation_error=1e-4, receiver="shannon")
     for tti, load_bps in enumerate(np.repeat([2e7, 1e5, 1e8, 3e8, 1e11, 0, 2e7], 6)):
         reached = rng.random(gains.shape) < (0.02 if tti % 12 == 11 else 1)
@@ -43,24 +44,29 @@ def stressed_run(users, layers):
         yield replace(first, tti=tti, **arrays)
 
 
-for users, layers, settings in [  # each needs code that those before it do not
+CASES = [  # each needs code that those before it do not
     (6, 2, {"name": "oma-das"}),
     (30, 2, {"name": "srrh-opa"}),
     (6, 3, {"name": "mut-sing-sic"}),
     (6, 2, {"name": "joint", "certify": True}),
     (6, 4, {"name": "joint"}),
     (60, 4, {"name": "joint"}),
-]:
-    requests, before = list(stressed_run(users, layers)), loaded()
+]
+for users, layers, settings in CASES[: int(sys.argv[1])]:
+    requests = list(stressed_run(users, layers))
+    before = loaded()
     precompile(AllocatorSettings(**settings), requests[0].cell)
-    ready, allocator = loaded(), make_allocator(AllocatorSettings(**settings))
+    ready = loaded()
+    assert ready != before, ("this case needs no new code", users, layers, settings)
+    allocator = make_allocator(AllocatorSettings(**settings))
     for request in requests:
         allocator(request)
-    assert before != ready == loaded(), (users, layers, settings, loaded() - ready)
+    assert loaded() == ready, ("compiled late", users, layers, settings, loaded() - ready)
 """
 
 
-@pytest.mark.slow
-def test_nothing_is_compiled_in_a_stressed_run_after_precompiling():
-    done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=ROOT, capture_output=True, text=True, check=False)
+@pytest.mark.parametrize("cases", [3, pytest.param(6, marks=pytest.mark.slow)])
+def test_nothing_is_compiled_in_a_stressed_run_after_precompiling(cases):
+    command = [sys.executable, "-c", SCRIPT, str(cases)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from tests.nodes.allocators.checks import MINIMISERS, allocate, check_decodes, random_gains, request_for
 
 MU = 0.01
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))]
 
 
 def links(allocation, request):
@@ -21,13 +22,13 @@ def demands_nats(request):
     return request.rates_bps * math.log(2) / request.cell.subcarrier_hz
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", ["mutsic-dpa", "mutsic-opad", "mutsic-uc"])
 def test_mutual_sic_reaches_the_convex_optimum(name, seed):
     cp = pytest.importorskip("cvxpy")
     request = request_for(random_gains(seed), 1.5e7)
-    start, _ = allocate(name, request)
-    solved, _ = allocate(name, request, optimise_powers=True)
+    start = allocate(name, request).allocation
+    solved = allocate(name, request, optimise_powers=True).allocation
     check_decodes(solved, request)  # mutsic-uc too, for it is now within its windows
 
     g = links(start, request)
@@ -48,13 +49,13 @@ def test_mutual_sic_reaches_the_convex_optimum(name, seed):
     assert solved.total_power_w == pytest.approx(unit_w * cp.Problem(cp.Minimize(cp.sum(p)), rules).solve(), rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(("gap_db", "residue"), [(0.0, 0.0), (1.0, 1e-5)])
 def test_srrh_opa_reaches_the_optimum_in_rates(gap_db, residue, seed):
     """Appendix C as it is meant, with the power order kept."""
     request = request_for(random_gains(seed, rrhs=1), 2e7, snr_gap_db=gap_db, sic_residue=residue)
-    start = allocate("srrh-lpo", request)[0]
-    solved = allocate("srrh-opa", request)[0]
+    start = allocate("srrh-lpo", request).allocation
+    solved = allocate("srrh-opa", request).allocation
     sent = start.user >= 0
     floors_w = 1 / links(start, request)[:, [0, 1], [0, 1]]
     paired = sent[:, 1]
@@ -63,8 +64,8 @@ def test_srrh_opa_reaches_the_optimum_in_rates(gap_db, residue, seed):
     def powers_w(nats):
         sinr = np.zeros(sent.shape)
         sinr[sent] = 10 ** (gap_db / 10) * np.expm1(nats)
-        (s1, s2) = sinr.T
-        (f1, f2) = floors_w.T
+        s1, s2 = sinr.T
+        f1, f2 = floors_w.T
         first_w = s1 * (f1 + residue * s2 * f2) / (1 - residue * s1 * s2)
         return first_w, s2 * (first_w + f2)
 
@@ -83,7 +84,8 @@ def test_srrh_opa_reaches_the_optimum_in_rates(gap_db, residue, seed):
         ],
         options={"ftol": 1e-12, "maxiter": 500},
     )
-    assert best.success and best.fun < 0.9999
+    assert best.success
+    assert best.fun < 0.9999, "the start must leave something to save"
     assert solved.total_power_w == pytest.approx(best.fun * start.total_power_w, rel=1e-5)
 
 

@@ -20,12 +20,16 @@ def test_one_user_gets_the_least_power_for_its_rate(rate_bps, error):
     most = np.log2(1 + 0.9 / error / 10**0.1) / bits
     all_of_it = {"type": "eq", "fun": lambda shares: shares.sum() - 1}
     least = minimize(power, np.full(6, 1 / 6), bounds=[(0, most)] * 6, constraints=all_of_it, tol=1e-12).fun
-    assert allocate("oma-das", request, rho_w=0)[0].total_power_w == pytest.approx(least * floors_w.sum(), rel=1e-5)
+    assert allocate("oma-das", request, rho_w=0).allocation.total_power_w == pytest.approx(
+        least * floors_w.sum(), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["srrh", "mutsic-dpa"])
 def test_the_solver_still_gains_on_the_greedy_powers(name):
     requests = [request_for(random_gains(seed, 15, 64, 4), 6e6, estimation_error=2e-4) for seed in range(5)]
     for request in requests:
-        before_w, after_w = (allocate(name, request, optimise_powers=on)[0].total_power_w for on in (False, True))
+        before_w, after_w = (
+            allocate(name, request, optimise_powers=on).allocation.total_power_w for on in (False, True)
+        )
         assert after_w < before_w
