@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from emulator.readers.mobility.tracks import Tracks
     from emulator.results.record import TtiRecord
     from emulator.traces.trace import Trace, load_trace
-    from nodes.ue.receiver import Reception, Verdict
+    from nodes.ue.reception import Reception, Verdict
     from protocols.allocation import Allocation
     from protocols.request import Request
     from scenarios.errors import InputError
@@ -64,7 +64,7 @@ __all__ = [
 _HOMES = {
     "Allocation": "protocols.allocation",
     "InputError": "scenarios.errors",
-    "Reception": "nodes.ue.receiver",
+    "Reception": "nodes.ue.reception",
     "Request": "protocols.request",
     "Result": "emulator.api.result",
     "RunError": "emulator.engine.errors",
@@ -73,7 +73,7 @@ _HOMES = {
     "Trace": "emulator.traces.trace",
     "Tracks": "emulator.readers.mobility.tracks",
     "TtiRecord": "emulator.results.record",
-    "Verdict": "nodes.ue.receiver",
+    "Verdict": "nodes.ue.reception",
     "allocate": "emulator.api.snapshot",
     "block_error_rate": "emulator.api.nr",
     "transport_block_bits": "emulator.api.nr",

@@ -1,11 +1,10 @@
 """The radio medium of the present TTI. It holds the true channel, and only UEs and RRHs touch it."""
 
-from nodes.fronthaul.grants import Shares
+from nodes.fronthaul.grants import Transmission, shares_for
+from nodes.runtime.beams import Beams, beams_of
 from nodes.runtime.counters import Counters
 from nodes.runtime.gains import power_gains
-from protocols.allocation import Allocation
 from protocols.arrays import Amplitudes, Floats
-from protocols.nr import Tags
 from protocols.request import Cell
 
 
@@ -21,7 +20,7 @@ class Air:
     """
 
     def __init__(self, cell: Cell) -> None:
-        self._joiner = Shares(cell)
+        self._joiner = shares_for(cell)
         self.amplitudes: Amplitudes
         self.gains: Floats
         self.mean_gains: Floats
@@ -35,7 +34,7 @@ class Air:
         self.shares = [b""] * len(rrh_online)
         self.gains, self.mean_gains = power_gains(amplitudes)
 
-    def on_air(self, counters: Counters) -> tuple[Allocation, Tags | None]:
-        """What all RRHs send together, and on the NR link its blocks."""
-        allocation, tags, counters.rrhs_clipped = self._joiner.join(self.shares)
-        return allocation, tags
+    def transmission(self, counters: Counters) -> tuple[Transmission, Beams]:
+        """What all RRHs send together, and how it arrives at the users."""
+        sent, counters.rrhs_clipped = self._joiner.join(self.shares)
+        return sent, beams_of(self.gains, sent.allocation)

@@ -85,3 +85,9 @@ def cancels_type(layers: int) -> np.dtype[Any]:
 def sum_by(index: Ints, values: Floats, count: int) -> Floats:
     """The sum of the layers' `values` for each of `count` users or RRHs. Empty layers count for nobody."""
     return np.asarray(np.bincount(index.ravel() - NOBODY, values.ravel(), count + 1)[1:], np.float64)
+
+
+def copy_of(allocation: Allocation) -> Allocation:
+    """A new allocation with the same layers, and no bound or MCS."""
+    user, rrh, power_w, rate_bps, cancels = arrays_of(allocation)
+    return Allocation(user.copy(), rrh.copy(), power_w.copy(), rate_bps.copy(), cancels.copy())

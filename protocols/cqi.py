@@ -4,19 +4,39 @@ After the user (two bytes, lowest first) and the RSRP of the rest come a byte a 
 for their wideband CQIs, and then the offsets [sub-band, link], lowest bits first.
 """
 
+import math
+from typing import NamedTuple
+
+from protocols.arrays import Bytes, Floats
+
+USER_LOW_BYTE, USER_HIGH_BYTE, REST_BYTE = range(3)
 HEAD_BYTES = 3
 RSRP_BITS = 8
 WIDEBAND_BITS = 4
 OFFSET_BITS = 2
 
 
+class Cqi(NamedTuple):
+    """The CQIs of several users, as `Request` explains them.
+
+    Attributes:
+        wideband: [user, rrh]
+        subband: [user, sub-band, rrh]
+        power_w: [user, rrh]
+    """
+
+    wideband: Bytes
+    subband: Bytes
+    power_w: Floats
+
+
 class CqiLayout:
     """It holds `links` RRHs. `air_bits` is its size over the air, and `report_bytes` on the fronthaul."""
 
     def __init__(self, subbands: int, rrhs: int, strongest_rrhs: int | None, has_rest: bool) -> None:
-        self.links = links = min(strongest_rrhs or rrhs, rrhs)
-        self.has_rest = has_rest and links < rrhs
-        self.report_bytes = HEAD_BYTES + 3 * links + -(-links * subbands * OFFSET_BITS // 8)
-        name_bits = (rrhs - 1).bit_length() if links < rrhs else 0
+        self.links = min(strongest_rrhs or rrhs, rrhs)
+        self.has_rest = has_rest and self.links < rrhs
+        self.report_bytes = HEAD_BYTES + 3 * self.links + math.ceil(self.links * subbands * OFFSET_BITS / 8)
+        name_bits = (rrhs - 1).bit_length() if self.links < rrhs else 0
         link_bits = name_bits + RSRP_BITS + WIDEBAND_BITS + OFFSET_BITS * subbands
-        self.air_bits = links * link_bits + RSRP_BITS * self.has_rest
+        self.air_bits = self.links * link_bits + (RSRP_BITS if self.has_rest else 0)

@@ -20,6 +20,13 @@ AGE: Final = 4
 TAGS: Final = 5
 
 
+def no_tags(prbs: int, layers: int) -> Tags:
+    """The tags of an empty allocation."""
+    tags = np.empty((TAGS, prbs, layers), np.int16)
+    tags.fill(-1)
+    return tags
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NrLink:
     """What stays fixed for a run on the NR link.

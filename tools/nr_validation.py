@@ -19,8 +19,9 @@ from scipy.special import log_ndtr, ndtri
 from emulator.api.nr import block_error_rate
 from emulator.report.plots import COLOURS, new_figure
 from nodes.nr.bler import required_sinr_db
-from nodes.nr.capacity import Floats, capacity_limit
+from nodes.nr.capacity import capacity_limit
 from nodes.nr.tables import MCS
+from protocols.arrays import Floats
 
 FIGURE = Path(__file__).resolve().parent.parent / "docs" / "figures" / "nr-validation.png"
 WATERFALL = (0.003, 0.997)  # nearer to 0 or 1, a published BLER is a handful of blocks

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from emulator.engine.scheduling.supervisor import built_in
 from emulator.world.world import cell_of
 from nodes.bbu.validation import validated
-from nodes.ue.receiver import Reception, decode
+from nodes.ue.receiver import decode
+from nodes.ue.reception import Reception
 from protocols.allocation import LAYERS, MAX_LAYERS, Allocation
 from protocols.arrays import Floats
 from protocols.errors import ProtocolError

@@ -12,20 +12,18 @@ from emulator.results.metrics import Metrics
 from emulator.results.record import TtiRecord
 from emulator.world.world import Frame, Window, World, cell_of
 from nodes.air import Air
+from nodes.bbu.csi.kinds import reporting_for
 from nodes.bbu.demand import Demand
 from nodes.bbu.process import Arrivals, Bbu
-from nodes.fronthaul.csi_codec import CsiCodec
-from nodes.fronthaul.link import Link
-from nodes.nr.cqi import CqiCodec
+from nodes.fronthaul.link import Connection, Link
 from nodes.rrh import Rrh
 from nodes.runtime.clock import Clock
 from nodes.runtime.counters import Counters
 from nodes.runtime.random_streams import stream
-from nodes.runtime.timeline import Timeline, csi_layout_of
+from nodes.runtime.timeline import Timeline
 from nodes.ue.phy import UePhy
 from nodes.ue.process import live_as_ue
 from protocols.arrays import Floats
-from protocols.cqi import CqiLayout
 from protocols.fronthaul import SocketPair, open_socket_pairs
 from protocols.request import Scheduler
 
@@ -42,32 +40,30 @@ class Emulation:
 
     def __init__(self, world: World, scheduler: Scheduler, socket_pairs: list[SocketPair]) -> None:
         scenario = world.scenario
-        cell = cell_of(world.scenario)
+        cell = cell_of(scenario)
         timeline = Timeline.of(scenario, cell)
-        layout = csi_layout_of(scenario, cell)
-        codec = CqiCodec(layout, cell, scenario.nr.mcs_table) if isinstance(layout, CqiLayout) else CsiCodec(layout)
         ttis = world.windows[0].all_ttis
         self._ttis = iter(ttis)
         self._frames = zip(ttis, world.frames(), strict=False)
         self._frames_ahead: dict[int, Frame] = {}
-        self._counters_by_tti = counters_by_tti = defaultdict[int, Counters](Counters)
-        links = [
-            (
-                Link(pair.rrh, pair.bbu, quality, stream(scenario.run.seed, "uplink", rrh)),
-                Link(pair.bbu, pair.rrh, quality, stream(scenario.run.seed, "downlink", rrh)),
-            )
-            for rrh, (pair, quality) in enumerate(zip(socket_pairs, timeline.links, strict=True))
-        ]
-        self._air = Air(cell)
-        self._phy = UePhy(cell, scenario, codec, timeline.ack_ttis, world.user_streams)
-        self._rrhs = [Rrh(n, scenario, self._air, links[n], counters_by_tti) for n in range(cell.rrhs)]
+        self._counters_by_tti = defaultdict[int, Counters](Counters)
         self._always_online = None if scenario.fronthaul.outages else [True] * cell.rrhs
+
+        connections = _connections(socket_pairs, timeline, scenario.run.seed)
+        reporting = reporting_for(scenario, cell, timeline, ttis.start)
         demand = Demand(cell, scenario, timeline, world.peak_rates_bps, world.user_streams)
-        self._bbu = Bbu(cell, scenario, timeline, codec, demand, ttis.start, scheduler, links, counters_by_tti)
-        self._clock = clock = Clock(ttis, timeline.tti_ns, timeline.lead_ns, timeline.attach_ttis)
-        ues = (live_as_ue(*user, scenario, self._phy, self._rrhs, clock) for user in enumerate(world.user_streams))
-        for life in (*ues, *(rrh.run(clock) for rrh in self._rrhs), self._bbu.run(clock, self._arrivals)):
-            clock.env.process(life)
+        counters = self._counters_by_tti
+        self._air = Air(cell)
+        self._phy = UePhy(cell, scenario, reporting.writer, timeline.ack_ttis, world.user_streams)
+        self._rrhs = [Rrh(rrh, scenario, self._air, connections[rrh], counters) for rrh in range(cell.rrhs)]
+        self._bbu = Bbu(cell, scenario, timeline, reporting.reader, demand, scheduler, connections, counters)
+
+        self._clock = Clock(ttis, timeline.tti_ns, timeline.lead_ns, timeline.attach_ttis)
+        for user, own_stream in enumerate(world.user_streams):
+            self._clock.env.process(live_as_ue(user, own_stream, scenario, self._phy, self._rrhs, self._clock))
+        for rrh in self._rrhs:
+            self._clock.env.process(rrh.run(self._clock))
+        self._clock.env.process(self._bbu.run(self._clock, self._arrivals))
 
     def step(self) -> TtiRecord:
         """Run the next TTI. With latency, the BBU meanwhile decides a later one, from older reports."""
@@ -87,10 +83,10 @@ class Emulation:
         #   DECIDE     the BBU allocates, and sends each RRH its share
         #   TRANSMIT   RRHs put on the air what reached them in time
         self._clock.run_through(tti)
-        on_air, blocks, reception, feedback = phy.receive(tti, air, counters)
+        received = phy.receive(tti, air, counters)
 
-        request, allocation, dropped_bits, packets_bits = self._bbu.decisions.pop(tti)
-        delivered_bits, packets_done = self._bbu.queues.book_deliveries(tti, feedback)
+        decision = self._bbu.decisions.pop(tti)
+        delivered_bits, packets_done = self._bbu.queues.book_deliveries(tti, received.feedback)
         del self._frames_ahead[tti], self._counters_by_tti[tti]
         return TtiRecord(
             tti=tti,
@@ -98,15 +94,15 @@ class Emulation:
             gains=air.gains,
             positions_m=frame.positions_m,
             present=frame.present,
-            packets_bits=packets_bits,
+            packets_bits=decision.packets_bits,
             serving_rrh=phy.attachment.serving_rrh.copy(),
-            request=request,
-            allocation=allocation,
-            on_air=on_air,
-            blocks=blocks,
-            reception=reception,
+            request=decision.request,
+            allocation=decision.allocation,
+            on_air=received.on_air,
+            blocks=received.blocks,
+            reception=received.reception,
             delivered_bits=delivered_bits,
-            dropped_bits=dropped_bits,
+            dropped_bits=decision.dropped_bits,
             packets_done=packets_done,
             tally=counters,
         )
@@ -142,7 +138,17 @@ class Emulation:
 
     def _arrivals(self, tti: int) -> Arrivals:
         frame = self._frame(tti)
-        return frame.packets_bits, frame.present
+        return Arrivals(frame.packets_bits, frame.present)
+
+
+def _connections(socket_pairs: list[SocketPair], timeline: Timeline, seed: int) -> list[Connection]:
+    return [
+        Connection(
+            uplink=Link(pair.rrh, pair.bbu, quality, stream(seed, "uplink", rrh)),
+            downlink=Link(pair.bbu, pair.rrh, quality, stream(seed, "downlink", rrh)),
+        )
+        for rrh, (pair, quality) in enumerate(zip(socket_pairs, timeline.links, strict=True))
+    ]
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from emulator.results.counting import SHARING, way_of_sharing
 from emulator.results.result import Columns, RunData
 from emulator.world.area import as_places, as_xy
 from emulator.world.sites import area_around, azimuths_deg
-from nodes.ue.receiver import Verdict
+from nodes.ue.reception import Verdict
 from protocols.arrays import Floats
 from scenarios.values import has_fresh_drops
 

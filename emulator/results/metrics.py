@@ -18,7 +18,7 @@ from emulator.results.samples import Samples
 from emulator.world.world import Window, World, cell_of
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.timeline import Timeline
-from nodes.ue.receiver import Verdict
+from nodes.ue.reception import Verdict
 from protocols.arrays import Floats, Ints
 from scenarios.values import has_full_buffer
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nodes.runtime.counters import Counters
-from nodes.ue.receiver import Reception
+from nodes.ue.reception import Reception
 from protocols.allocation import Allocation
 from protocols.arrays import Amplitudes, Flags, Floats, Ints
 from protocols.nr import Blocks

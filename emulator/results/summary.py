@@ -15,7 +15,7 @@ from emulator.results.statistics import jain_index, ratio
 from emulator.results.windows import window_numbers, windows_summary
 from nodes.runtime.counters import DROP_CAUSES
 from nodes.runtime.timeline import csi_layout_of
-from nodes.ue.receiver import Verdict
+from nodes.ue.reception import Verdict
 
 
 def summarise(

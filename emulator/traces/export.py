@@ -17,7 +17,7 @@ from emulator.results.writing import claim, replacing, write_csv_parts
 from emulator.traces.messages import arrays_of
 from emulator.traces.reader import TraceReader
 from emulator.world.world import World
-from nodes.ue.receiver import Verdict
+from nodes.ue.reception import Verdict
 from protocols.allocation import NOBODY
 from scenarios.errors import InputError, shown, suggest
 

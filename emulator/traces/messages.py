@@ -17,7 +17,7 @@ from nodes.bbu.validation import validated
 from nodes.runtime.compiled import compiled
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.gains import power_gains
-from nodes.ue.receiver import Reception, Verdict
+from nodes.ue.reception import Reception, Verdict
 from protocols.allocation import NOBODY, Allocation, cancels_type
 from protocols.arrays import Floats, Ints
 from protocols.errors import ProtocolError

@@ -1,53 +1,58 @@
 """Run an allocator on the NR link: it plans resource block groups (RBGs) by Shannon's formula with a gap."""
 
+import math
 from dataclasses import fields, replace
 from functools import cache
 from operator import attrgetter
 
 import numpy as np
 
-from nodes.nr.blocks import belief_of, cut_into_blocks, table_of
+from nodes.nr.belief import belief_of, mcs_table_of
 from nodes.nr.least_powers import set_least_powers
 from nodes.nr.link import shannon_fit
 from nodes.runtime.compiled import compiled_phase, compiled_simd
-from protocols.allocation import NOBODY, Allocation, Arrays, arrays_of
+from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
 from protocols.arrays import Floats
 from protocols.request import Cell, Request, Scheduler
 
 _FIELDS = [field.name for field in fields(Request)]
 _values_of = attrgetter(*_FIELDS)  # for a copy at a third of the cost of `replace`
+_LEAST_CAP = 1e-9  # of a cap or of a watt, where retransmissions take it all
 
 
 def on_nr(allocator: Scheduler, minimises_power: bool, request: Request) -> Allocation:
     """The allocator's answer by PRB, clear of retransmissions. A minimiser's gets the least powers for its blocks."""
     cell = request.cell
-    (rbg_cell, rbg_prbs) = _rbg_grid(request.cell)
-    gains = np.zeros((cell.users, rbg_cell.subcarriers, cell.rrhs))
-    taken_w = np.zeros((rbg_cell.subcarriers, cell.rrhs))
-    harq_power_w = np.zeros((cell.subcarriers, cell.rrhs)) if request.harq_power_w is None else request.harq_power_w
-    _gather(request.gains, harq_power_w, rbg_prbs, minimises_power or cell.layers < cell.rrhs, gains, taken_w)
+    by_rbg, rbg_prbs = _by_rbg(request, avoids_retransmissions=minimises_power or cell.layers < cell.rrhs)
     if minimises_power:
-        caps_w = np.array(cell.max_power_w)
-        caps_w = np.maximum(caps_w - taken_w.sum(axis=0), 1e-9 * np.minimum(caps_w, 1))
-        rbg_cell = replace(rbg_cell, max_power_w=tuple(caps_w.tolist()))
-    by_rbg = Request(**dict(zip(_FIELDS, _values_of(request), strict=True)))
-    by_rbg.cell = rbg_cell
-    by_rbg.gains = gains
-    by_rbg.harq_power_w = taken_w
+        caps_w = _caps_left_w(cell, by_rbg)
+        by_rbg.cell = replace(by_rbg.cell, max_power_w=tuple(caps_w.tolist()))
     allocation = Allocation.empty(cell.subcarriers, cell.layers)
-    _spread(arrays_of(allocator(by_rbg)), rbg_prbs, arrays_of(allocation))
+    _spread_over_prbs(arrays_of(allocator(by_rbg)), rbg_prbs, arrays_of(allocation))
     if minimises_power:
-        layers = arrays_of(allocation)
-        belief = belief_of(request)
-        set_least_powers(
-            layers,
-            cut_into_blocks(layers, allocation.user != NOBODY, belief),
-            belief,
-            table_of(cell),
-            caps_w,
-            cell.tti_s,
-        )
+        belief = tuple(belief_of(request, allocation))
+        table = tuple(mcs_table_of(cell))
+        set_least_powers(arrays_of(allocation), allocation.user != NOBODY, belief, table, caps_w, cell.tti_s)
     return allocation
+
+
+def _by_rbg(request: Request, avoids_retransmissions: bool) -> tuple[Request, int]:
+    """The request with RBGs for subcarriers, and the PRBs of an RBG."""
+    cell = request.cell
+    by_rbg = Request(**dict(zip(_FIELDS, _values_of(request), strict=True)))
+    by_rbg.cell, rbg_prbs = _rbg_grid(cell)
+    by_rbg.gains = np.zeros((cell.users, by_rbg.cell.subcarriers, cell.rrhs))
+    by_rbg.harq_power_w = np.zeros((by_rbg.cell.subcarriers, cell.rrhs))
+    harq_power_w = np.zeros((cell.subcarriers, cell.rrhs)) if request.harq_power_w is None else request.harq_power_w
+    _gather(request.gains, harq_power_w, rbg_prbs, avoids_retransmissions, by_rbg.gains, by_rbg.harq_power_w)
+    return by_rbg, rbg_prbs
+
+
+def _caps_left_w(cell: Cell, request: Request) -> Floats:
+    """[rrh] What retransmissions leave of the caps."""
+    assert request.harq_power_w is not None
+    caps_w = np.array(cell.max_power_w)
+    return np.asarray(np.maximum(caps_w - request.harq_power_w.sum(axis=0), _LEAST_CAP * np.minimum(caps_w, 1)))
 
 
 @cache
@@ -58,10 +63,10 @@ def _rbg_grid(cell: Cell) -> tuple[Cell, int]:
     """
     assert cell.nr is not None
     size = cell.nr.rbg_prbs
-    (gap_db, top_bits) = shannon_fit(cell.nr)
-    rbgs = -(-cell.subcarriers // size)
+    gap_db, top_bits = shannon_fit(cell.nr)
+    rbgs = math.ceil(cell.subcarriers / size)
     width_hz = size * cell.nr.data_re / cell.tti_s
-    return replace(
+    rbg_cell = replace(
         cell,
         subcarriers=rbgs,
         bandwidth_hz=rbgs * width_hz,
@@ -70,38 +75,45 @@ def _rbg_grid(cell: Cell) -> tuple[Cell, int]:
         receiver="shannon",
         snr_gap_db=gap_db,
         max_efficiency_bps_hz=top_bits,
-    ), min(size, cell.subcarriers)
+    )
+    return rbg_cell, min(size, cell.subcarriers)
 
 
 @compiled_simd
-def _gather(gains: Floats, harq_power_w: Floats, rbg_prbs: int, closes: bool, means: Floats, taken_w: Floats) -> None:
-    """By RBG: the mean gains, and the power of retransmissions. If `closes`, an RBG that has any gets no gain."""
+def _gather(
+    gains: Floats, harq_power_w: Floats, rbg_prbs: int, avoids: bool, rbg_gains: Floats, rbg_harq_power_w: Floats
+) -> None:
+    """Average the gains and add up the retransmissions' powers by RBG. If it `avoids` those, their RBGs get no gain."""
     users, prbs, rrhs = gains.shape
-    shares = np.empty(len(taken_w))
+    weights = np.empty(len(rbg_harq_power_w))
     for n in range(prbs):
         rbg = n // rbg_prbs
         if n % rbg_prbs == 0:
-            shares[rbg] = 1 / min(rbg_prbs, prbs - n)
+            weights[rbg] = 1 / min(rbg_prbs, prbs - n)
         for rrh in range(rrhs):
-            taken_w[rbg, rrh] += harq_power_w[n, rrh]
-            shares[rbg] *= not (closes and harq_power_w[n, rrh] > 0)
+            rbg_harq_power_w[rbg, rrh] += harq_power_w[n, rrh]
+            if avoids and harq_power_w[n, rrh] > 0:
+                weights[rbg] = 0
     for user in range(users):
-        for rbg, share in enumerate(shares):
-            target = means[user, rbg]
+        for rbg, weight in enumerate(weights):
+            mean_gains = rbg_gains[user, rbg]
             for n in range(rbg * rbg_prbs, min((rbg + 1) * rbg_prbs, prbs)):
-                source = gains[user, n]
+                prb_gains = gains[user, n]
                 for rrh in range(rrhs):
-                    target[rrh] += share * source[rrh]
+                    mean_gains[rrh] += weight * prb_gains[rrh]
 
 
 @compiled_phase
-def _spread(by_rbg: Arrays, rbg_prbs: int, by_prb: Arrays) -> None:
-    user, rrh, power_w, rate_bps, cancels = by_prb
-    for n in range(len(user)):
+def _spread_over_prbs(rbg_arrays: Arrays, rbg_prbs: int, prb_arrays: Arrays) -> None:
+    by_rbg = Layers(*rbg_arrays)
+    by_prb = Layers(*prb_arrays)
+    prbs = len(by_prb.user)
+    for n in range(prbs):
         rbg = n // rbg_prbs
-        for layer in range(by_rbg[0].shape[1]):
-            user[n, layer] = by_rbg[0][rbg, layer]
-            rrh[n, layer] = by_rbg[1][rbg, layer]
-            cancels[n, layer] = by_rbg[4][rbg, layer]
-            power_w[n, layer] = by_rbg[2][rbg, layer] / rbg_prbs
-            rate_bps[n, layer] = by_rbg[3][rbg, layer] / min(rbg_prbs, len(user) - rbg * rbg_prbs)
+        prbs_in_rbg = min(rbg_prbs, prbs - rbg * rbg_prbs)
+        for layer in range(by_rbg.user.shape[1]):
+            by_prb.user[n, layer] = by_rbg.user[rbg, layer]
+            by_prb.rrh[n, layer] = by_rbg.rrh[rbg, layer]
+            by_prb.cancels[n, layer] = by_rbg.cancels[rbg, layer]
+            by_prb.power_w[n, layer] = by_rbg.power_w[rbg, layer] / rbg_prbs
+            by_prb.rate_bps[n, layer] = by_rbg.rate_bps[rbg, layer] / prbs_in_rbg

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from nodes.bbu.feedback import count_layers, user_of
 from nodes.runtime.compiled import compiled_phase
-from protocols.arrays import Bytes, Floats, Ints
+from protocols.arrays import Floats, Ints
 from scenarios.schema import LinkSettings
 
 REACH_DB = 20.0  # errors that no margin cures must not wind the power up without end
@@ -20,43 +19,31 @@ class Olla:
     """
 
     def __init__(self, settings: LinkSettings, users: int, round_trip_ttis: int) -> None:
+        self.is_on = settings.target_error_rate is not None
         self._target = settings.target_error_rate
         self._start_db = settings.margin_db
         self._step_db = settings.step_db / round_trip_ttis
         self._usual_layers = np.zeros(users)
         self.margins_db = np.full(users, settings.margin_db)
 
-    def learn(self, feedback: Bytes) -> None:
-        """Take in rows of feedback on layers. What never went on the air is no evidence."""
+    def learn(self, heard: Ints, failed: Ints) -> None:
+        """Take in how many layers or blocks each user heard in one TTI, and how many of those failed.
+
+        What never went on the air is no evidence.
+        """
         if self._target is not None:
-            counts = np.empty((len(feedback), 3), np.int64)
-            _count(feedback, counts)
-            self.learn_counts(counts)
-
-    def learn_counts(self, counts: Ints) -> None:
-        """Take in [report, (user, heard, failed)]."""
-        if self._target is not None:
-            _steer(self.margins_db, self._usual_layers, counts, self._target, self._step_db, self._start_db)
-
-
-@compiled_phase
-def _count(feedback: Bytes, counts: Ints) -> None:
-    for report in range(len(feedback)):
-        counts[report, 0] = user_of(feedback, report)
-        counts[report, 1], counts[report, 2] = count_layers(feedback, report)
+            _steer(self.margins_db, self._usual_layers, heard, failed, self._target, self._step_db, self._start_db)
 
 
 @compiled_phase
 def _steer(
-    margins_db: Floats, usual_layers: Floats, counts: Ints, target: float, step_db: float, start_db: float
+    margins_db: Floats, usual_layers: Floats, heard: Ints, failed: Ints, target: float, step_db: float, start_db: float
 ) -> None:
-    for report in range(len(counts)):
-        user = counts[report, 0]
-        heard = counts[report, 1]
-        failed = counts[report, 2]
-        if heard == 0:
+    for user in range(len(heard)):
+        if heard[user] == 0:
             continue
-        usual_layers[user] += (heard - usual_layers[user]) / (_MEMORY_REPORTS if usual_layers[user] else 1)
+        memory_reports = _MEMORY_REPORTS if usual_layers[user] > 0 else 1
+        usual_layers[user] += (heard[user] - usual_layers[user]) / memory_reports
         stride_db = step_db * max(1.0, margins_db[user] - start_db)
-        margin_db = margins_db[user] + stride_db * (failed - target * heard) / usual_layers[user]
+        margin_db = margins_db[user] + stride_db * (failed[user] - target * heard[user]) / usual_layers[user]
         margins_db[user] = min(max(margin_db, start_db - REACH_DB), start_db + REACH_DB)

@@ -4,16 +4,15 @@ A segment is some bits of one packet that have shared their fate so far. Segment
 pool, and queues are lists linked through it, so no step costs more than the segments that it moves.
 """
 
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nodes.bbu.feedback import has_decoded, user_of
+from nodes.fronthaul.feedback import has_decoded, user_of
 from nodes.runtime.compiled import compiled_phase, compiled_step
 from nodes.runtime.counters import TOO_LATE, TOO_MANY_TRIES, USER_LEFT
 from protocols.allocation import NOBODY
-from protocols.arrays import Bytes, Flags, Floats, Ints
+from protocols.arrays import Bytes, Fields, Flags, Floats, Ints, Records
 
 ROW = np.dtype(
     [
@@ -33,16 +32,24 @@ QUEUE = np.dtype(
 )
 END: Final = 0  # of a list. Row 0 itself heads the free rows, and its `bits` counts them.
 
-Pool = NDArray[np.void]
-Queues = NDArray[np.void]
+DONE_USER, DONE_TTIS = range(2)  # the columns of the packets that are done
 
 _MOST_BITS = 2.0**53
 _ROUNDING_BITS = 1e-3
 _MOST_LOOKED_AT = 256
 
 
+class QueueCounts(NamedTuple):
+    """[user] The bits that wait now, and what has happened since these were last taken."""
+
+    waiting_bits: Ints
+    acked_bits: Ints
+    failed_bits: Ints
+    packets_lost: Ints
+
+
 @compiled_phase
-def admit(pool: Pool, queues: Queues, tti: int, packets: Ints) -> None:
+def admit(pool: Records, queues: Records, tti: int, packets: Ints) -> None:
     """Append new packets. `packets` has their count for each user, and then all their sizes in bits."""
     taken = len(queues)
     for user in range(len(queues)):
@@ -51,11 +58,12 @@ def admit(pool: Pool, queues: Queues, tti: int, packets: Ints) -> None:
             packet = _take(pool)
             segment = _take(pool)
             new = pool[segment]
-            new["bits"] = pool[packet]["bits"] = packets[taken]
+            new["bits"] = packets[taken]
             new["arrival_tti"] = tti
             new["packet"] = packet
             new["tries"] = 0
             new["was_delivered"] = False
+            pool[packet]["bits"] = packets[taken]
             pool[packet]["segments"] = 1
             pool[packet]["was_lost"] = False
             _insert(pool, queue, segment, queue["tail"])
@@ -64,32 +72,36 @@ def admit(pool: Pool, queues: Queues, tti: int, packets: Ints) -> None:
 
 @compiled_phase
 def renew(
-    pool: Pool,
-    queues: Queues,
+    pool: Records,
+    queues: Records,
     tti: int,
     oldest_tti: int,
     packets: Ints,
     present: Flags,
     dropped_bits: Ints,
-    counts: Ints,
+    count_fields: Fields,
 ) -> None:
-    """Drop what arrived before `oldest_tti` or waits for users who have left, `admit`, and move out the `counts`."""
+    """Drop what arrived before `oldest_tti` or waits for users who have left, `admit`, and take the counts."""
+    counts = QueueCounts(*count_fields)
     for user in range(len(queues)):
         queue = queues[user]
         while queue["head"] != END and (not present[user] or pool[queue["head"]]["arrival_tti"] < oldest_tti):
-            _drop(pool, queue, _pop(pool, queue), dropped_bits, user, TOO_LATE if present[user] else USER_LEFT)
+            cause = TOO_LATE if present[user] else USER_LEFT
+            _drop(pool, queue, _pop(pool, queue), dropped_bits, user, cause)
     admit(pool, queues, tti, packets)
     for user in range(len(queues)):
         queue = queues[user]
-        counts[0, user] = queue["waiting_bits"]
-        counts[1, user] = queue["acked_bits"]
-        counts[2, user] = queue["failed_bits"]
-        counts[3, user] = queue["packets_lost"]
-        queue["acked_bits"] = queue["failed_bits"] = queue["packets_lost"] = 0
+        counts.waiting_bits[user] = queue["waiting_bits"]
+        counts.acked_bits[user] = queue["acked_bits"]
+        counts.failed_bits[user] = queue["failed_bits"]
+        counts.packets_lost[user] = queue["packets_lost"]
+        queue["acked_bits"] = 0
+        queue["failed_bits"] = 0
+        queue["packets_lost"] = 0
 
 
 @compiled_step
-def deadline_bits(pool: Pool, queue: Any, due_tti: int) -> float:
+def deadline_bits(pool: Records, queue: Any, due_tti: int) -> float:
     """The least steady bits a TTI that send each waiting bit in time. Those that arrived in `due_tti` are due now."""
     segment = queue["head"]
     ahead_bits = 0
@@ -106,30 +118,34 @@ def deadline_bits(pool: Pool, queue: Any, due_tti: int) -> float:
 
 @compiled_phase
 def fill_layers(
-    pool: Pool, queues: Queues, user: Ints, rate_bps: Floats, tti_s: float, carried: Floats, sent: Ints
+    pool: Records, queues: Records, user_on: Ints, rate_bps: Floats, tti_s: float, granted_bits: Floats, sent: Ints
 ) -> None:
-    """Fill each layer from the head of its user's queue. `sent[user]` heads the segments that are now in flight."""
-    for k in range(len(carried)):
-        carried[k] = 0
-    for n in range(user.shape[0]):
-        for layer in range(user.shape[1]):
-            k = user[n, layer]
-            if k == NOBODY:
+    """Fill each layer from the head of its user's queue. `sent[user]` heads the segments that are now in flight.
+
+    A layer holds whole bits. `granted_bits[user]` adds up the user's layers, so that no fraction is lost between them.
+    """
+    for user in range(len(granted_bits)):
+        granted_bits[user] = 0
+    subcarriers, depth = user_on.shape
+    for n in range(subcarriers):
+        for layer in range(depth):
+            user = user_on[n, layer]
+            if user == NOBODY:
                 continue
-            room_bits = -_whole_bits(carried[k])
-            carried[k] += rate_bps[n, layer] * tti_s
-            room_bits += _whole_bits(carried[k])
-            while room_bits > 0 and queues[k]["head"] != END:
-                segment = _pop_at_most(pool, queues[k], room_bits)
+            bits_before = _whole_bits(granted_bits[user])
+            granted_bits[user] += rate_bps[n, layer] * tti_s
+            room_bits = _whole_bits(granted_bits[user]) - bits_before
+            while room_bits > 0 and queues[user]["head"] != END:
+                segment = _pop_at_most(pool, queues[user], room_bits)
                 room_bits -= pool[segment]["bits"]
                 pool[segment]["subcarrier"] = n
-                pool[segment]["next"] = sent[k]
-                sent[k] = segment
+                pool[segment]["next"] = sent[user]
+                sent[user] = segment
 
 
 @compiled_phase
 def settle(
-    pool: Pool, queues: Queues, sent: Ints, feedback: Bytes, max_retransmissions: int, dropped_bits: Ints
+    pool: Records, queues: Records, sent: Ints, feedback: Bytes, max_retransmissions: int, dropped_bits: Ints
 ) -> None:
     """Let go of what each row of feedback confirms, and queue the rest of that user's `sent` segments again."""
     for report in range(len(feedback)):
@@ -152,7 +168,7 @@ def settle(
 
 
 @compiled_phase
-def detach(pool: Pool, sent: Ints, user: int, subcarrier: int) -> tuple[int, int, int]:
+def detach(pool: Records, sent: Ints, user: int, subcarrier: int) -> tuple[int, int, int]:
     """Take what was sent on a subcarrier out of a user's list.
 
     Returns it as a list, its bits, and its oldest arrival.
@@ -168,7 +184,7 @@ def detach(pool: Pool, sent: Ints, user: int, subcarrier: int) -> tuple[int, int
         if row["subcarrier"] == subcarrier:
             row["next"] = taken
             taken = segment
-            bits = bits + row["bits"]
+            bits += row["bits"]
             oldest_tti = min(oldest_tti, row["arrival_tti"])
         else:
             row["next"] = kept
@@ -178,7 +194,7 @@ def detach(pool: Pool, sent: Ints, user: int, subcarrier: int) -> tuple[int, int
 
 
 @compiled_phase
-def attach(pool: Pool, sent: Ints, user: int, head: int) -> None:
+def attach(pool: Records, sent: Ints, user: int, head: int) -> None:
     """Add a list of segments to a user's that are in flight."""
     while head != END:
         following = pool[head]["next"]
@@ -188,7 +204,7 @@ def attach(pool: Pool, sent: Ints, user: int, head: int) -> None:
 
 
 @compiled_phase
-def book_deliveries(pool: Pool, sent: Ints, truth: Bytes, tti: int, delivered_bits: Ints, done: Ints) -> int:
+def book_deliveries(pool: Records, sent: Ints, truth: Bytes, tti: int, delivered_bits: Ints, done: Ints) -> int:
     """Note what truly decoded. Writes (user, TTIs taken) to `done` for each packet now whole, and counts them."""
     packets_done = 0
     for user in range(len(sent)):
@@ -200,8 +216,8 @@ def book_deliveries(pool: Pool, sent: Ints, truth: Bytes, tti: int, delivered_bi
                 delivered_bits[user] += row["bits"]
                 pool[row["packet"]]["bits"] -= row["bits"]
                 if pool[row["packet"]]["bits"] == 0:
-                    done[packets_done, 0] = user
-                    done[packets_done, 1] = tti - row["arrival_tti"] + 1
+                    done[packets_done, DONE_USER] = user
+                    done[packets_done, DONE_TTIS] = tti - row["arrival_tti"] + 1
                     packets_done += 1
             segment = row["next"]
     return packets_done
@@ -214,7 +230,7 @@ def _whole_bits(bits: float) -> int:
 
 
 @compiled_step
-def _last_older(pool: Pool, queue: Any, arrival_tti: int) -> int:
+def _last_older(pool: Records, queue: Any, arrival_tti: int) -> int:
     last = END
     ahead = queue["head"]
     while ahead != END and pool[ahead]["arrival_tti"] < arrival_tti:
@@ -224,7 +240,7 @@ def _last_older(pool: Pool, queue: Any, arrival_tti: int) -> int:
 
 
 @compiled_step
-def _insert(pool: Pool, queue: Any, segment: int, after: int) -> None:
+def _insert(pool: Records, queue: Any, segment: int, after: int) -> None:
     if after == END:
         pool[segment]["next"] = queue["head"]
         queue["head"] = segment
@@ -237,7 +253,7 @@ def _insert(pool: Pool, queue: Any, segment: int, after: int) -> None:
 
 
 @compiled_step
-def _pop(pool: Pool, queue: Any) -> int:
+def _pop(pool: Records, queue: Any) -> int:
     segment: int = queue["head"]
     queue["head"] = pool[segment]["next"]
     if queue["head"] == END:
@@ -247,7 +263,7 @@ def _pop(pool: Pool, queue: Any) -> int:
 
 
 @compiled_step
-def _pop_at_most(pool: Pool, queue: Any, bits: int) -> int:
+def _pop_at_most(pool: Records, queue: Any, bits: int) -> int:
     head = pool[queue["head"]]
     if head["bits"] <= bits:
         return _pop(pool, queue)
@@ -261,7 +277,7 @@ def _pop_at_most(pool: Pool, queue: Any, bits: int) -> int:
 
 
 @compiled_step
-def _drop(pool: Pool, queue: Any, segment: int, dropped_bits: Ints, user: int, cause: int) -> None:
+def _drop(pool: Records, queue: Any, segment: int, dropped_bits: Ints, user: int, cause: int) -> None:
     if not pool[segment]["was_delivered"]:
         dropped_bits[user, cause] += pool[segment]["bits"]
         packet = pool[pool[segment]["packet"]]
@@ -271,7 +287,7 @@ def _drop(pool: Pool, queue: Any, segment: int, dropped_bits: Ints, user: int, c
 
 
 @compiled_step
-def _discard(pool: Pool, segment: int) -> None:
+def _discard(pool: Records, segment: int) -> None:
     packet = pool[segment]["packet"]
     _release(pool, segment)
     pool[packet]["segments"] -= 1
@@ -280,7 +296,7 @@ def _discard(pool: Pool, segment: int) -> None:
 
 
 @compiled_step
-def _take(pool: Pool) -> int:
+def _take(pool: Records) -> int:
     row: int = pool[END]["next"]
     pool[END]["next"] = pool[row]["next"]
     pool[END]["bits"] -= 1
@@ -288,7 +304,7 @@ def _take(pool: Pool) -> int:
 
 
 @compiled_step
-def _release(pool: Pool, row: int) -> None:
+def _release(pool: Records, row: int) -> None:
     pool[row]["next"] = pool[END]["next"]
     pool[END]["next"] = row
     pool[END]["bits"] += 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.bbu import queue_segments
-from nodes.bbu.queue_segments import END
+from nodes.bbu.queue_segments import END, QueueCounts
 from protocols.arrays import Bytes, Flags, Floats, Ints
 from protocols.feedback import blank_feedback
 from protocols.request import Cell
@@ -46,7 +46,7 @@ class Queues:
         self._max_retransmissions = max_retransmissions
         self.pool = np.zeros(1, queue_segments.ROW)
         self.heads = np.zeros(cell.users, queue_segments.QUEUE)
-        self._carried_bits = np.zeros(cell.users)
+        self._granted_bits = np.zeros(cell.users)
         self._sent: dict[int, Ints] = {}  # by TTI: the first of each user's segments in flight
         self._held: set[int] = set()
         self._nothing_decoded = blank_feedback(cell)
@@ -64,18 +64,13 @@ class Queues:
         self.acknowledge(tti, self._nothing_decoded, dropped_bits)
         self._sent.pop(tti, None)
 
-    def admit(self, tti: int, packets_bits: Packets, present: Flags, dropped_bits: Ints) -> Ints:
-        """Before a TTI is decided: drop what is stale, and append what is new.
-
-        Returns [4, user]: the bits that wait now; and since the last call, bits acknowledged, bits failed, packets
-        lost.
-        """
+    def admit(self, tti: int, packets_bits: Packets, present: Flags, dropped_bits: Ints) -> QueueCounts:
+        """Before a TTI is decided: drop what is stale, and append what is new."""
         packets = self._as_array(packets_bits)
-        counts = np.empty((4, self._cell.users), np.int64)
-        queue_segments.renew(
-            self.pool, self.heads, tti, tti - self._max_wait_ttis, packets, present, dropped_bits, counts
-        )
-        return counts
+        oldest_tti = tti - self._max_wait_ttis
+        counts = tuple([np.empty(self._cell.users, np.int64) for _ in QueueCounts._fields])
+        queue_segments.renew(self.pool, self.heads, tti, oldest_tti, packets, present, dropped_bits, counts)
+        return QueueCounts(*counts)
 
     def append(self, tti: int, packets_bits: Packets) -> None:
         """Queue further packets."""
@@ -84,8 +79,9 @@ class Queues:
 
     def send(self, tti: int, user: Ints, rate_bps: Floats) -> None:
         """Fill layers [subcarrier, layer] from the heads of the queues."""
-        sent = self._sent[tti] = np.zeros(self._cell.users, np.int64)
-        queue_segments.fill_layers(self.pool, self.heads, user, rate_bps, self._cell.tti_s, self._carried_bits, sent)
+        sent = np.zeros(self._cell.users, np.int64)
+        self._sent[tti] = sent
+        queue_segments.fill_layers(self.pool, self.heads, user, rate_bps, self._cell.tti_s, self._granted_bits, sent)
 
     def hold(self, tti: int, user: int, subcarrier: int) -> Held | None:
         """Keep what was sent on a subcarrier aside for HARQ, so that feedback does not settle it.
@@ -124,18 +120,21 @@ class Queues:
         total = 0
         for segment in chain(self.heads["head"], self._held, *self._sent.values()):
             while segment != END:
-                total = total + int(bits[segment])
+                total += int(bits[segment])
                 segment = following[segment]
         return total
 
     def _as_array(self, packets_bits: Packets) -> Ints:
+        """Each user's number of packets, and then all their sizes. The pool grows to hold them."""
         packets = np.array([*map(len, packets_bits), *chain.from_iterable(packets_bits)], np.int64)
         # Two rows for a packet, and one for each segment that the end of a layer may cut off.
-        if self._free_rows.item() < (rows := 2 * len(packets) + self._cell.subcarriers * self._cell.layers):
+        rows = 2 * len(packets) + self._cell.subcarriers * self._cell.layers
+        if self._free_rows.item() < rows:
             self._grow(rows)
         return packets
 
     def _grow(self, rows: int) -> None:
+        """Add at least so many rows to the list of free ones."""
         old = self.pool
         size = 2 * (len(self.pool) + rows)
         if size > 2 * _MOST_ROWS:

@@ -11,18 +11,19 @@ from protocols.errors import ProtocolError
 from protocols.form import MAX_VALUE, in_standard_form
 from protocols.request import Cell
 
-_RULES = (
-    ("user", "-1 (empty) to {last_user}"),
-    ("user", "on one layer of a subcarrier only"),
-    ("rrh", "0 to {last_rrh}"),
-    ("power_w", f"a number from 0 to {MAX_VALUE:g}"),
-    ("rate_bps", f"a number from 0 to {MAX_VALUE:g}"),
-    ("power_w", "0, as the layer's user is -1"),
-    ("rate_bps", "0, as the layer's user is -1"),
-    ("cancels", "a count from 0 to {other_layers}"),
-)
-_NO_SUCH_USER, _USER_TWICE, _NO_SUCH_RRH, _BAD_POWER, _BAD_RATE, _IDLE_POWER, _IDLE_RATE, _BAD_COUNT = range(8)
 _NO_FAULT = -1
+_NO_SUCH_USER, _USER_TWICE, _NO_SUCH_RRH, _BAD_POWER, _BAD_RATE, _IDLE_POWER, _IDLE_RATE, _BAD_COUNT = range(8)
+# For each fault: the field, and what it must be.
+_RULES = {
+    _NO_SUCH_USER: ("user", "-1 (empty) to {last_user}"),
+    _USER_TWICE: ("user", "on one layer of a subcarrier only"),
+    _NO_SUCH_RRH: ("rrh", "0 to {last_rrh}"),
+    _BAD_POWER: ("power_w", f"a number from 0 to {MAX_VALUE:g}"),
+    _BAD_RATE: ("rate_bps", f"a number from 0 to {MAX_VALUE:g}"),
+    _IDLE_POWER: ("power_w", "0, as the layer's user is -1"),
+    _IDLE_RATE: ("rate_bps", "0, as the layer's user is -1"),
+    _BAD_COUNT: ("cancels", "a count from 0 to {other_layers}"),
+}
 
 
 def validated(answer: object, cell: Cell, is_ours: bool = False) -> Allocation:

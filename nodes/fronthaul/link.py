@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 import zmq
@@ -26,9 +27,9 @@ class Link:
 
     def send(self, now_ns: int, message: bytes) -> bool:
         """Send a message. False if it is lost."""
-        arrival_ns = (
-            now_ns + self._quality.latency_ns if self._is_a_plain_delay else self._arrival_ns(now_ns, len(message))
-        )
+        arrival_ns: int | None = now_ns + self._quality.latency_ns
+        if not self._is_a_plain_delay:
+            arrival_ns = self._arrival_ns(now_ns, len(message))
         if arrival_ns is None:
             return False
         send(self._sender, message)
@@ -36,7 +37,7 @@ class Link:
         return True
 
     def receive(self, now_ns: int) -> bytes | None:
-        """The next message, if it has arrived. None overtakes another."""
+        """The next message, if it has arrived. No message overtakes another."""
         if not self._arrivals_ns or self._arrivals_ns[0] > now_ns:
             return None
         self._arrivals_ns.popleft()
@@ -48,6 +49,7 @@ class Link:
             ) from None
 
     def _arrival_ns(self, now_ns: int, size_bytes: int) -> int | None:
+        """None if the message is lost on the line, or dropped from a full queue."""
         quality = self._quality
         is_lost = next(self._chance) < quality.loss
         jitter_ns = round(next(self._chance) * quality.jitter_ns)
@@ -55,3 +57,10 @@ class Link:
             return None
         self._free_at_ns = max(self._free_at_ns, now_ns) + quality.sending_ns(size_bytes)
         return None if is_lost else self._free_at_ns + quality.latency_ns + jitter_ns
+
+
+class Connection(NamedTuple):
+    """Both directions between one RRH and the BBU."""
+
+    uplink: Link
+    downlink: Link

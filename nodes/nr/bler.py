@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nodes.nr.block_size import segment
-from nodes.nr.capacity import Floats, capacity_limit
+from nodes.nr.capacity import capacity_limit
 from nodes.nr.tables import Mcs
+from protocols.arrays import Floats
 
 # Fitted to Sionna's AWGN curves by tools/nr_validation.py.
 GAP_DB = 1.012

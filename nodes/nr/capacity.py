@@ -3,9 +3,8 @@
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from protocols.arrays import Floats
 
 _STEP_DB = 0.5
 _QUADRATURE_NODES = 32
@@ -18,7 +17,8 @@ def capacity_limit(modulation_order: int, code_rate: Floats) -> tuple[Floats, Fl
     information density. A block of K = n C bits so has the spread sqrt(C V / K) / (dC / d SNR in dB).
     """
     rates, snr_db, spread_db = _limits(modulation_order)
-    at, known = _logit(code_rate), _logit(rates)  # both curves are nearly straight on this scale
+    at = _logit(code_rate)  # both curves are nearly straight on this scale
+    known = _logit(rates)
     return np.interp(at, known, snr_db), np.interp(at, known, spread_db)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from nodes.nr.bler import required_sinr_db, spreads_above_median, waterfall
 from nodes.nr.block_size import block_bits, data_re, segment
-from nodes.nr.capacity import Floats
 from nodes.nr.tables import CQI, EESM_BETA, MCS, Mcs
+from protocols.arrays import Floats
 
 MAX_ATTEMPTS = 8
 TYPICAL_BLOCK_BITS = 1000

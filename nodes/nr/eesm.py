@@ -1,4 +1,7 @@
-"""The exponential effective SINR mapping, for compiled planners."""
+"""The exponential effective SINR mapping (EESM), for choosing an MCS or a CQI in compiled code.
+
+effective SINR = -beta ln(mean(exp(-SINR / beta)))
+"""
 
 import math
 
@@ -7,20 +10,25 @@ from protocols.arrays import Floats
 
 
 @compiled_step
-def mean_of(sinr: Floats, count: int) -> float:
-    """The mean of the first `count`, which the effective SINR never exceeds."""
-    total = 0.0
-    for index in range(count):
-        total += sinr[index]
-    return total / count
+def highest_reached(sinr: Floats, beta: Floats, needed_sinr: Floats, highest: int) -> int:
+    """The highest level, up to `highest`, at which the effective SINR of `sinr[prb]` is enough; else 0.
+
+    `beta` and `needed_sinr` go by level. All SINRs are linear.
+    """
+    mean_sinr = 0.0
+    for prb in range(len(sinr)):
+        mean_sinr += sinr[prb]
+    mean_sinr /= len(sinr)
+    for level in range(highest, 0, -1):
+        # The effective SINR never exceeds the mean, which rules most levels out without an exponential.
+        if mean_sinr >= needed_sinr[level] and _reaches(sinr, beta[level], needed_sinr[level]):
+            return level
+    return 0
 
 
 @compiled_step
-def reaches(sinr: Floats, count: int, beta: float, needed_sinr: float) -> bool:
-    """Whether -beta ln(mean(exp(-sinr / beta))), over the first `count`, is at least `needed_sinr`."""
-    if mean_of(sinr, count) < needed_sinr:
-        return False
+def _reaches(sinr: Floats, beta: float, needed_sinr: float) -> bool:
     total = 0.0
-    for index in range(count):
-        total += math.exp((needed_sinr - sinr[index]) / beta)
-    return total <= count
+    for prb in range(len(sinr)):
+        total += math.exp((needed_sinr - sinr[prb]) / beta)
+    return total <= len(sinr)

@@ -1,175 +1,139 @@
 """The last step of a power minimiser on the NR link: each block's MCS, and the least powers for it.
 
-A block gets the lowest MCS that holds its bits. With g[i] the SINR that a watt gives on PRB i,
-
-    minimise sum of p[i]   subject to   mean of exp(-p[i] g[i] / beta) <= exp(-needed SINR / beta)
-
-is solved by exp(-p[i] g[i] / beta) = min(level / g[i], 1), which is waterfilling. The powers are then scaled up until
-all who cancel the block decode it too. As blocks interfere, this repeats until it settles (Yates, 1995). Where it does
-not, or passes a cap, the costliest blocks step down an MCS.
+A block gets the lowest MCS that holds its bits, and `fit_block` gives its powers. As blocks interfere, each is fitted
+again and again until the powers settle (Yates, 1995). Where they do not, or pass a cap, the costliest blocks step down
+an MCS.
 """
-
-import math
 
 import numpy as np
 
-from nodes.nr.blocks import Belief, Cut, Table, block_sinr_per_w
+from nodes.nr.belief import LinkBelief, McsTable
+from nodes.nr.block_powers import fit_block
+from nodes.nr.blocks import Cut, count_blocks, cut_into_blocks
 from nodes.runtime.compiled import compiled, compiled_step
-from protocols.allocation import NOBODY, Arrays
-from protocols.arrays import Floats, Ints
+from nodes.runtime.places import place_of, size_of
+from protocols.allocation import NOBODY, Arrays, Layers
+from protocols.arrays import Fields, Flags, Floats, Ints
 
-_SPARE = 1.005  # of SINR, so that the BBU's own check picks the same MCS
-_SETTLED = 2e-3
+_SETTLED = 2e-3  # the largest relative change of a block's power in a sweep
 _SWEEPS = 25
 _STEPS_DOWN = 12
 _MODULATION_STEP = 1.35  # beta grows by more than this only where the modulation does
+_ROUNDING_BITS = 1e-3
 
 
 @compiled
-def set_least_powers(layers: Arrays, cut: Cut, belief: Belief, table: Table, caps_w: Floats, tti_s: float) -> None:
+def set_least_powers(
+    arrays: Arrays, is_sent: Flags, belief_fields: Fields, table_fields: Fields, caps_w: Floats, tti_s: float
+) -> None:
     """Change the powers in place, so that the blocks carry the layers' rates if the caps allow it."""
-    rrh = layers[1]
-    power_w = layers[2]
-    starts, places, _ = cut
-    mcs = _lowest_mcs(layers, cut, table[0], len(belief[1]), tti_s)
-    first_w = power_w.copy()
-    block_w = np.zeros(len(mcs))
-    scratch = np.empty((2, len(power_w)))
-    sender = np.empty(len(mcs), np.int64)
+    layers = Layers(*arrays)
+    belief = LinkBelief(*belief_fields)
+    table = McsTable(*table_fields)
+    cut = cut_into_blocks(layers, is_sent, belief)
+    planned_w = layers.power_w.copy()
+    scratch = (np.empty(len(planned_w)), np.empty(len(planned_w)))
+    mcs = _lowest_mcs(layers, cut, table.bits, len(belief.margin), tti_s)
+    rrh_of = np.empty(len(mcs), np.int64)
     for block in range(len(mcs)):
-        sender[block] = rrh[places[starts[block], 0], places[starts[block], 1]]
-        # Where the modulation steps up, so does beta, and on uneven PRBs the higher MCS can be the cheaper.
-        beta = table[2]
-        above = mcs[block] + 1
-        while above < len(beta) and above <= mcs[block] + 2:
-            if beta[above] > _MODULATION_STEP * beta[mcs[block]]:
-                higher_w = _fit_block(layers, cut, belief, table, block, above, scratch)
-                if higher_w < _fit_block(layers, cut, belief, table, block, mcs[block], scratch):
-                    mcs[block] = above
-                break
-            above += 1
+        rrh_of[block] = layers.rrh[place_of(cut.places, block, 0)]
+        higher = _next_modulation(table.beta, mcs[block])
+        if higher != NOBODY:  # its beta is larger, so on uneven PRBs it can be the cheaper
+            higher_w = fit_block(layers, cut, belief, table, block, higher, scratch)
+            if higher_w < fit_block(layers, cut, belief, table, block, mcs[block], scratch):
+                mcs[block] = higher
+
+    block_w = np.zeros(len(mcs))
     loads = np.zeros(len(caps_w))
     for _ in range(_STEPS_DOWN):
-        change = np.inf
-        for _ in range(_SWEEPS):
-            change = 0.0
-            loads[:] = 0
-            for block in range(len(mcs)):
-                before_w = block_w[block]
-                block_w[block] = _fit_block(layers, cut, belief, table, block, mcs[block], scratch)
-                change = max(change, abs(block_w[block] - before_w) / block_w[block] if block_w[block] else 0.0)
-                loads[sender[block]] += block_w[block] / caps_w[sender[block]]
-            if change < _SETTLED:
-                break
-        if change < _SETTLED and loads.max() <= 1:
+        is_settled = _settle(layers, cut, belief, table, mcs, block_w, scratch)
+        loads[:] = 0
+        for block in range(len(mcs)):
+            loads[rrh_of[block]] += block_w[block] / caps_w[rrh_of[block]]
+        if is_settled and loads.max() <= 1:
             return
-        _step_down(mcs, block_w, sender, loads, change >= _SETTLED)
-        for member in range(len(places)):
-            power_w[places[member, 0], places[member, 1]] = first_w[places[member, 0], places[member, 1]]
+        for rrh in range(len(loads)):
+            if not is_settled or loads[rrh] > 1:
+                _step_down(rrh, rrh_of, block_w, mcs)
+        _copy(planned_w, layers.power_w)
     _scale_to_caps(layers, caps_w)  # the allocator's own powers stand, and the BBU picks the MCS for them
 
 
 @compiled
-def _lowest_mcs(layers: Arrays, cut: Cut, bits: Ints, users: int, tti_s: float) -> Ints:
-    """What one of a user's blocks holds too much or too little is made up by its next."""
-    starts, places, _ = cut
-    mcs = np.zeros(len(starts) - 1, np.int64)
+def _lowest_mcs(layers: Layers, cut: Cut, bits: Ints, users: int, tti_s: float) -> Ints:
+    """[block] What one of a user's blocks holds too much or too little is made up by its next."""
+    mcs = np.zeros(count_blocks(cut), np.int64)
     owed_bits = np.zeros(users)
     for block in range(len(mcs)):
-        me = layers[0][places[starts[block], 0], places[starts[block], 1]]
-        prbs = starts[block + 1] - starts[block]
-        for member in range(starts[block], starts[block + 1]):
-            owed_bits[me] += layers[3][places[member, 0], places[member, 1]] * tti_s
-        while mcs[block] < len(bits) - 1 and bits[mcs[block], prbs] < owed_bits[me] - 1e-3:
+        user = layers.user[place_of(cut.places, block, 0)]
+        prbs = size_of(cut.places, block)
+        for index in range(prbs):
+            owed_bits[user] += layers.rate_bps[place_of(cut.places, block, index)] * tti_s
+        while mcs[block] < len(bits) - 1 and bits[mcs[block], prbs] < owed_bits[user] - _ROUNDING_BITS:
             mcs[block] += 1
-        owed_bits[me] -= bits[mcs[block], prbs]
+        owed_bits[user] -= bits[mcs[block], prbs]
     return mcs
 
 
 @compiled_step
-def _fit_block(layers: Arrays, cut: Cut, belief: Belief, table: Table, block: int, mcs: int, scratch: Floats) -> float:
-    """Set a block's powers for the others' as they are, and return their sum."""
-    starts, places, turn = cut
-    first = starts[block]
-    prbs = starts[block + 1] - starts[block]
-    n = places[first, 0]
-    own = places[first, 1]
-    beta = table[2][mcs]
-    exponent = _SPARE * table[1][mcs, prbs] / beta
-    gains = scratch[0]
-    powers_w = scratch[1]
-    block_sinr_per_w(layers, cut, belief, block, layers[0][n, own], gains)
-    level = _level(gains, prbs, exponent)
-    for index in range(prbs):
-        powers_w[index] = beta * math.log(gains[index] / level) / gains[index] if gains[index] > level else 0.0
-    scale = 1.0
-    for listener in range(turn.shape[1]):
-        if turn[n, listener, own]:
-            block_sinr_per_w(layers, cut, belief, block, layers[0][n, listener], gains)
-            for index in range(prbs):
-                gains[index] *= powers_w[index] / beta
-            scale = _least_scale(gains, prbs, exponent, scale)
-    total_w = 0.0
-    for index in range(prbs):
-        layers[2][places[first + index, 0], places[first + index, 1]] = min(scale * powers_w[index], 1e30)
-        total_w += min(scale * powers_w[index], 1e30)
-    return total_w
+def _next_modulation(beta: Floats, mcs: int) -> int:
+    """The first MCS of the next modulation, if it is at most two steps above `mcs`; else -1."""
+    for higher in range(mcs + 1, min(mcs + 3, len(beta))):
+        if beta[higher] > _MODULATION_STEP * beta[mcs]:
+            return higher
+    return NOBODY
 
 
 @compiled_step
-def _level(gains: Floats, prbs: int, exponent: float) -> float:
-    """The level at which min(level / gain, 1) has the mean exp(-exponent).
-
-    Those under it are left dry, round by round.
-    """
-    level = 0.0
-    dry = -1
-    while True:
-        inverses = 0.0
-        count = 0
-        for index in range(prbs):
-            count += gains[index] <= level
-            inverses += 1 / gains[index] if gains[index] > level else 0.0
-        if count <= dry or count == prbs:
-            return level
-        level = max(max(prbs * math.exp(-exponent) - count, 1e-3 * math.exp(-exponent)) / inverses, level)
-        dry = count
-
-
-@compiled_step
-def _least_scale(exponents: Floats, prbs: int, needed: float, scale: float) -> float:
-    """The least factor from `scale` up at which mean(exp(-factor * exponents)) is exp(-needed), by Newton's method."""
-    for _ in range(20):
-        total = slope = 0.0
-        for index in range(prbs):
-            term = math.exp(needed - scale * exponents[index])
-            total = total + term
-            slope = slope + term * exponents[index]
-        if total <= prbs * (1 + 1e-4) or slope == 0:
-            break
-        scale += math.log(total / prbs) * total / slope
-    return scale
-
-
-@compiled_step
-def _step_down(mcs: Ints, block_w: Floats, sender: Ints, loads: Floats, is_unsettled: bool) -> None:
-    """On each RRH that is in trouble, lower the blocks that take at least half as much as its costliest."""
-    for rrh in range(len(loads)):
-        most_w = 0.0
+def _settle(
+    layers: Layers,
+    cut: Cut,
+    belief: LinkBelief,
+    table: McsTable,
+    mcs: Ints,
+    block_w: Floats,
+    scratch: tuple[Floats, Floats],
+) -> bool:
+    """Fit the blocks in turn, and keep each one's power in `block_w`. Returns whether the powers came to rest."""
+    for _ in range(_SWEEPS):
+        largest_change = 0.0
         for block in range(len(mcs)):
-            most_w = max(most_w, block_w[block] if sender[block] == rrh and mcs[block] else 0.0)
-        for block in range(len(mcs) if is_unsettled or loads[rrh] > 1 else 0):
-            if sender[block] == rrh and mcs[block] and block_w[block] >= most_w / 2:
-                mcs[block] -= 1
+            before_w = block_w[block]
+            block_w[block] = fit_block(layers, cut, belief, table, block, mcs[block], scratch)
+            if block_w[block] > 0:
+                largest_change = max(largest_change, abs(block_w[block] - before_w) / block_w[block])
+        if largest_change < _SETTLED:
+            return True
+    return False
+
+
+@compiled_step
+def _step_down(rrh: int, rrh_of: Ints, block_w: Floats, mcs: Ints) -> None:
+    """Lower the MCS of an RRH's blocks that take at least half as much power as its costliest."""
+    most_w = 0.0
+    for block in range(len(mcs)):
+        if rrh_of[block] == rrh and mcs[block] > 0:
+            most_w = max(most_w, block_w[block])
+    for block in range(len(mcs)):
+        if rrh_of[block] == rrh and mcs[block] > 0 and block_w[block] >= most_w / 2:
+            mcs[block] -= 1
+
+
+@compiled_step
+def _copy(source: Floats, target: Floats) -> None:
+    for n in range(source.shape[0]):
+        for layer in range(source.shape[1]):
+            target[n, layer] = source[n, layer]
 
 
 @compiled
-def _scale_to_caps(layers: Arrays, caps_w: Floats) -> None:
-    rrh = layers[1].reshape(-1)
-    power_w = layers[2].reshape(-1)
+def _scale_to_caps(layers: Layers, caps_w: Floats) -> None:
+    rrh_on = layers.rrh.reshape(-1)
+    power_w = layers.power_w.reshape(-1)
     loads = np.zeros(len(caps_w))
-    for index in range(len(rrh)):
-        if rrh[index] != NOBODY:
-            loads[rrh[index]] += power_w[index] / caps_w[rrh[index]]
-    for index in range(len(rrh)):
-        power_w[index] /= max(loads[rrh[index]], 1.0)
+    for place, rrh in enumerate(rrh_on):
+        if rrh != NOBODY:
+            loads[rrh] += power_w[place] / caps_w[rrh]
+    for place, rrh in enumerate(rrh_on):
+        if rrh != NOBODY:
+            power_w[place] /= max(loads[rrh], 1.0)

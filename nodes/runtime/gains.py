@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from nodes.runtime.compiled import compiled, compiled_step
 from protocols.arrays import Amplitudes, Floats
 
+_SIDE_BY_SIDE = 8
+
 
 def power_gains(amplitudes: Amplitudes) -> tuple[Floats, Floats]:
     """The gains [user, subcarrier, rrh], and their mean over the band [user, rrh]."""
@@ -20,25 +22,32 @@ def power_gains(amplitudes: Amplitudes) -> tuple[Floats, Floats]:
 
 @compiled
 def _square(amplitudes: Amplitudes, gains: Floats, mean_gains: Floats) -> None:
-    users, subcarriers, rrhs = amplitudes.shape
-    sums = np.empty(8 * rrhs)
-    for user in range(users):  # one user at a time, which stays in the cache
-        own = amplitudes[user].reshape(-1)
-        flat_gains = gains[user].reshape(-1)
-        for link in range(len(flat_gains)):
-            real = np.float64(own[link].real)
-            imaginary = np.float64(own[link].imag)
-            flat_gains[link] = real * real + imaginary * imaginary
-        # Several subcarriers side by side, so that the sums run on vector units and need not wait for each other.
-        sums[:] = 0
-        for start in range(0, len(flat_gains), len(sums)):
-            stretch = flat_gains[start : start + len(sums)]
-            for link in range(len(stretch)):
-                sums[link] += stretch[link]
-        for rrh in range(rrhs):
-            mean_gains[user, rrh] = 0
-            for link in range(rrh, len(sums), rrhs):
-                mean_gains[user, rrh] += sums[link] / subcarriers
+    partial_sums = np.empty(_SIDE_BY_SIDE * amplitudes.shape[2])
+    for user in range(len(amplitudes)):  # one user at a time, whose values stay in the processor's cache
+        own_amplitudes = amplitudes[user].reshape(-1)
+        own_gains = gains[user].reshape(-1)
+        for link in range(len(own_gains)):
+            real = np.float64(own_amplitudes[link].real)
+            imaginary = np.float64(own_amplitudes[link].imag)
+            own_gains[link] = real * real + imaginary * imaginary
+        _average_over_band(own_gains, partial_sums, mean_gains[user])
+
+
+@compiled_step
+def _average_over_band(gains: Floats, partial_sums: Floats, mean_gains: Floats) -> None:
+    """From one user's flat `gains[subcarrier, rrh]`. Several subcarriers are summed side by side, on vector units."""
+    rrhs = len(mean_gains)
+    subcarriers = len(gains) // rrhs
+    for link in range(len(partial_sums)):
+        partial_sums[link] = 0
+    for start in range(0, len(gains), len(partial_sums)):
+        stretch = gains[start : start + len(partial_sums)]
+        for link in range(len(stretch)):
+            partial_sums[link] += stretch[link]
+    for rrh in range(rrhs):
+        mean_gains[rrh] = 0
+        for link in range(rrh, len(partial_sums), rrhs):
+            mean_gains[rrh] += partial_sums[link] / subcarriers
 
 
 @compiled_step
@@ -46,5 +55,5 @@ def repeat_start(values: NDArray[Any], count: int) -> None:
     """Fill an array with its first `count` values, again and again, so that flat loops can take one value a link."""
     while count < len(values):
         for index in range(min(count, len(values) - count)):
-            values[np.uint64(count + index)] = values[index]
+            values[np.uint64(count + index)] = values[index]  # an unsigned index needs no check for a negative one
         count *= 2

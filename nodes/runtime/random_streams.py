@@ -8,9 +8,10 @@ import numpy as np
 
 def stream(seed: int, purpose: str, owner: int = 0, first_tti: int = 0) -> np.random.Generator:
     """The stream of one purpose, such as "fading", for one owner, such as a user. A later window has its own."""
-    sequence = np.random.SeedSequence(
-        seed, spawn_key=(zlib.crc32(purpose.encode()), owner, *[first_tti] * bool(first_tti))
-    )
+    key = [zlib.crc32(purpose.encode()), owner]
+    if first_tti:
+        key.append(first_tti)
+    sequence = np.random.SeedSequence(seed, spawn_key=key)
     return np.random.Generator(np.random.SFC64(sequence))
 
 

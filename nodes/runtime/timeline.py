@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Self
 
 from nodes.runtime.clock import to_ns
@@ -11,8 +12,10 @@ from protocols.feedback import row_bytes
 from protocols.fronthaul import HEAD, grant_type
 from protocols.request import Cell
 from scenarios.errors import InputError
-from scenarios.schema import MAX_DELAY_TTIS, Scenario
+from scenarios.schema import MAX_DELAY_TTIS, CsiSettings, Scenario
 from scenarios.values import one_each
+
+_OLDEST_BLOCK_TTIS = 2**15 - 1  # a grant holds a block's age in 16 bits
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +68,6 @@ class Timeline:
     def of(cls, scenario: Scenario, cell: Cell) -> Self:
         """Raises InputError if the fronthaul's settings do not fit the cell."""
         fronthaul = scenario.fronthaul
-        csi = scenario.csi
         tti_ns = to_ns(cell.tti_s)
         links = _link_qualities(scenario, cell.rrhs)
         report_bytes = csi_layout_of(scenario, cell).report_bytes
@@ -79,29 +81,38 @@ class Timeline:
                 "to send; it is in bit/s, such as 100e6"
             )
         all_reports_bytes = cell.users * (report_bytes + row_bytes(cell)) + HEAD.size
-        uplink_ns = max(
-            link.longest_ns(all_reports_bytes) + (link.queue_ns if link.sending_ns(all_reports_bytes) > tti_ns else 0)
-            for link in links
-        )
-        impairments = (
-            (lead_ns, uplink_ns, csi.loss, csi.bits, csi.strongest_rrhs, csi.snr_db is not None, csi.report == "cqi"),
-            (csi.period_ttis > 1, csi.subband_subcarriers > 1, any(link.loss for link in links)),
-        )
-        round_trip_ttis = -((uplink_ns + lead_ns) // -tti_ns)
+        uplink_ns = max(_uplink_ns(link, all_reports_bytes, tti_ns) for link in links)
+        round_trip_ttis = math.ceil(Fraction(uplink_ns + lead_ns, tti_ns))
         ack_ttis = scenario.nr.ack_delay_slots if cell.nr else 1
+        feedback_ttis = ack_ttis + round_trip_ttis
+        # Each attempt may have to wait its turn as long again as its feedback took.
+        harq_ttis = min(2 * cell.nr.max_attempts * (feedback_ttis + 2), _OLDEST_BLOCK_TTIS) if cell.nr else 0
+        budget_ns = to_ns(scenario.traffic.delay_budget_s)
+        is_instant = round_trip_ttis == 0 and not any(link.loss for link in links)
         return cls(
             links=links,
             tti_ns=tti_ns,
             lead_ns=lead_ns,
             ack_ttis=ack_ttis,
-            feedback_ttis=ack_ttis + round_trip_ttis,
-            # Each attempt may have to wait its turn as long again as its feedback took.
-            harq_ttis=min(2 * cell.nr.max_attempts * (ack_ttis + round_trip_ttis + 2), 2**15 - 1) if cell.nr else 0,
+            feedback_ttis=feedback_ttis,
+            harq_ttis=harq_ttis,
             attach_ttis=round_trip_ttis,
-            max_wait_ttis=max((to_ns(scenario.traffic.delay_budget_s) - lead_ns) // tti_ns - 1, 0),
-            can_meet_budget=not 0 < to_ns(scenario.traffic.delay_budget_s) < lead_ns + tti_ns,
-            csi_is_always_fresh=not any(map(any, impairments)),
+            max_wait_ttis=max((budget_ns - lead_ns) // tti_ns - 1, 0),
+            can_meet_budget=budget_ns == 0 or budget_ns >= lead_ns + tti_ns,
+            csi_is_always_fresh=is_instant and _is_exact(scenario.csi),
         )
+
+
+def _uplink_ns(link: LinkQuality, size_bytes: int, tti_ns: int) -> int:
+    """The longest that a TTI's reports take. A line that cannot send them within a TTI has a full queue."""
+    is_congested = link.sending_ns(size_bytes) > tti_ns
+    return link.longest_ns(size_bytes) + (link.queue_ns if is_congested else 0)
+
+
+def _is_exact(csi: CsiSettings) -> bool:
+    """Whether every UE reports its whole channel in every TTI, without error."""
+    is_whole = csi.report == "amplitudes" and csi.subband_subcarriers == 1 and csi.strongest_rrhs is None
+    return is_whole and csi.period_ttis == 1 and csi.loss == 0 and csi.bits is None and csi.snr_db is None
 
 
 def csi_layout_of(scenario: Scenario, cell: Cell) -> CsiLayout | CqiLayout:

@@ -1,89 +1,121 @@
 """Which RRH each UE is attached to, and when it hands over (event A3 of TS 38.331)."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from nodes.runtime.compiled import compiled_phase
+from nodes.runtime.compiled import compiled_phase, compiled_step
 from nodes.runtime.counters import Counters
 from protocols.allocation import NOBODY
-from protocols.arrays import Flags, Floats, Ints
+from protocols.arrays import Fields, Flags, Floats, Ints, Records
 from protocols.request import Cell
 from scenarios.schema import Scenario
 from scenarios.values import has_fresh_drops
 
-_STRENGTH_MEMORY_S = 0.1  # UEs rank RRHs by a running mean, so that fast fading causes no handover
+_RSRP_MEMORY_S = 0.1  # UEs rank RRHs by a running mean, so that fast fading causes no handover
 _PING_PONG_S = 1.0  # the minimum time of stay of 3GPP TR 36.839
-# What is kept for each user, besides its strengths.
-_SERVING, _IS_NEW, _WAS_PRESENT, _BETTER_TTIS, _LEFT_RRH, _LEFT_TTI = range(6)
+_ROUNDING_TTIS = 1e-6
+_UE = np.dtype(
+    [
+        ("serving_rrh", "i8"),
+        ("waited_ttis", "i8"),  # for how long another RRH has been better
+        ("left_rrh", "i8"),  # in its last handover
+        ("left_tti", "i8"),
+        ("was_present", "?"),
+        ("is_new", "?"),
+    ],
+    align=True,
+)
+
+
+class _HandoverRules(NamedTuple):
+    forgetting: float  # the weight of a new measurement in the RSRP
+    hysteresis: float
+    trigger_ttis: float
+    ping_pong_ttis: float
 
 
 class Attachment:
     """A UE hands over once another RRH has been stronger by the hysteresis for the time to trigger.
 
     Attributes:
-        strength: [user, rrh] The running mean of each link's gain.
+        rsrp: [user, rrh] The running mean of each link's gain.
         serving_rrh: [user] Or -1.
-        is_new: [user] 1 if it has attached in this TTI.
+        is_new: [user] Whether it has attached in this TTI.
     """
 
     def __init__(self, cell: Cell, scenario: Scenario) -> None:
-        handover = scenario.handover
-        is_memoryless = has_fresh_drops(scenario)
-        self._rules = (
-            1.0 if is_memoryless else min(1.0, cell.tti_s / _STRENGTH_MEMORY_S),
-            10 ** (handover.hysteresis_db / 10),
-            handover.time_to_trigger_s / cell.tti_s - 1e-6,
-            _PING_PONG_S / cell.tti_s,
+        rules = _HandoverRules(
+            forgetting=1.0 if has_fresh_drops(scenario) else min(1.0, cell.tti_s / _RSRP_MEMORY_S),
+            hysteresis=10 ** (scenario.handover.hysteresis_db / 10),
+            trigger_ttis=scenario.handover.time_to_trigger_s / cell.tti_s - _ROUNDING_TTIS,
+            ping_pong_ttis=_PING_PONG_S / cell.tti_s,
         )
-        self._state = np.zeros((6, cell.users), np.int64)
-        self._state[[_SERVING, _LEFT_RRH]] = NOBODY
-        self.strength = np.zeros((cell.users, cell.rrhs))
-        self.serving_rrh = self._state[_SERVING]
-        self.is_new = self._state[_IS_NEW]
+        self._rules = tuple(rules)
+        self._ues = np.zeros(cell.users, _UE)
+        self._ues["serving_rrh"] = NOBODY
+        self._ues["left_rrh"] = NOBODY
+        self.rsrp = np.zeros((cell.users, cell.rrhs))
+        self.serving_rrh: Ints = self._ues["serving_rrh"]
+        self.is_new: Flags = self._ues["is_new"]
 
     def update(self, tti: int, mean_gains: Floats, present: Flags, is_online: Flags, counters: Counters) -> bool:
         """Take in a TTI's pilots. Returns whether anyone is new."""
         counters.handovers, counters.ping_pongs, newcomers = _update(
-            tti, mean_gains, present, is_online, self._rules, self.strength, self._state
+            tti, mean_gains, present, is_online, self._rules, self.rsrp, self._ues
         )
         return newcomers > 0
 
 
 @compiled_phase
 def _update(
-    tti: int,
-    mean_gains: Floats,
-    present: Flags,
-    is_online: Flags,
-    rules: tuple[float, float, float, float],
-    strength: Floats,
-    state: Ints,
+    tti: int, mean_gains: Floats, present: Flags, is_online: Flags, rule_fields: Fields, rsrp: Floats, ues: Records
 ) -> tuple[int, int, int]:
-    forgetting, hysteresis, trigger_ttis, ping_pong_ttis = rules
-    handovers = ping_pongs = newcomers = 0
-    for user in range(len(present)):
-        best = NOBODY
-        most = 0.0
-        serving = state[_SERVING, user]
+    """Returns the numbers of handovers, of ping-pongs among them, and of newcomers."""
+    rules = _HandoverRules(*rule_fields)
+    handovers = 0
+    ping_pongs = 0
+    newcomers = 0
+    for user in range(len(ues)):
+        ue = ues[user]
         for rrh in range(len(is_online)):
-            if present[user] != state[_WAS_PRESENT, user]:
-                strength[user, rrh] = mean_gains[user, rrh]
-            strength[user, rrh] += forgetting * (mean_gains[user, rrh] - strength[user, rrh])
-            if present[user] and is_online[rrh] and strength[user, rrh] > most:
-                best = rrh
-                most = strength[user, rrh]
-        own = strength[user, serving] * is_online[serving]
-        is_better = serving != NOBODY and best != NOBODY and most > own * hysteresis
-        is_waiting = is_better and own > 0 and state[_BETTER_TTIS, user] < trigger_ttis
-        if is_better and not is_waiting:
+            if present[user] != ue["was_present"]:
+                rsrp[user, rrh] = mean_gains[user, rrh]
+            rsrp[user, rrh] += rules.forgetting * (mean_gains[user, rrh] - rsrp[user, rrh])
+        ue["was_present"] = present[user]
+
+        serving = ue["serving_rrh"]
+        best = _strongest(rsrp[user], is_online) if present[user] else NOBODY
+        ue["is_new"] = serving == NOBODY and best != NOBODY
+        newcomers += ue["is_new"]
+        if serving == NOBODY or best == NOBODY:
+            ue["serving_rrh"] = best
+            ue["waited_ttis"] = 0
+        elif _is_triggered(ue, rsrp[user, serving] if is_online[serving] else 0.0, rsrp[user, best], rules):
             handovers += 1
-            ping_pongs += best == state[_LEFT_RRH, user] and tti - state[_LEFT_TTI, user] < ping_pong_ttis
-            state[_LEFT_RRH, user] = serving
-            state[_LEFT_TTI, user] = tti
-            state[_SERVING, user] = best
-        elif serving == NOBODY or best == NOBODY:
-            state[_SERVING, user] = best
-        state[_BETTER_TTIS, user] = state[_BETTER_TTIS, user] + 1 if is_waiting else 0
-        state[_WAS_PRESENT, user] = present[user]
-        state[_IS_NEW, user] = serving == NOBODY and best != NOBODY
-        newcomers += state[_IS_NEW, user]
+            ping_pongs += best == ue["left_rrh"] and tti - ue["left_tti"] < rules.ping_pong_ttis
+            ue["left_rrh"] = serving
+            ue["left_tti"] = tti
+            ue["serving_rrh"] = best
     return handovers, ping_pongs, newcomers
+
+
+@compiled_step
+def _strongest(rsrp: Floats, is_online: Flags) -> int:
+    """-1 if the UE hears no RRH that is online."""
+    best = NOBODY
+    most = 0.0
+    for rrh in range(len(rsrp)):
+        if is_online[rrh] and rsrp[rrh] > most:
+            best = rrh
+            most = rsrp[rrh]
+    return best
+
+
+@compiled_step
+def _is_triggered(ue: Any, serving_rsrp: float, best_rsrp: float, rules: _HandoverRules) -> bool:
+    """Run the timer. A UE that has lost its RRH does not wait for it."""
+    is_better = best_rsrp > serving_rsrp * rules.hysteresis
+    is_waiting = is_better and serving_rsrp > 0 and ue["waited_ttis"] < rules.trigger_ttis
+    ue["waited_ttis"] = ue["waited_ttis"] + 1 if is_waiting else 0
+    return is_better and not is_waiting

@@ -1,303 +1,262 @@
-"""The receiver of the NR link. Like the Shannon link's, it shares no code with whatever plans for it.
+"""The SIC receiver of the NR link. Like the Shannon link's, it shares no formula with whatever plans for it.
 
 A user decodes a block, its own or one to cancel, from the SINRs on all that block's PRBs (`nodes.ue.receiver` gives the
-formula). Those of its own block's earlier attempts are added. EESM makes one SINR of them, the block's MCS and size
-give its BLER, and one random draw decides. A block that was cancelled is gone from all its PRBs; one that was not
-stays.
+formula). Each user in turn:
+
+1. finds the blocks to cancel. On each of its layers, those are the `cancels` strongest new blocks of that PRB;
+2. tries them, strongest first. One that decodes is gone from all its PRBs, and one that does not stays;
+3. decodes its own blocks, adding the SINRs of their earlier attempts.
+
+A block's strength is its power on the PRB, times its beam's gain summed over the whole band.
 """
 
-import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.nr.link import curves_of
-from nodes.runtime.compiled import compiled, compiled_phase, compiled_step
+from nodes.runtime.beams import Beams
+from nodes.runtime.compiled import compiled, compiled_step
+from nodes.runtime.places import Places, place_of, places_by, size_of
 from nodes.runtime.random_streams import stream
-from nodes.ue.receiver import Reception, Verdict, blank_reception
-from protocols.allocation import NOBODY, Allocation, Arrays, arrays_of
-from protocols.arrays import Flags, Floats, Ints
-from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, Tags
+from nodes.ue.block_errors import ErrorCurves, block_error_rate, error_curves_of, uniform_draw
+from nodes.ue.reception import Reception, ReceptionArrays, Verdict, blank_reception
+from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
+from protocols.arrays import Fields, Floats, Ints, Records
+from protocols.nr import ATTEMPT, FIRST_PRB, MCS, Tags
 from protocols.request import Cell
 
-_Curves = tuple[Ints, Floats, Floats, Floats, Floats]  # code blocks, median, spread, beta, the gain of redundancy
-_Radio = tuple[float, float, float, float]  # noise, what a cancellation leaves, estimation error, implementation loss
-_Blocks = tuple[Ints, Ints]  # for each layer, as flat indices: its block's first layer, and its block's next
+# One block that a user is to cancel for one of its own layers.
+_TARGET = np.dtype([("prb", "i8"), ("own_layer", "i8"), ("block", "i8"), ("strength_w", "f8")])
+_UNKNOWN = -1.0
 
 
-class SoftBuffers:
-    """What each user keeps of the blocks in its HARQ processes: the sum of their attempts' SINRs."""
+class _Impairments(NamedTuple):
+    noise_w: float
+    residue: float  # the share that stays of a cancelled layer: SIC's own residue, and the estimation error
+    estimation_error: float
 
-    def __init__(self, cell: Cell) -> None:
-        assert cell.nr is not None
-        self._sinr = np.zeros((cell.users, cell.nr.harq_processes, cell.subcarriers))
-        self._first_tti = np.full(self._sinr.shape[:2], -(2**62))
 
-    def kept_sinr(self, tti: int, user: Ints, tags: Tags) -> Floats:
-        """[prb, layer] For the blocks on the air. A process that has new data is cleared."""
-        kept = np.zeros(user.shape)
-        _look_up(tti, user, tags, self._first_tti, self._sinr, kept)
-        return kept
-
-    def keep(self, user: Ints, tags: Tags, sinr: Floats) -> None:
-        """Add this attempt."""
-        _add(user, tags, sinr, self._sinr)
+class _BlocksOnAir(NamedTuple):
+    places: Places  # of each block
+    block_on: Ints  # [prb, layer] -1 on an empty layer
+    removed_by: Ints  # [block] the last user who cancelled it, or -1
 
 
 class BlockReceiver:
-    """Each draw is a hash of the seed, the TTI, the user and the block, so any TTI can be decoded again on its own."""
+    """Decodes the blocks of one TTI. It keeps nothing from one TTI to the next."""
 
     def __init__(self, cell: Cell, seed: int, user_streams: Sequence[int]) -> None:
-        assert cell.nr is not None
-        curves = curves_of(cell)
         self._users = cell.users
-        redundancy_db = curves.redundancy_gain_db * (cell.nr.combining == "incremental")
-        self._curves = (curves.code_blocks, curves.median_db, curves.spread_db, curves.beta, redundancy_db)
+        self._curves = tuple(error_curves_of(cell))
         error = float(cell.estimation_error)
-        self._radio = (cell.noise_w, cell.sic_residue + error, error, float(cell.nr.implementation_loss_db))
-        self._keys = np.array(
-            [stream(seed, "block errors", user).bit_generator.random_raw() for user in user_streams], np.uint64
-        )
+        self._impairments = tuple(_Impairments(cell.noise_w, cell.sic_residue + error, error))
+        keys = [stream(seed, "block errors", user).bit_generator.random_raw() for user in user_streams]
+        self._keys = np.array(keys, np.uint64)
 
-    def decode(self, tti: int, gains: Floats, on_air: Allocation, tags: Tags, kept_sinr: Floats) -> Reception:
-        """What the users make of the blocks on the air, over the true `gains[user, prb, rrh]`."""
+    def decode(self, tti: int, beams: Beams, on_air: Allocation, tags: Tags, kept_sinr: Floats) -> Reception:
+        """What the users make of the blocks on the air, given `kept_sinr[prb, layer]` of earlier attempts."""
         out = blank_reception(on_air, self._users)
-        _decode_blocks(tti, gains, arrays_of(on_air), tags, kept_sinr, self._curves, self._radio, self._keys, out)
+        arrays = arrays_of(on_air)
+        _decode_blocks(tti, tuple(beams), arrays, tags, kept_sinr, self._curves, self._impairments, self._keys, out)
         return Reception(*out)
-
-
-@compiled_phase
-def _look_up(tti: int, user: Ints, tags: Tags, first_tti: Ints, buffers: Floats, kept: Floats) -> None:
-    for n in range(user.shape[0]):
-        for layer in range(user.shape[1]):
-            me = user[n, layer]
-            process = tags[PROCESS, n, layer]
-            if me == NOBODY:
-                continue
-            if first_tti[me, process] != tti - tags[AGE, n, layer]:
-                first_tti[me, process] = tti - tags[AGE, n, layer]
-                for prb in range(user.shape[0]):
-                    buffers[me, process, prb] = 0
-            kept[n, layer] = buffers[me, process, n]
-
-
-@compiled_phase
-def _add(user: Ints, tags: Tags, sinr: Floats, buffers: Floats) -> None:
-    for n in range(user.shape[0]):
-        for layer in range(user.shape[1]):
-            if user[n, layer] != NOBODY:
-                buffers[user[n, layer], tags[PROCESS, n, layer], n] += sinr[n, layer]
 
 
 @compiled
 def _decode_blocks(
     tti: int,
-    gains: Floats,
-    on_air: Arrays,
+    beam_fields: Fields,
+    arrays: Arrays,
     tags: Tags,
     kept_sinr: Floats,
-    curves: _Curves,
-    radio: _Radio,
+    curve_fields: Fields,
+    impairment_fields: Fields,
     keys: NDArray[np.uint64],
-    out: tuple[Floats, Flags, Flags, NDArray[np.uint8], Floats],
+    out_fields: Fields,
 ) -> None:
-    user = on_air[0]
-    rate_bps = on_air[3]
-    (sinr, cancelled, decoded, verdict, user_rates_bps) = out
-    prbs, depth = user.shape
-    blocks, own_first, own_next = _link_blocks(user, tags, len(keys))
-    removed_by = np.full(prbs * depth, NOBODY)
-    strength_w = np.zeros(prbs * depth)
-    wanted = np.empty((prbs * depth, 2), np.int64)  # (the own layer, the block that it is to cancel)
-    block_sinr = np.empty(prbs)
-    band_gains = np.empty(gains.shape[2])
-    for me in range(len(keys)):
-        wishes = _wishes(me, gains, on_air, tags, blocks[0], (own_first[me], own_next), band_gains, wanted, strength_w)
-        while True:  # strongest first
-            block = NOBODY
-            for wish in range(wishes):
-                if strength_w[wanted[wish, 1]] > (0.0 if block == NOBODY else strength_w[block]):
-                    block = wanted[wish, 1]
+    beams = Beams(*beam_fields)
+    layers = Layers(*arrays)
+    curves = ErrorCurves(*curve_fields)
+    impairments = _Impairments(*impairment_fields)
+    out = ReceptionArrays(*out_fields)
+    blocks = _find_blocks(layers.user, tags)
+    own_places = places_by(layers.user, len(keys))
+    all_targets = np.empty(layers.user.size, _TARGET)
+    band_gains = np.empty(beams.gains.shape[2])
+    all_sinr = np.empty(len(layers.user))
+    for user in range(len(keys)):
+        count = _list_targets(user, own_places, beams, layers, tags, blocks.block_on, band_gains, all_targets)
+        targets = all_targets[:count]
+        for _ in range(count):
+            block = _take_strongest(targets)
             if block == NOBODY:
                 break
-            strength_w[block] = 0.0
-            n = block // depth
-            count = _sinrs(me, block, gains, on_air, blocks, removed_by, radio, block_sinr)
-            bler = _bler(block_sinr, count, tags[MCS, n, block % depth], 1.0, curves, radio[3])
-            if _draw(keys[me] ^ keys[user[n, block % depth]] >> np.uint64(1), tti, n) >= bler:
-                removed_by[block] = me
-        for wish in range(wishes):
-            cancelled[wanted[wish, 0] // depth, wanted[wish, 0] % depth] = True
-        for wish in range(wishes):
-            if removed_by[wanted[wish, 1]] != me:
-                place = wanted[wish, 0] // depth, wanted[wish, 0] % depth
-                cancelled[place] = False
-                verdict[place] = Verdict.SIC_RATE.value
-        block = own_first[me]
-        while block != NOBODY:
-            if blocks[0][block] == block:
-                count = _sinrs(me, block, gains, on_air, blocks, removed_by, radio, block_sinr)
-                n = block // depth
-                attempt = tags[ATTEMPT, block // depth, block % depth]
-                attempts = _combine(block, blocks[1], block_sinr, kept_sinr, attempt, sinr)
-                bler = _bler(block_sinr, count, tags[MCS, n, block % depth], attempts, curves, radio[3])
-                is_decoded = _draw(keys[me], tti, n) >= bler
-                member = block
-                while member != NOBODY:
-                    place = member // depth, member % depth
-                    decoded[place] = is_decoded
-                    verdict[place] = (
-                        Verdict.DECODED.value if is_decoded else max(verdict[place], Verdict.LOW_SINR.value)
-                    )
-                    user_rates_bps[me] += rate_bps[place] * is_decoded
-                    member = blocks[1][member]
-            block = own_next[block]
+            n, layer = place_of(blocks.places, block, 0)
+            sinr = all_sinr[: size_of(blocks.places, block)]
+            _fill_sinr(user, block, beams, layers, blocks, impairments, sinr)
+            key = keys[user] ^ (keys[layers.user[n, layer]] >> np.uint64(1))
+            if uniform_draw(key, tti, n) >= block_error_rate(sinr, tags[MCS, n, layer], 1.0, curves):
+                blocks.removed_by[block] = user
+        _note_cancellations(user, targets, blocks.removed_by, out)
+
+        for index in range(size_of(own_places, user) - 1, -1, -1):
+            n, layer = place_of(own_places, user, index)
+            if tags[FIRST_PRB, n, layer] != n:
+                continue
+            block = blocks.block_on[n, layer]
+            sinr = all_sinr[: size_of(blocks.places, block)]
+            _fill_sinr(user, block, beams, layers, blocks, impairments, sinr)
+            attempts = _combine(block, blocks.places, tags[ATTEMPT, n, layer], kept_sinr, sinr, out.sinr)
+            bler = block_error_rate(sinr, tags[MCS, n, layer], attempts, curves)
+            _note_outcome(user, block, blocks.places, uniform_draw(keys[user], tti, n) >= bler, layers.rate_bps, out)
 
 
 @compiled
-def _link_blocks(user: Ints, tags: Tags, users: int) -> tuple[_Blocks, Ints, Ints]:
-    """The blocks; and each user's layers as a list, by its first and each layer's next."""
-    prbs, depth = user.shape
-    first = np.full(prbs * depth, NOBODY)
-    following = np.full(prbs * depth, NOBODY)
-    last = np.empty(prbs * depth, np.int64)
-    own_first = np.full(users, NOBODY)
-    own_next = np.empty(prbs * depth, np.int64)
+def _find_blocks(user_on: Ints, tags: Tags) -> _BlocksOnAir:
+    """The layers with the same user and the same first PRB are one block."""
+    prbs, depth = user_on.shape
+    block_on = np.empty((prbs, depth), np.int64)
+    count = 0
     for n in range(prbs):
         for layer in range(depth):
-            me = user[n, layer]
-            index = n * depth + layer
-            start = tags[FIRST_PRB, n, layer]
-            if me == NOBODY:
+            block_on[n, layer] = NOBODY
+            if user_on[n, layer] == NOBODY:
                 continue
-            own_next[index] = own_first[me]
-            own_first[me] = index
-            block = index
-            for other in range(depth if 0 <= start < n else 0):
-                if user[start, other] == me:
-                    block = first[start * depth + other]
-                    following[last[block]] = index
-                    break
-            first[index] = block
-            last[block] = index
-    return (first, following), own_first, own_next
+            first_prb = tags[FIRST_PRB, n, layer]
+            if 0 <= first_prb < n:
+                for first_layer in range(depth):
+                    if user_on[first_prb, first_layer] == user_on[n, layer]:
+                        block_on[n, layer] = block_on[first_prb, first_layer]
+                        break
+            if block_on[n, layer] == NOBODY:
+                block_on[n, layer] = count
+                count += 1
+    return _BlocksOnAir(places_by(block_on, count), block_on, np.full(count, NOBODY))
 
 
 @compiled_step
-def _wishes(
-    me: int,
-    gains: Floats,
-    on_air: Arrays,
+def _list_targets(
+    user: int,
+    own_places: Places,
+    beams: Beams,
+    layers: Layers,
     tags: Tags,
-    first: Ints,
-    own: tuple[int, Ints],
+    block_on: Ints,
     band_gains: Floats,
-    wanted: Ints,
-    strength_w: Floats,
+    targets: Records,
 ) -> int:
-    """List what a user is to cancel on each of its layers: new blocks, the strongest over the band first."""
-    user, rrh, power_w, _, cancels = on_air
-    depth = user.shape[1]
-    wishes = 0
-    index = own[0]
-    is_measured = False
-    while index != NOBODY:
-        n = index // depth
-        layer = index % depth
-        above_w = np.inf
-        after = NOBODY
-        for _ in range(cancels[n, layer] + 0):
-            for sender in range(0 if is_measured else len(band_gains)):
-                band_gains[sender] = 0
-                for prb in range(len(user)):
-                    band_gains[sender] += gains[me, prb, sender]
-            is_measured = True
-            strongest = NOBODY
-            most_w = -1.0
-            for other in range(depth):
-                if other != layer and tags[ATTEMPT, n, other] == 0 and user[n, other] != NOBODY:
-                    heard_w = power_w[n, other] * band_gains[rrh[n, other]]
-                    if most_w < heard_w and (heard_w < above_w or (heard_w == above_w and other > after)):
-                        strongest = other
-                        most_w = heard_w
-            if strongest != NOBODY:
-                wanted[wishes, 0] = index
-                wanted[wishes, 1] = first[n * depth + strongest]
-                strength_w[wanted[wishes, 1]] = max(strength_w[wanted[wishes, 1]], most_w)
-                wishes = wishes + 1
-                above_w = most_w
-                after = strongest
-        index = own[1][index]
-    return wishes
-
-
-@compiled_step
-def _sinrs(
-    me: int, block: int, gains: Floats, on_air: Arrays, blocks: _Blocks, removed_by: Ints, radio: _Radio, out: Floats
-) -> int:
-    """A block's SINR at a user on each of its PRBs, and how many those are."""
-    user, rrh, power_w, _, _ = on_air
-    depth = user.shape[1]
+    """Fill `targets` with what a user is to cancel on each of its layers, and count them."""
+    for beam in range(len(band_gains)):
+        band_gains[beam] = _UNKNOWN
     count = 0
-    member = block
-    while member != NOBODY:
-        n = member // depth
-        wanted = member % depth
-        wanted_w = power_w[n, wanted] * gains[me, n, rrh[n, wanted]]
-        rest_w = radio[0] + radio[2] * wanted_w
-        for layer in range(depth):
-            if layer != wanted and user[n, layer] != NOBODY:
-                left = radio[1] if removed_by[blocks[0][n * depth + layer]] == me else 1.0
-                rest_w += left * power_w[n, layer] * gains[me, n, rrh[n, layer]]
-        out[count] = wanted_w / rest_w
-        count = count + 1
-        member = blocks[1][member]
+    for index in range(size_of(own_places, user) - 1, -1, -1):
+        n, own = place_of(own_places, user, index)
+        first_on_prb = count
+        for _ in range(np.int64(layers.cancels[n, own])):
+            target = targets[count]
+            target["strength_w"] = _UNKNOWN
+            for layer in range(layers.user.shape[1]):
+                is_new = layers.user[n, layer] != NOBODY and tags[ATTEMPT, n, layer] == 0
+                if layer == own or not is_new or _is_listed(block_on[n, layer], targets[first_on_prb:count]):
+                    continue
+                strength_w = layers.power_w[n, layer] * _band_gain(beams.gains, user, beams.beam[n, layer], band_gains)
+                if strength_w > target["strength_w"]:
+                    target["strength_w"] = strength_w
+                    target["block"] = block_on[n, layer]
+            if target["strength_w"] == _UNKNOWN:
+                break
+            target["prb"] = n
+            target["own_layer"] = own
+            count += 1
     return count
 
 
 @compiled_step
-def _combine(block: int, following: Ints, block_sinr: Floats, kept_sinr: Floats, attempt: int, sinr: Floats) -> float:
-    """Note this attempt's SINRs, and add the earlier ones. Returns how many attempts of equal worth that makes."""
-    depth = sinr.shape[1]
-    member = block
-    index = 0
-    now = 0.0
-    kept = 0.0
-    while member != NOBODY:
-        place = member // depth, member % depth
-        sinr[place] = block_sinr[index]
-        now = now + block_sinr[index]
-        kept = kept + kept_sinr[place]
-        block_sinr[index] += kept_sinr[place]
-        member = following[member]
-        index = index + 1
-    return (now + kept) / max(now, kept / attempt) if kept > 0 and attempt > 0 else 1.0
+def _is_listed(block: int, targets: Records) -> bool:
+    for index in range(len(targets)):  # noqa: SIM110 (Numba compiles no generator)
+        if targets[index]["block"] == block:
+            return True
+    return False
 
 
 @compiled_step
-def _bler(sinr: Floats, prbs: int, mcs: int, attempts: float, curves: _Curves, loss_db: float) -> float:
-    code_blocks, median_db, spread_db, betas, redundancy_db = curves
-    whole = min(int(attempts), redundancy_db.shape[1] - 2)
-    gain_db = redundancy_db[mcs, whole] + (attempts - whole) * (
-        redundancy_db[mcs, whole + 1] - redundancy_db[mcs, whole]
-    )
-    beta = betas[mcs] * (attempts if gain_db > 0 else 1.0)  # with new bits, each attempt is mapped on its own
-    least = np.inf
-    total = 0.0
-    for index in range(prbs):
-        least = min(least, sinr[index])
-    for index in range(prbs):
-        total += math.exp((least - sinr[index]) / beta)
-    effective_db = 10 * math.log10(least - beta * math.log(total / prbs) + 1e-300) + gain_db - loss_db
-    code_block_error = math.erfc((effective_db - median_db[mcs, prbs]) / spread_db[mcs, prbs] / math.sqrt(2)) / 2
-    return float(1 - (1 - code_block_error) ** code_blocks[mcs, prbs])
+def _band_gain(gains: Floats, user: int, beam: int, known: Floats) -> float:
+    """A beam's gain at a user, summed over the band. `known[beam]` keeps it for the next call."""
+    if known[beam] == _UNKNOWN:
+        known[beam] = 0
+        for prb in range(gains.shape[1]):
+            known[beam] += gains[user, prb, beam]
+    return float(known[beam])
 
 
 @compiled_step
-def _draw(key: np.uint64, tti: int, prb: int) -> float:
-    """Uniform on [0, 1): SplitMix64's output at this place in the key's sequence."""
-    bits = key + np.uint64(tti * 512 + prb) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return float(((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) * 2.0**-53)
+def _take_strongest(targets: Records) -> int:
+    """The strongest block that has not been tried, or -1. It is marked as tried, by a strength of 0."""
+    block = NOBODY
+    most_w = 0.0
+    for index in range(len(targets)):
+        if targets[index]["strength_w"] > most_w:
+            block = targets[index]["block"]
+            most_w = targets[index]["strength_w"]
+    for index in range(len(targets)):
+        if targets[index]["block"] == block:
+            targets[index]["strength_w"] = 0.0
+    return block
+
+
+@compiled_step
+def _fill_sinr(
+    user: int, block: int, beams: Beams, layers: Layers, blocks: _BlocksOnAir, impairments: _Impairments, sinr: Floats
+) -> None:
+    """A block's SINR at a user on each of its PRBs, after what that user has cancelled so far."""
+    for index in range(len(sinr)):
+        n, wanted = place_of(blocks.places, block, index)
+        signal_w = layers.power_w[n, wanted] * beams.gains[user, n, beams.beam[n, wanted]]
+        rest_w = impairments.noise_w + impairments.estimation_error * signal_w
+        for layer in range(layers.user.shape[1]):
+            if layer != wanted and layers.user[n, layer] != NOBODY:
+                share_left = impairments.residue if blocks.removed_by[blocks.block_on[n, layer]] == user else 1.0
+                rest_w += share_left * layers.power_w[n, layer] * beams.gains[user, n, beams.beam[n, layer]]
+        sinr[index] = signal_w / rest_w
+
+
+@compiled_step
+def _combine(block: int, places: Places, attempt: int, kept_sinr: Floats, sinr: Floats, noted_sinr: Floats) -> float:
+    """Note this attempt's `sinr[prb]`, and add the earlier attempts'. Returns how many equal ones that is worth."""
+    total_now = 0.0
+    total_kept = 0.0
+    for index in range(len(sinr)):
+        place = place_of(places, block, index)
+        noted_sinr[place] = sinr[index]
+        total_now += sinr[index]
+        total_kept += kept_sinr[place]
+        sinr[index] += kept_sinr[place]
+    if attempt == 0 or total_kept == 0:
+        return 1.0
+    return (total_now + total_kept) / max(total_now, total_kept / attempt)
+
+
+@compiled_step
+def _note_cancellations(user: int, targets: Records, removed_by: Ints, out: ReceptionArrays) -> None:
+    """A layer counts as `cancelled` if all its targets are gone."""
+    for index in range(len(targets)):
+        target = targets[index]
+        place = (target["prb"], target["own_layer"])
+        if removed_by[target["block"]] != user:
+            out.verdict[place] = Verdict.SIC_RATE.value
+        out.cancelled[place] = out.verdict[place] != Verdict.SIC_RATE.value
+
+
+@compiled_step
+def _note_outcome(
+    user: int, block: int, places: Places, is_decoded: bool, rate_bps: Floats, out: ReceptionArrays
+) -> None:
+    for index in range(size_of(places, block)):
+        place = place_of(places, block, index)
+        out.decoded[place] = is_decoded
+        if is_decoded:
+            out.verdict[place] = Verdict.DECODED.value
+            out.user_rates_bps[user] += rate_bps[place]
+        elif out.verdict[place] != Verdict.SIC_RATE.value:
+            out.verdict[place] = Verdict.LOW_SINR.value

@@ -1,7 +1,7 @@
 """Channel estimation noise: complex Gaussian, in proportion to each link's mean gain.
 
-Box and Muller's method, with its logarithm and sine as polynomials, runs on vector units and is several times quicker
-than drawing normals.
+By Box and Muller's method, two uniform draws u and v give the noise sqrt(-variance ln u) exp(2 pi j v). With the
+logarithm and the sine as polynomials, that runs on vector units and is several times quicker than drawing normals.
 """
 
 import math
@@ -15,8 +15,9 @@ from nodes.runtime.gains import repeat_start
 from nodes.runtime.random_streams import stream
 from protocols.arrays import Amplitudes, Floats, Ints
 
-_f = np.float32
+_single = np.float32  # a plain number would widen the sums to 64 bits
 _Words = NDArray[np.uint64]
+_A, _B, _C, _COUNTER = range(4)  # the state of SFC64
 
 
 class EstimationNoise:
@@ -58,46 +59,47 @@ def _add(
 @compiled_step
 def _draw(state: _Words, words: _Words) -> None:
     """The next outputs of SFC64, as NumPy's generator of that name gives them."""
-    a = state[0]
-    b = state[1]
-    c = state[2]
-    counter = state[3]
+    a = state[_A]
+    b = state[_B]
+    c = state[_C]
+    counter = state[_COUNTER]
     for index in range(len(words)):
-        words[index] = word = a + b + counter
-        a = b ^ b >> np.uint64(11)
+        word = a + b + counter
+        words[index] = word
+        a = b ^ (b >> np.uint64(11))
         b = c + (c << np.uint64(3))
-        c = (c << np.uint64(24) | c >> np.uint64(40)) + word
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
         counter += np.uint64(1)
-    state[0] = a
-    state[1] = b
-    state[2] = c
-    state[3] = counter
+    state[_A] = a
+    state[_B] = b
+    state[_C] = c
+    state[_COUNTER] = counter
 
 
 @compiled_inline
 def _uniform(draw: np.uint32) -> np.float32:
     """On (0, 1]."""
-    return (_f(np.int32(draw >> np.uint32(1))) + _f(0.5)) * _f(2.0**-31)
+    return (_single(np.int32(draw >> np.uint32(1))) + _single(0.5)) * _single(2.0**-31)
 
 
 @compiled_inline
 def _log(x: np.float32) -> np.float32:
     """With x = 2^exponent m and m near 1, log m is 2 atanh((m - 1) / (m + 1))."""
-    bits = np.int32(_f(x).view(np.int32) - np.int32(0x3F3504F3))  # the bits of the square root of a half
+    bits = np.int32(_single(x).view(np.int32) - np.int32(0x3F3504F3))  # the bits of the square root of a half
     exponent = np.int32(bits >> np.int32(23))
     mantissa = np.int32((bits & np.int32(0x7FFFFF)) + np.int32(0x3F3504F3)).view(np.float32)
-    s = (mantissa - _f(1)) / (mantissa + _f(1))
-    series = _f(2) + s * s * (_f(2 / 3) + s * s * (_f(2 / 5) + s * s * _f(2 / 7)))
-    return _f(_f(exponent) * _f(math.log(2)) + s * series)
+    s = (mantissa - _single(1)) / (mantissa + _single(1))
+    series = _single(2) + s * s * (_single(2 / 3) + s * s * (_single(2 / 5) + s * s * _single(2 / 7)))
+    return _single(_single(exponent) * _single(math.log(2)) + s * series)
 
 
 @compiled_inline
 def _unit_circle(turn: np.float32) -> tuple[np.float32, np.float32]:
     """The cosine and the sine of 2 pi turn, from the series of half the angle past pi."""
-    x = (turn - _f(0.5)) * _f(math.pi)
+    x = (turn - _single(0.5)) * _single(math.pi)
     y = x * x
-    sine = x * (_f(1) + y * (_f(-1 / 6) + y * (_f(1 / 120) + y * (_f(-1 / 5040) + y * _f(1 / 362880)))))
-    cosine = _f(1) + y * (
-        _f(-1 / 2) + y * (_f(1 / 24) + y * (_f(-1 / 720) + y * (_f(1 / 40320) + y * _f(-1 / 3628800))))
-    )
-    return sine * sine - cosine * cosine, _f(-2) * sine * cosine
+    sine = _single(1 / 120) + y * (_single(-1 / 5040) + y * _single(1 / 362880))
+    sine = x * (_single(1) + y * (_single(-1 / 6) + y * sine))
+    cosine = _single(-1 / 720) + y * (_single(1 / 40320) + y * _single(-1 / 3628800))
+    cosine = _single(1) + y * (_single(-1 / 2) + y * (_single(1 / 24) + y * cosine))
+    return sine * sine - cosine * cosine, _single(-2) * sine * cosine

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 
 from emulator import run
-from nodes.bbu.csi_tracker import CsiTracker
+from nodes.bbu.csi.tracker import CsiTracker
 from tools.benchmarks.measuring import check
 
 SPEEDS_KMH = (3, 30, 120, 300)
@@ -21,8 +21,8 @@ def measure(speed_kmh: float, period_ttis: int, predict: bool, ttis: int = 1000)
 
     def keep_the_phase(tracker: CsiTracker, tti: int, margin_db: np.ndarray):
         belief = believe(tracker, tti, margin_db)
-        users = tracker._users
-        history = tracker._history.view(np.complex64)
+        users = tracker.history.users
+        history = tracker.history.reports.view(np.complex64)
         newest_first = np.take_along_axis(history, (users["newest"][:, None, None] - np.arange(6)[:, None]) % 6, 1)
         estimate = np.einsum("ud,udp->up", users["weights"], newest_first).reshape(belief.gains.shape)
         estimates[tti] = estimate if tti % 7 == 0 else None

@@ -14,9 +14,9 @@ from emulator.engine.emulation import Emulation
 from emulator.engine.scheduling import startup
 from emulator.results.metrics import Metrics
 from nodes.air import Air
-from nodes.bbu.harq import Harq
 from nodes.bbu.process import Bbu
 from nodes.bbu.queues import Queues
+from nodes.bbu.sending.harq import BlockSender
 from nodes.fronthaul.link import Link
 from nodes.ue.phy import UePhy
 from tools.benchmarks.measuring import check, in_turns, on_one_core, tti_s
@@ -61,12 +61,12 @@ STAGES = {
     "wire": [(Link, "send"), (Link, "receive"), (Bbu, "_send_shares")],
     "BBU: CSI and queues": [
         (Bbu, "_hear_rrhs"),
-        (Bbu, "_time_out"),
+        (Queues, "time_out"),
         (Bbu, "_request"),
         (Queues, "admit"),
         (Queues, "send"),
     ],
-    "BBU: blocks and HARQ": [(Harq, "acknowledge"), (Harq, "reserve"), (Harq, "transmit")],
+    "BBU: blocks and HARQ": [(BlockSender, "_settle"), (BlockSender, "reserve"), (BlockSender, "prepare")],
     "allocator": [],
     "receiver": [(UePhy, "receive")],
     "metrics": [(Metrics, "add"), (Queues, "book_deliveries")],

@@ -5,9 +5,10 @@ import pytest
 from scipy import integrate, special, stats
 
 from emulator import run
-from nodes.bbu.csi_tracker import CsiTracker
-from nodes.bbu.prediction import j0
-from nodes.fronthaul.csi_codec import CsiCodec
+from nodes.bbu.csi.prediction import j0
+from nodes.bbu.csi.tracker import CsiTracker
+from nodes.fronthaul.reports.amplitudes import AmplitudeCodec
+from nodes.fronthaul.reports.measurement import Measurement
 from nodes.runtime.random_streams import stream
 from nodes.ue.estimation import EstimationNoise
 from protocols.csi import Csi, CsiLayout
@@ -29,8 +30,9 @@ def gaussian(shape):
 def through_the_codec(layout, amplitudes, rrhs):
     users = np.arange(len(amplitudes))
     reports = np.zeros((len(amplitudes), layout.report_bytes), np.uint8)
-    CsiCodec(layout).encode(users, amplitudes, np.array(rrhs), 0.0, np.zeros(len(users)), None, reports)
-    return CsiCodec(layout).decode(bytearray(reports))
+    measured = Measurement(users, amplitudes, np.array(rrhs), rsrp=None, rest_gain=np.zeros(len(users)), noise=0.0)
+    AmplitudeCodec(layout).encode(measured, reports)
+    return AmplitudeCodec(layout).decode(bytearray(reports))
 
 
 def true_and_believed(records):
@@ -113,7 +115,7 @@ def test_quantisation_noise_is_a_twelfth_of_the_squared_step(bits):
     step = np.maximum(np.abs(amplitudes.real), np.abs(amplitudes.imag)).max(axis=1) / 2 ** (bits - 1)
     error = np.mean(np.abs(csi.amplitudes - amplitudes) ** 2)
     assert error == pytest.approx(np.mean(step**2) / 6, rel=0.08)
-    assert csi.errors[0].mean() == pytest.approx(error / 1e-12, rel=0.1)
+    assert csi.noise.mean() == pytest.approx(error / 1e-12, rel=0.1)
     assert not csi.amplitudes[0, :, 1].any()
 
 
@@ -121,7 +123,7 @@ def test_sub_bands_and_strongest_rrhs_keep_what_they_should():
     amplitudes = gaussian((2, 7, 2))
     csi = through_the_codec(CsiLayout(7, 4, 3, 2, None), amplitudes, [[0, 1], [1, 3]])
     errors = (np.abs(csi.amplitudes - amplitudes) ** 2).sum(axis=1) / (np.abs(amplitudes) ** 2).sum(axis=1)
-    assert csi.errors[1] == pytest.approx(errors.mean(axis=1))
+    assert csi.ripple == pytest.approx(errors.mean(axis=1))
     assert csi.rrhs.tolist() == [[0, 1], [1, 3]]
     assert np.array_equal(csi.amplitudes, amplitudes[:, [1, 1, 1, 4, 4, 4, 6]])
 
@@ -201,17 +203,16 @@ def test_the_doppler_shift_is_found_beyond_the_first_slope_of_j0(speed_kmh, peri
     tracker = CsiTracker(cell_for(np.ones((1, 64, 4))), CsiSettings(period_ttis=period), 4, False, 0)
     for tti in range(0, 50 * period, period):
         amplitudes = (weights * np.exp(1j * shifts * tti)).sum(axis=2).astype(np.complex64)[None]
-        tracker.store(
-            tti, Csi(np.arange(1), amplitudes, np.arange(4)[None].copy(), np.zeros((3, 1))), np.array([1, 0, 0, 0])
-        )
-    assert tracker._users["turn_rad"][0] == pytest.approx(turn, rel=0.06)
+        none = np.zeros(1)
+        csi = Csi(np.arange(1), amplitudes, np.arange(4)[None].copy(), noise=none, ripple=none, rest_gain=none)
+        tracker.store(tti, csi, counts=np.array([1, 0, 0, 0]))
+    assert tracker.history.users["turn_rad"][0] == pytest.approx(turn, rel=0.06)
 
 
 @pytest.mark.parametrize(("speed_kmh", "period"), [(30, 20), (120, 5), (300, 1)])
 def test_prediction_beats_holding_and_states_its_error_where_reports_are_far_apart(speed_kmh, period):
-    (power_w, share, error), (held_w, held_share, held_error) = (
-        measure(speed_kmh, period, p, 400) for p in (True, False)
-    )
+    power_w, share, error = measure(speed_kmh, period, predict=True, ttis=400)
+    held_w, held_share, held_error = measure(speed_kmh, period, predict=False, ttis=400)
     assert power_w < held_w
     assert share > held_share - 0.002
     assert 1 / 1.5 < error < 1.5

@@ -29,9 +29,8 @@ def test_a_newcomers_backlog_is_spread_over_its_delay_budget(tmp_path):
     sent = np.array([record.allocation.user_rates_bps(2)[1] for record in records]) / 12e6
     first = int(np.flatnonzero(sent)[0])
     assert first == 10 + 6
-    assert (
-        sent[first] == sent.max() == pytest.approx(1 + 6 / 17, rel=1e-3)
-    )  # 6 TTIs' worth, and 17 TTIs in which to send
+    assert sent[first] == pytest.approx(1 + 6 / 17, rel=1e-3)  # 6 TTIs' worth, and 17 TTIs in which to send
+    assert sent[first] == sent.max()
     assert sent[-1] == pytest.approx(1)
     assert result.summary["dropped_bits"] == 0
 
@@ -59,7 +58,9 @@ def test_a_full_buffer_fills_every_layer_and_the_summary_leads_with_throughput()
     assert summary["offered_bits"] == summary["delivered_bits"]
     assert summary["spectral_efficiency_bps_hz"] == pytest.approx(sent_bps / 10e6, rel=1e-4)
     assert summary["fairness"] == pytest.approx(rates_bps.mean() ** 2 / (rates_bps**2).mean())
-    assert (summary["shed_bits"], summary["outage_share"], summary["delay_p99_s"]) == (0, None, None)
+    assert summary["shed_bits"] == 0
+    assert summary["outage_share"] is None
+    assert summary["delay_p99_s"] is None
     labels = [label for label, _ in summary_rows(summary)[:4]]
     assert labels == ["Throughput", "Spectral efficiency", "5th-percentile user", "Fairness"]
 
@@ -69,7 +70,8 @@ def test_a_group_may_have_full_buffers_and_a_what_if_draws_its_own_bits(tmp_path
     result = run("walk", ttis=60, settings=settings, allocator="round-robin", record=tmp_path / "t")
     assert result.per_user["offered_bits"][2:].tolist() == [60 * 2000] * 2
     assert (result.per_user["offered_bits"][:2] > 60 * 2000).all()
-    assert (result.summary["packets_offered"], result.summary["users_with_target"]) == (120, 2)
+    assert result.summary["packets_offered"] == 120
+    assert result.summary["users_with_target"] == 2
     assert replay(tmp_path / "t", verify=True).summary["delivered_bits"] == result.summary["delivered_bits"]
     direct = run("walk", ttis=60, settings=settings, allocator="max-rate").summary
     assert replay(tmp_path / "t", allocator="max-rate").summary["fingerprint"] == direct["fingerprint"]

@@ -85,7 +85,7 @@ def test_a_block_that_runs_out_of_attempts_may_go_back_to_the_queue():
         "users.traffic": "constant",
         "users.rate_bps": 1e6,
     }
-    lost = [
+    lost_at_once, lost_after_retries = [
         run(
             "ideal",
             ttis=300,
@@ -94,7 +94,8 @@ def test_a_block_that_runs_out_of_attempts_may_go_back_to_the_queue():
         ).summary["dropped_bits"]
         for n in (0, 30)
     ]
-    assert lost[0] > 30_000 > 0 == lost[1]
+    assert lost_at_once > 30_000
+    assert lost_after_retries == 0
 
 
 def test_an_outside_schedulers_powers_are_never_changed():

@@ -157,7 +157,9 @@ def test_walk_and_drive_deliver_with_no_margin_set_by_hand(name):
     scenario = result.scenario
     summary = result.summary
     late = slice(1000, None)
-    assert (scenario.link.margin_db, scenario.users.rate_bps, scenario.cell.carrier_hz) == (0, 4e6, 2e9)
+    assert scenario.link.margin_db == 0
+    assert scenario.users.rate_bps == 4e6
+    assert scenario.cell.carrier_hz == 2e9
     assert scenario.csi.snr_db is not None
     assert summary["mean_csi_age_s"] >= 0.002 - 1e-12
     assert summary["delivered_share"] >= 0.99

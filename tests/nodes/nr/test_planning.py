@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from emulator import Allocation, block_error_rate, load_scenario
 from emulator.world.world import cell_of
-from nodes.nr.blocks import belief_of, cut_into_blocks, table_of
+from nodes.nr.belief import belief_of, mcs_table_of
 from nodes.nr.least_powers import set_least_powers
 from protocols.allocation import arrays_of
 from protocols.request import Request
@@ -81,15 +81,12 @@ def test_a_blocks_powers_are_those_of_a_general_solver(seed):
     allocation.rrh[:8, 0] = 0
     allocation.rate_bps[:8, 0] = 3e5
     allocation.power_w[:8, 0] = 1
-    layers = arrays_of(allocation)
-    belief = belief_of(Request.snapshot(cell, gains, np.ones(1)))
-    table = table_of(cell)
-    set_least_powers(
-        layers, cut_into_blocks(layers, allocation.user == 0, belief), belief, table, np.full(1, np.inf), 1e-3
-    )
-    mcs = int(np.argmax(table[0][:, 8] >= 2400))
-    needed = table[1][mcs, 8]
-    beta = table[2][mcs]
+    belief = belief_of(Request.snapshot(cell, gains, np.ones(1)), allocation)
+    table = mcs_table_of(cell)
+    set_least_powers(arrays_of(allocation), allocation.user == 0, tuple(belief), tuple(table), np.full(1, np.inf), 1e-3)
+    mcs = int(np.argmax(table.bits[:, 8] >= 2400))
+    needed = table.needed_sinr[mcs, 8]
+    beta = table.beta[mcs]
     meets = {"type": "ineq", "fun": lambda p: -beta * np.log(np.mean(np.exp(-p * snr_per_w / beta))) - needed}
     best = minimize(np.sum, needed / snr_per_w, constraints=meets, bounds=[(0, None)] * 8)
     assert allocation.total_power_w == pytest.approx(best.fun, rel=0.01)

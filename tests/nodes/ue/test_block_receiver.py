@@ -8,9 +8,10 @@ import pytest
 
 from emulator import Allocation, Verdict, load_scenario
 from emulator.world.world import cell_of
-from nodes.fronthaul.grants import Shares
-from nodes.ue.block_receiver import BlockReceiver, SoftBuffers
-from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, TAGS
+from nodes.fronthaul.grants import Transmission, shares_for
+from nodes.runtime.beams import beams_of
+from nodes.ue.decoders import decoder_for
+from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, no_tags
 from tests.nodes.ue.plain_block_receiver import Block, PlainReceiver
 from tests.support import NR
 
@@ -57,7 +58,7 @@ def random_block(tti, cell, chance):
 
 def as_arrays(tti, blocks, layers):
     allocation = Allocation.empty(PRBS, layers)
-    tags = np.full((TAGS, PRBS, layers), -1, np.int16)
+    tags = no_tags(PRBS, layers)
     for block in blocks:
         for prb, layer in block.layer_on.items():
             allocation.user[prb, layer] = block.user
@@ -70,7 +71,7 @@ def as_arrays(tti, blocks, layers):
             tags[ATTEMPT, prb, layer] = block.attempt
             tags[PROCESS, prb, layer] = block.process
             tags[AGE, prb, layer] = tti - block.first_tti
-    return allocation, tags
+    return Transmission(allocation, tags)
 
 
 def assert_agrees(block, outcome, reception, kept_sinr):
@@ -96,9 +97,8 @@ def test_it_agrees_with_the_plain_receiver(layers, combining):
 
 def run_both(cell, chance, seen):
     plain = PlainReceiver(cell, SEED)
-    receiver = BlockReceiver(cell, SEED, range(USERS))
-    soft_buffers = SoftBuffers(cell)
-    shares = Shares(cell)
+    decoder = decoder_for(cell, SEED, range(USERS))
+    shares = shares_for(cell)
     due = []
     for tti in range(TTIS):
         gains = 10 ** chance.uniform(-2, 0, (USERS, 1, RRHS)) * chance.exponential(size=(USERS, PRBS, RRHS))
@@ -108,14 +108,9 @@ def run_both(cell, chance, seen):
             place(random_block(tti, cell, chance), sent, cell.layers, chance)
 
         lost_rrh = chance.integers(3 * RRHS)
-        grants = [
-            b"" if rrh == lost_rrh else share
-            for rrh, share in enumerate(shares.split(*as_arrays(tti, sent, cell.layers)))
-        ]
-        on_air, tags, _ = shares.join(grants)
-        kept_sinr = soft_buffers.kept_sinr(tti, on_air.user, tags)
-        reception = receiver.decode(tti, gains, on_air, tags, kept_sinr)
-        soft_buffers.keep(on_air.user, tags, reception.sinr)
+        grants = shares.split(as_arrays(tti, sent, cell.layers))
+        on_air, _ = shares.join([b"" if rrh == lost_rrh else share for rrh, share in enumerate(grants)])
+        reception, blocks = decoder.decode(tti, beams_of(gains, on_air.allocation), on_air)
 
         heard = [block for block in sent if block.rrh != lost_rrh]
         outcomes = plain.receive(tti, lambda user, block, gains=gains: gains[user, :, block.rrh], heard)
@@ -123,7 +118,7 @@ def run_both(cell, chance, seen):
         for block in sent:
             outcome = outcomes.get(block)
             if outcome:
-                assert_agrees(block, outcome, reception, kept_sinr)
+                assert_agrees(block, outcome, reception, blocks.kept_sinr)
                 rates_bps[block.user] += BIT_RATE_BPS * len(block.prbs) * outcome.is_decoded
             seen.update(cases_of(block, outcome))
             if not (outcome and outcome.is_decoded) and block.attempt < 3:

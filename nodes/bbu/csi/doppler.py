@@ -9,14 +9,16 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nodes.bbu.prediction import j0
+from nodes.bbu.csi.prediction import j0
 from nodes.runtime.compiled import compiled_phase, compiled_simd, compiled_step
-from protocols.arrays import Floats
+from protocols.arrays import Floats, Parts
 
 LAGS = 5
-PAIRS, CHANGE, POWER, SCATTER = range(4)  # what is kept for each lag: a count, and running means
+# What is kept for each lag: the number of pairs of reports, and running means of |new - old|^2 less the noise's part in
+# it, of |new|^2 + |old|^2, and of the square of a pair's deviation. The correlation is 1 - CHANGE / POWER.
+KEPT_A_LAG = 4
+PAIRS, CHANGE, POWER, SCATTER = range(KEPT_A_LAG)
 _MEMORY_PAIRS = 50
 _END_OF_SLOPE = 0.512  # J0(1.5). No later lobe rises above 0.3.
 _FIRST_SCATTER = 0.03  # variance of one pair's correlation, until it has been measured
@@ -42,16 +44,15 @@ def _tabulate(curves: Floats) -> None:
 
 
 @compiled_simd
-def add_pair(
-    new: NDArray[np.float32], old: NDArray[np.float32], scale: NDArray[np.float32], noise: float, lag: Floats
-) -> None:
+def add_pair(new: Parts, old: Parts, scale: Parts, noise: float, lag: Floats) -> None:
     """Take in two reports that lie this lag apart, as flat real and imaginary parts. `scale` evens the links out."""
-    change = power = np.float32(0)
+    change = np.float32(0)
+    power = np.float32(0)
     for part in range(len(new)):
-        a = new[part] * scale[part]
-        b = old[part] * scale[part]
-        change += (a - b) * (a - b)
-        power += a * a + b * b
+        now = new[part] * scale[part]
+        then = old[part] * scale[part]
+        change += (now - then) * (now - then)
+        power += now * now + then * then
     if not power > 0:
         return
     signal_change = change * (1 + noise) - power * noise
@@ -72,28 +73,35 @@ def turn_rad(lags: Floats, curves: Floats) -> float:
     is_on_slope = False
     for lag in range(LAGS):
         if lags[lag, PAIRS]:
-            if 1 - lags[lag, CHANGE] / lags[lag, POWER] < _END_OF_SLOPE:
+            if _correlation(lags[lag]) < _END_OF_SLOPE:
                 return turn if is_on_slope else _largest_fit_rad(lags, curves)
-            turn, is_on_slope = slope_rad(lags[lag]) / (lag + 1), True  # the longest lag is the least noisy
+            turn = slope_rad(lags[lag]) / (lag + 1)  # the longest lag is the least noisy
+            is_on_slope = True
     return turn
 
 
 @compiled_step
 def slope_rad(lag: Floats) -> float:
     """The turn over one lag, if it lies on J0's first slope, where J0(x) is (1 - x^2 / 8)^2 to within 1 % of x."""
-    correlation = min(max(1 - lag[CHANGE] / lag[POWER], 0.0), 1.0)
+    correlation = min(max(_correlation(lag), 0.0), 1.0)
     return math.sqrt(8 * (1 - math.sqrt(correlation)))
 
 
 @compiled_step
+def _correlation(lag: Floats) -> float:
+    return float(1 - lag[CHANGE] / lag[POWER])
+
+
+@compiled_step
 def _largest_fit_rad(lags: Floats, curves: Floats) -> float:
+    """The largest candidate whose chi-squared is within `_TOLERANCE` of the least."""
     least = np.inf
     chosen = 0
     for candidate in range(len(curves)):
         misfit = 0.0
         for lag in range(LAGS):
             if lags[lag, PAIRS]:
-                miss = 1 - lags[lag, CHANGE] / lags[lag, POWER] - curves[candidate, lag]
+                miss = _correlation(lags[lag]) - curves[candidate, lag]
                 misfit += miss * miss / (lags[lag, SCATTER] / lags[lag, PAIRS] + _MODEL_VARIANCE)
         least = min(least, misfit)
         if misfit <= least + _TOLERANCE:

@@ -45,7 +45,8 @@ def j0(x: float) -> float:
         phase = x - math.pi / 4
         wave = (1 - 9 / (128 * x * x)) * math.cos(phase) + math.sin(phase) / (8 * x)
         return math.sqrt(2 / (math.pi * x)) * wave
-    total = term = 1.0
+    total = 1.0
+    term = 1.0
     order = 0
     while abs(term) > 1e-10:
         order += 1

@@ -1,0 +1,1 @@
+"""What the BBU makes of the CSI reports: it reads them, keeps them, learns from them and predicts."""

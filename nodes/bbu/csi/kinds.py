@@ -1,0 +1,31 @@
+"""Pick the kind of CSI report: what the UEs write, and what the BBU reads it with."""
+
+from typing import NamedTuple
+
+from nodes.bbu.csi.readers import AmplitudeReader, CqiReader, ReportReader
+from nodes.bbu.csi.tracker import CsiTracker
+from nodes.fronthaul.reports.amplitudes import AmplitudeCodec
+from nodes.fronthaul.reports.cqi import CqiCodec
+from nodes.fronthaul.reports.measurement import ReportWriter
+from nodes.runtime.timeline import Timeline, csi_layout_of
+from protocols.cqi import CqiLayout
+from protocols.request import Cell
+from scenarios.schema import Scenario
+
+
+class Reporting(NamedTuple):
+    """The two ends of one kind of report. Only bytes pass between them."""
+
+    writer: ReportWriter
+    reader: ReportReader
+
+
+def reporting_for(scenario: Scenario, cell: Cell, timeline: Timeline, first_tti: int) -> Reporting:
+    """By `csi.report`."""
+    layout = csi_layout_of(scenario, cell)
+    tracker = CsiTracker(cell, scenario.csi, layout.links, timeline.csi_is_always_fresh, first_tti)
+    if isinstance(layout, CqiLayout):
+        cqi_codec = CqiCodec(layout, cell, scenario.nr.mcs_table)
+        return Reporting(cqi_codec, CqiReader(cqi_codec, tracker, cell))
+    codec = AmplitudeCodec(layout)
+    return Reporting(codec, AmplitudeReader(codec, tracker))

@@ -1,0 +1,1 @@
+"""How the BBU sends what the scheduler chose, and what it does with the feedback."""

@@ -1,0 +1,1 @@
+"""Writing and reading CSI reports, one module for each kind."""
