@@ -4,12 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from scenarios.file_sections import SKIP_ROWS, LengthUnit
+from scenarios.file_sections import COORDINATES, ENCODING, SHEET, SKIP_ROWS, WHERE, Coordinates, LengthUnit, Where
 from scenarios.section import Section, setting
 
 MAX_SUBCARRIERS = 8_192
 MAX_RRHS = 256
 MAX_LAYERS = 256
+ROOF_M = 10.0  # listed antennas this close to one another are one site
 
 Power = Annotated[float, Field(gt=0, le=1e12)]
 Coordinate = Annotated[float, Field(ge=-1e7, le=1e7)]
@@ -70,8 +71,14 @@ class CellSettings(Section):
     file: str | None = setting(None, "A table of sites; replaces the rings, the hall and [[cell.sites]].")
     columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { azimuth = "dir", x = 2 }.')
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
+    where: Where = setting({}, WHERE)
+    sheet: str | None = setting(None, SHEET)
+    encoding: str | None = setting(None, ENCODING)
     length_unit: LengthUnit | None = setting(None, "The unit of the table's x and y. Unset: as their titles say.")
-    coordinates: Literal["metres", "degrees"] | None = setting(None, "What x and y are, where the table does not say.")
+    coordinates: Coordinates | None = setting(None, COORDINATES)
+    nearest_sites: int | None = setting(
+        None, "Keep this many of the table's sites: those nearest to the trace, or to its middle.", ge=1, le=MAX_RRHS
+    )
     sites: tuple[SiteSettings, ...] = setting((), "See [[cell.sites]].", max_length=MAX_RRHS)
 
     @property

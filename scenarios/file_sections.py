@@ -5,8 +5,14 @@ from typing import Literal
 from scenarios.section import Section, setting
 
 LengthUnit = Literal["m", "km", "cm", "mm", "ft", "yd", "mi"]
+Coordinates = Literal["metres", "degrees", "lat-lon", "lon-lat"]
+Where = dict[str, str | tuple[str, ...]]
 _TIME_FORMAT = 'A table\'s times: a unit such as "ms", the seconds in one frame, or a pattern such as "%d/%m/%Y %H:%M".'
 SKIP_ROWS = "Lines to pass over at the top of a table. Unset: those above its header."
+WHERE = 'Keep the rows of a table that have these values, such as { earfcn = 6300, operator = ["A", "B"] }.'
+SHEET = "Of an Excel workbook: its name, or its number from 1. Unset: the first that has the columns."
+ENCODING = 'Of a text file, such as "gbk" or "cp1251". Unset: Unicode, or else Windows-1252.'
+COORDINATES = "What x and y are, or the order of two degrees in one cell, where the file does not say."
 
 
 class MobilitySettings(Section):
@@ -27,8 +33,11 @@ class MobilitySettings(Section):
     columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { id = "bus", time = 2 }.')
     time_format: str | None = setting(None, _TIME_FORMAT)
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
+    where: Where = setting({}, WHERE)
+    sheet: str | None = setting(None, SHEET)
+    encoding: str | None = setting(None, ENCODING)
     length_unit: LengthUnit | None = setting(None, "The unit of x and y. Unset: as their titles say, or metres.")
-    coordinates: Literal["metres", "degrees"] | None = setting(None, "What x and y are, where the file does not say.")
+    coordinates: Coordinates | None = setting(None, COORDINATES)
     waypoints: Literal["2d", "3d"] | None = setting(
         None, "States that lines of bare numbers are BonnMotion: time x y, or time x y z."
     )
@@ -86,13 +95,20 @@ class ChannelSettings(Section):
     )
     pick: dict[str, int] = setting({}, "One index of an axis, from 0, such as { rx_antenna = 1, batch = 3 }.")
     delays: str | None = setting(None, "The array of delays in seconds, for a channel with a path axis.")
-    unit: Literal["amplitude", "gain", "db", "loss-db"] | None = setting(
-        None, "What the values are: amplitude, linear power gain, gain in dB, or loss in dB."
+    unit: Literal["amplitude", "gain", "db", "loss-db", "sinr-db", "cqi", "rsrp-dbm"] | None = setting(
+        None,
+        "Amplitude, linear power gain, gain in dB, loss in dB; or what a UE reports when an RRH sends at full power.",
+    )
+    fft_size: int | None = setting(
+        None, "The file's amplitudes were divided by the root of this, as DeepMIMO's response is.", ge=1, le=10**6
     )
     offset_db: float = setting(0.0, "Added to every gain of the file.", ge=-300, le=300)
     columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { user = "ue", value = 4 }.')
     time_format: str | None = setting(None, _TIME_FORMAT)
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
+    where: Where = setting({}, WHERE)
+    sheet: str | None = setting(None, SHEET)
+    encoding: str | None = setting(None, ENCODING)
     missing: Literal["no-path", "hold"] | None = setting(
         None, "A link that a table leaves out of a sample has no path, or holds its last value."
     )
@@ -118,4 +134,7 @@ class TrafficSettings(Section):
     columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { user = "ue", bytes = 3 }.')
     time_format: str | None = setting(None, _TIME_FORMAT)
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
+    where: Where = setting({}, WHERE)
+    sheet: str | None = setting(None, SHEET)
+    encoding: str | None = setting(None, ENCODING)
     start_s: float | None = setting(None, "Start on the file's clock. Unset: at its first packet.", ge=-1e11, le=1e11)

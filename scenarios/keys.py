@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from difflib import get_close_matches
 from typing import Any, get_args
 
@@ -12,7 +13,18 @@ from scenarios.errors import InputError, shown, suggest
 from scenarios.schema import FORMAT_VERSION, Scenario
 from scenarios.section import Section
 
-_FREE_TEXT = {"name", "description", "file", "variable", "delays", "columns", "time_format"}
+_FREE_TEXT = {
+    "name",
+    "description",
+    "file",
+    "variable",
+    "delays",
+    "columns",
+    "time_format",
+    "where",
+    "sheet",
+    "encoding",
+}
 _UNSET = {"none", "unset", "null"}
 _REMEDIES = {
     "greater_than": "it must be more than {gt:g}",
@@ -106,8 +118,13 @@ def validate(values: Mapping[str, Any], origin: str) -> Scenario:
 def _as_text(value: Any) -> Any:
     """A number where text belongs, as in --set name=2024 or a column's number. Roles come in lower case."""
     if isinstance(value, Mapping):
-        return {str(role).strip().lower(): _as_text(title) for role, title in value.items()}
-    return str(value) if type(value) in (int, float) else value
+        return {
+            str(role).strip().lower(): _as_text(str(title) if type(title) is bool else title)
+            for role, title in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return list(map(_as_text, value))
+    return str(value) if type(value) in (int, float, date) else value
 
 
 def _tidy_value(value: Any, allowed: list[Any], place: str) -> Any:

@@ -53,12 +53,15 @@ class Decoder:
 
     A byte-order mark or the pattern of zero bytes tells UTF-16 and UTF-32. Anything else is UTF-8. Bytes that
     are not valid there belong to the code page that an XML declaration names, or else to Windows-1252.
+    A stated `code_page` holds for the whole of a file that does not show itself to be Unicode in those ways.
     """
 
-    def __init__(self, path: Path, head: bytes) -> None:
+    def __init__(self, path: Path, head: bytes, code_page: str | None = None) -> None:
         self.assumed_code_page = False
         self._path = path
         self._form = _unicode_form(head[:_PROBE])
+        if code_page and self._form == "utf-8" and not head.startswith(codecs.BOM_UTF8):
+            self._form = code_page
         self._declared = _declared_code_page(head[:_PROBE])
         self._bytes = codecs.getincrementaldecoder(self._form)()
         self._newlines = io.IncrementalNewlineDecoder(None, translate=True)
@@ -110,9 +113,14 @@ def _unicode_form(head: bytes) -> str:
 def _declared_code_page(head: bytes) -> str | None:
     """The encoding in an XML declaration, if it is one that extends ASCII."""
     declared = _DECLARED.match(head)
+    return code_page_called(declared[1].decode()) if declared else None
+
+
+def code_page_called(word: str) -> str | None:
+    """Python's name for a code page that extends ASCII; None for any other word."""
     try:
-        name = codecs.lookup(declared[1].decode()).name if declared else ""
-    except LookupError:
+        name = codecs.lookup(word).name
+    except (LookupError, ValueError):
         return None
-    families = ("cp12", "cp9", "iso8859", "koi8", "mac-", "shift_jis", "euc_", "gb", "big5")
+    families = ("cp12", "cp437", "cp8", "cp9", "iso8859", "koi8", "mac-", "shift_jis", "euc_", "gb", "big5", "tis-")
     return name if name.startswith(families) else None

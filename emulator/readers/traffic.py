@@ -8,8 +8,8 @@ import numpy as np
 from emulator.readers.text.column import ArrowColumn, BulkType, Cells, Labels
 from emulator.readers.text.limits import check_count, within_memory
 from emulator.readers.text.numbers import EITHER_WAY, Numbers, decimal_mark
+from emulator.readers.text.opening import open_input
 from emulator.readers.text.roles import Layout, Role, label_role
-from emulator.readers.text.source import open_input
 from emulator.readers.text.table import ColumnReader, Source, Table
 from emulator.readers.text.times import TIME_OR_FRAME_ROLES, Times, time_roles
 from emulator.readers.text.words import USER_NAMES, counted
@@ -50,7 +50,7 @@ def load_traffic(settings: TrafficSettings) -> TrafficLog:
     """Read the table of packets that `settings.file` names."""
     path = Path(settings.file or "")
     with within_memory(path):
-        table = Table(open_input(path, "a CSV or Parquet table"), _LAYOUT, settings.columns, settings.skip_rows)
+        table = Table(open_input(path, "traffic", settings), _LAYOUT, settings)
         return _read(table, settings.time_format)
 
 

@@ -23,7 +23,7 @@ from scenarios import bundled
 from scenarios.errors import InputError
 from scenarios.loader import load_scenario
 from scenarios.schema import MAX_LINKS, Scenario
-from scenarios.values import UserProfile, occupied_bandwidth_hz, user_profiles
+from scenarios.values import UserProfile, user_profiles
 
 _Packets = Iterator[Sequence[tuple[int, ...]]]
 
@@ -144,15 +144,12 @@ def _from_channel_log(scenario: Scenario) -> _Stage:
     from emulator.readers.channels import open_channel
     from emulator.world.channel.logged import LoggedChannel
 
-    occupied = scenario.cell.model_copy(update={"bandwidth_hz": occupied_bandwidth_hz(scenario)})
-    log = open_channel(scenario.channel, occupied)
+    log = open_channel(scenario.channel, scenario)
     channel = LoggedChannel(log, scenario)
     windows = [w._replace(users=tuple(range(log.users))) for w in plan_windows(scenario.run, channel.ttis, True)]
     sizes = {"users.count": log.users, "cell.subcarriers": channel.subcarriers, "cell.rrhs": log.rrhs}
     notes = channel.notes + _overruled(scenario, sizes | {"run.ttis": len(windows[0].ttis)}, "the channel file")
     notes += coverage_note(scenario.run, windows, channel.ttis)
-    if scenario.mobility.file is not None:
-        notes.append("The mobility trace is not used, as the channel file already holds the movement.")
     scenario = _resolved(scenario, windows, sizes)
     speeds_kmh = [profile.speed_kmh for profile in user_profiles(scenario.users, log.users)]
 

@@ -10,7 +10,7 @@ from emulator.readers.text.words import counted, warning
 from emulator.world.area import SIXTH_TURN, Area, Places, as_places, as_xy
 from emulator.world.layout import CORNERS, rrh_positions_m
 from protocols.arrays import Floats, Ints
-from scenarios.cell_section import CellSettings, SiteSettings
+from scenarios.cell_section import ROOF_M, CellSettings, SiteSettings
 from scenarios.errors import InputError, set_flag
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 _EAST_DEG = 90.0  # in the rings, toward a neighbouring site
 _USUAL_HEIGHTS_M = {"log-distance": 25.0, "uma": 25.0, "umi": 10.0, "rma": 35.0, "office": 3.0, "office-mixed": 3.0}
 _BOX = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
-_ROOF_M = 10.0
 _MOST_KEEP_OUT = 0.4  # of the distance between sites: users can still pass between them
 
 
@@ -73,7 +72,7 @@ def plan_layout(scenario: Scenario, tracks: "Tracks | None" = None) -> tuple[Sce
     if scenario.cell.file is not None:
         from emulator.readers.sites import read_sites
 
-        rows, read = read_sites(scenario.cell)
+        rows, read = read_sites(scenario.cell, tracks)
         scenario = load_scenario(scenario, {"cell.sites": rows})
         notes = read + notes
     cell = scenario.cell
@@ -93,7 +92,7 @@ def plan_layout(scenario: Scenario, tracks: "Tracks | None" = None) -> tuple[Sce
     return scenario, Layout(
         area_around(sites, cell, keep_out_m),
         heights_m,
-        (np.abs(sites[:, None] - sites) <= _ROOF_M * (cell.layout == "listed")).argmax(axis=1),
+        (np.abs(sites[:, None] - sites) <= ROOF_M * (cell.layout == "listed")).argmax(axis=1),
         np.repeat([numbers[mast] for mast in masts], rrhs_each),
         azimuths_deg(cell),
         np.repeat([cell.tilt_deg if site.tilt_deg is None else site.tilt_deg for site in listed], rrhs_each),
@@ -179,6 +178,8 @@ def _unused_keys(cell: CellSettings) -> list[str]:
         notes.append("cell.rings is not used: cell.hall_m places the sites.")
     if cell.layout != "cell" and cell.rrh_positions_m:
         notes.append("cell.rrh_positions_m is not used in a network; list the sites as [[cell.sites]].")
+    if cell.nearest_sites and cell.file is None and not cell.sites:
+        notes.append("cell.nearest_sites is not used: it chooses among the rows of cell.file.")
     if cell.layout == "cell" and cell.sectors:
         notes.append(
             f"cell.sectors is not used: the one cell has {counted(cell.layout_rrhs, 'isotropic RRH')}. "

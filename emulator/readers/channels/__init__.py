@@ -7,11 +7,15 @@ from emulator.readers.channels.lazy_array import Contents, reporting_damage
 from emulator.readers.channels.log import ChannelLog
 from emulator.readers.channels.long_csv import log_from_table
 from emulator.readers.channels.mat import HEADER_BYTES, list_mat
+from emulator.readers.channels.matrix import list_matrix
 from emulator.readers.channels.npy import list_npy, list_npz
+from emulator.readers.text.excel import is_workbook
 from emulator.readers.text.limits import within_memory
-from scenarios.cell_section import CellSettings
+from emulator.readers.text.opening import TABLE_FORMATS, open_input
+from emulator.readers.text.source import TextFile
 from scenarios.errors import InputError
 from scenarios.file_sections import ChannelSettings
+from scenarios.schema import Scenario
 from scenarios.text import open_file
 
 __all__ = ["ChannelLog", "open_channel"]
@@ -22,25 +26,30 @@ _HDF5_OFFSETS = (0, 512, 1024, 2048, 4096)  # a user block may come first
 _MAT_LEVEL_5 = (b"\x00\x01IM", b"\x01\x00MI")
 
 
-def open_channel(settings: ChannelSettings, cell: CellSettings | None = None) -> ChannelLog:
+def open_channel(settings: ChannelSettings, scenario: Scenario | None = None) -> ChannelLog:
     """Read the header and the first values of `settings.file`.
 
-    Paths and delays become the subcarriers of `cell`.
+    Paths become the subcarriers of `scenario`, and a UE's reports hold for its power and noise.
     Raises InputError, naming the key to give, where the variable, the axes or the unit are not certain.
     """
     if settings.file is None:
         raise InputError("channel.file is not set; name a file with --channel")
     path = Path(settings.file)
+    scenario = scenario or Scenario()
     with reporting_damage(path):
         contents = _list_arrays(path)
     if contents is not None:
-        return log_from_arrays(path, contents, settings, cell or CellSettings())
+        return log_from_arrays(path, contents, settings, scenario)
     with within_memory(path):
-        return log_from_table(path, settings)
+        file = open_input(path, "channel", settings, f"NPZ, NPY, MAT, HDF5, {TABLE_FORMATS}")
+        may_be_matrix = settings.axes and not settings.columns
+        if may_be_matrix and isinstance(file, TextFile) and (contents := list_matrix(file, settings.skip_rows or 0)):
+            return log_from_arrays(path, contents, settings, scenario)
+        return log_from_table(file, settings, scenario)
 
 
 def _list_arrays(path: Path) -> Contents | None:
-    """The variables of a binary container; None for anything that may be text."""
+    """The variables of a binary container; None for anything that may be a table."""
     with open_file(path) as file:
         if file.read(len(_MCAP)) == _MCAP:
             raise InputError(f"{path} is a trace; use `nomaran replay`, or `nomaran export` it to NPZ first")
@@ -49,7 +58,7 @@ def _list_arrays(path: Path) -> Contents | None:
     if head.startswith(b"\x93NUMPY"):
         return list_npy(path)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return list_npz(path)
+        return None if is_workbook(path) else list_npz(path)
     if head[:HEADER_BYTES].endswith(_MAT_LEVEL_5):
         return list_mat(path)
     if any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):

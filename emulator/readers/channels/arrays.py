@@ -8,38 +8,58 @@ from pathlib import Path
 
 import numpy as np
 
-from emulator.readers.channels.axes import PARTS, PATH, arranged_slabs, how_to_name, parse_axes, picks_for
-from emulator.readers.channels.lazy_array import SLAB_BYTES, Contents, Slabs, reporting_damage
+from emulator.readers.channels.axes import (
+    PARTS,
+    PATH,
+    arranged_slabs,
+    has_parts_first,
+    how_to_name,
+    layout_called,
+    parse_axes,
+    picks_for,
+)
+from emulator.readers.channels.lazy_array import (
+    SLAB_BYTES,
+    Contents,
+    Slabs,
+    complex_from,
+    joined_array,
+    reporting_damage,
+)
 from emulator.readers.channels.log import (
     AXES,
-    UNIT_WORDS,
     Blocks,
     ChannelLog,
+    Conversion,
     check_sizes,
     state_the_unit,
     survey,
-    to_amplitudes,
 )
 from emulator.readers.channels.names import UNIT_NAMES
-from emulator.readers.channels.paths import Delays, PathForm, path_forms
-from emulator.readers.text.words import key_of, listed
-from scenarios.cell_section import CellSettings
+from emulator.readers.channels.paths import Delays, PathForm, path_forms, quadriga_layout
+from emulator.readers.channels.reports import REPORT_WORDS
+from emulator.readers.text.words import key_of, listed, warning
 from scenarios.errors import InputError, set_flag, shown
 from scenarios.file_sections import ChannelSettings
+from scenarios.schema import Scenario
+from scenarios.values import occupied_bandwidth_hz
 
 _OWN_VARIABLES = {"h": True, "gains": False}  # nomaran's convention for NPZ, and whether each is complex
 _PERIOD_VARIABLES = ("sample_period_s", "tti_s")
 
 
-def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, cell: CellSettings) -> ChannelLog:
+def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, scenario: Scenario) -> ChannelLog:
     """Settle the variable, its axes and its unit, or say which of them the user must state."""
+    if settings.variable not in contents.arrays:
+        _join_parts(contents)
     forms = path_forms(contents)
     name = _variable(path, contents, settings.variable, forms)
     array = contents.arrays[name]
     where = f"{path}: {shown(name)}"
     if not array.shape or 0 in array.shape:
         raise InputError(f"{where} has the shape {array.shape}; a channel needs values along its axes")
-    axes, axes_source = _axes(where, contents, name, settings, forms.get(name))
+    with reporting_damage(path):
+        axes, axes_source, doubts = _axes(where, contents, name, settings, forms.get(name))
     size_of = dict.fromkeys(axes, 1) | dict(zip(axes, array.shape, strict=False))
     picks = picks_for(where, size_of, settings.pick)
     has_phase = array.is_complex or PARTS in axes
@@ -50,24 +70,29 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, c
         if not has_phase or PATH not in axes:
             raise InputError(f"{where}: only complex amplitudes with a path axis have delays; check channel.axes")
         delays = Delays(where, contents, settings.delays or (forms[name].delays if name in forms else None), size_of)
+    if layout_called(settings.axes or "") == "deepmimo" and not (delays or settings.fft_size or settings.offset_db):
+        raise _no_fft_size(where, size_of["subcarrier"])
     unit = _unit(where, name, has_phase, settings.unit)
+    conversion = Conversion(unit, settings, scenario)
+    cell = scenario.cell
+    band_hz = occupied_bandwidth_hz(scenario)
     sizes = tuple(size_of.get(axis, cell.subcarriers if delays and axis == "subcarrier" else 1) for axis in AXES)
     check_sizes(f"{where}, read as [{', '.join(axes)}],", sizes, "check channel.axes, or save a part of it")
 
     def blocks(first_sample: int) -> Blocks:
         slabs = arranged_slabs(array, axes, picks, first_sample)
         if delays:
-            slabs = delays.responses(slabs, picks, first_sample, cell)
-        return _blocks(path, name, slabs, first_sample, unit, settings.offset_db)
+            slabs = delays.responses(slabs, picks, first_sample, cell.subcarriers, band_hz)
+        return _blocks(path, name, slabs, first_sample, conversion)
 
     strength, warnings = survey(where, blocks(0), sizes, unit, has_phase, settings)
     period_s = _sample_period_s(path, contents)
-    details = [f"{'complex ' * has_phase}{UNIT_WORDS[unit]}"]
+    details = [conversion.words(has_phase)]
     details += [
         f"{axis} {at} of {size_of[axis]} (channel.pick.{axis})" for axis, at in picks.items() if size_of[axis] > 1
     ]
     if delays:
-        details.append(f"its paths summed with the delays in {shown(delays.name)} over {cell.bandwidth_hz / 1e6:g} MHz")
+        details.append(f"its paths summed with the delays in {shown(delays.name)} over {band_hz / 1e6:g} MHz")
     if period_s:
         details.append(f"a sample every {period_s:g} s")
     elif sizes[0] > 1 and (delays or picks) and not settings.sample_period_s:
@@ -88,8 +113,31 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, c
         has_phase=has_phase,
         description=description,
         blocks=blocks,
-        warnings=warnings,
+        warnings=doubts + warnings,
+        is_reported=unit in REPORT_WORDS,
         is_from_paths=delays is not None,
+    )
+
+
+def _join_parts(contents: Contents) -> None:
+    """Put the complex array NAME in place of each pair such as NAME_re and NAME_im."""
+    arrays = contents.arrays
+    for name in list(arrays):
+        for real, imaginary in (("_re", "_im"), ("_real", "_imag")):
+            stem = name.removesuffix(real)
+            parts = [arrays[each] for each in (stem + real, stem + imaginary) if each in arrays]
+            if stem not in arrays and len(parts) == 2 and parts[0].shape == parts[1].shape:
+                arrays[stem] = joined_array(parts, complex_from)
+                del arrays[stem + real], arrays[stem + imaginary]
+
+
+def _no_fft_size(where: str, subcarriers: int) -> InputError:
+    remedy = "its default is --set channel.fft_size=512"
+    if subcarriers not in (1, 512):
+        remedy = f"if the file has all subcarriers, that is {set_flag('channel.fft_size', subcarriers)} and {remedy}"
+    return InputError(
+        f"{where}: DeepMIMO divides its response by the root of ofdm.subcarriers, which the file does not hold; "
+        f"state that number: {remedy}"
     )
 
 
@@ -129,23 +177,33 @@ def _follows_convention(contents: Contents, name: str) -> bool:
 
 def _axes(
     where: str, contents: Contents, name: str, settings: ChannelSettings, form: PathForm | None
-) -> tuple[list[str], str]:
-    """The axes, and on whose word."""
+) -> tuple[list[str], str, list[str]]:
+    """The axes, on whose word, and any warning."""
     array = contents.arrays[name]
     has_delays = bool(form or settings.delays)
     words = {
         "channel.axes": settings.axes,
         "the file's own label": contents.texts.get(f"{name}_axes"),
         "nomaran's convention": ",".join(AXES) if _follows_convention(contents, name) else None,
-        "the names of its amplitudes and delays": form.axes if form else None,
     }
     for source, text in words.items():
         if text is not None:
-            return parse_axes(where, source, text, array.shape, contents.drops_ones, has_delays), source
-    unit_is_known = array.is_complex or settings.unit or _unit_by_name(name)
+            return parse_axes(where, source, text, array, contents.drops_ones, has_delays), source, []
+    if form and form.axes:
+        source = "the names of its amplitudes and delays"
+        layout, is_certain = form.axes, True
+        if layout == "quadriga" and not contents.drops_ones:
+            layout, is_certain = quadriga_layout(array, contents.arrays[form.delays])
+        doubt = (
+            f"{where} is taken to have QuaDRiGa's axes, with the snapshots last. If it is a list of snapshots, give "
+            "--set channel.axes=quadriga-lib instead"
+        )
+        axes = parse_axes(where, source, layout, array, contents.drops_ones, has_delays)
+        return axes, source, [] if is_certain else [warning(doubt)]
+    unit_is_known = array.is_complex or has_parts_first(array) or settings.unit or _unit_by_name(name)
     raise InputError(
         f"{where} has the shape {array.shape}, and the file does not say which axis is which"
-        f"{'' if unit_is_known else ' (nor its unit, channel.unit)'}; {how_to_name(array.shape)}"
+        f"{'' if unit_is_known else ' (nor its unit, channel.unit)'}; {how_to_name(array)}"
     )
 
 
@@ -176,7 +234,7 @@ def _sample_period_s(path: Path, contents: Contents) -> float | None:
     return None
 
 
-def _blocks(path: Path, name: str, slabs: Slabs, first_sample: int, unit: str, offset_db: float) -> Blocks:
+def _blocks(path: Path, name: str, slabs: Slabs, first_sample: int, conversion: Conversion) -> Blocks:
     done = first_sample
 
     def place(index: tuple[int, ...]) -> str:
@@ -187,6 +245,6 @@ def _blocks(path: Path, name: str, slabs: Slabs, first_sample: int, unit: str, o
         for values in slabs:
             step = max(1, SLAB_BYTES // values[0].nbytes)
             for start in range(0, len(values), step):
-                block = to_amplitudes(values[start : start + step], unit, offset_db, place)
+                block = conversion.amplitudes(values[start : start + step], place)
                 done += len(block)
                 yield block

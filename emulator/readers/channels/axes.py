@@ -36,20 +36,24 @@ _LAYOUTS = {
         "[batch] user rx_antenna rrh tx_antenna tti subcarrier",
         "[batch] user rx_antenna rrh tx_antenna path tti",
     ),
+    "sionna-rt": (
+        "[complex] user rx_antenna rrh tx_antenna tti subcarrier",
+        "[complex] user rx_antenna rrh tx_antenna path tti",
+    ),
     "quadriga": ("user rrh subcarrier tti", "user rrh path tti"),
+    "quadriga-lib": ("user rrh subcarrier tti", "[tti] user rrh path"),
     "deepmimo": ("[rrh] user rx_antenna tx_antenna subcarrier", "[rrh] user rx_antenna tx_antenna path"),
 }
 
 
-def parse_axes(
-    where: str, source: str, text: str, shape: tuple[int, ...], drops_ones: bool, has_delays: bool
-) -> list[str]:
+def parse_axes(where: str, source: str, text: str, array: StoredArray, drops_ones: bool, has_delays: bool) -> list[str]:
     """One name for each axis of `shape`, from the text that `source` gave.
 
     With `drops_ones`, as in MATLAB, the names may go on past the shape. `has_delays` chooses a tool's path form.
     """
-    if key_of(text) in _LAYOUTS:
-        words = _LAYOUTS[key_of(text)][has_delays].split()
+    shape = array.shape
+    if layout := layout_called(text):
+        words = _LAYOUTS[layout][has_delays].split()
         text = " ".join(word for word in words if word[0] != "[" or len(shape) >= len(words))
     axes: list[str] = []
     for word in re.findall(r"[^\s,;()\[\]'\"]+", text):
@@ -68,11 +72,21 @@ def parse_axes(
         names = iter(axes)
         axes = [SINGLE if size == 1 else next(names) for size in shape]
     if len(axes) < len(shape) or (len(axes) > len(shape) and (not drops_ones or PARTS in axes[len(shape) :])):
-        raise InputError(f"{where} has the shape {shape}, but {source} names {len(axes)} axes; {how_to_name(shape)}")
+        raise InputError(f"{where} has the shape {shape}, but {source} names {len(axes)} axes; {how_to_name(array)}")
     for axis, size in zip(axes, shape, strict=False):
         if size != {PARTS: 2, SINGLE: 1}.get(axis, size):
             raise InputError(f"{where} has the shape {shape}; its axis of {size} cannot be {shown(axis)}")
     return axes
+
+
+def layout_called(text: str) -> str | None:
+    """The tool's layout that a text names, if any."""
+    return next((name for name in _LAYOUTS if key_of(name) == key_of(text)), None)
+
+
+def has_parts_first(array: StoredArray) -> bool:
+    """Whether an array has the form of Sionna RT's default output: a real part and an imaginary one, of six axes."""
+    return not array.is_complex and len(array.shape) == 7 and array.shape[0] == 2
 
 
 def axis_called(word: str) -> str | None:
@@ -81,14 +95,20 @@ def axis_called(word: str) -> str | None:
     return _SPELLINGS.get(key) or _SPELLINGS.get(key.removesuffix("s"))
 
 
-def how_to_name(shape: tuple[int, ...]) -> str:
+def how_to_name(array: StoredArray) -> str:
     """The remedy for unknown axes. Sizes say nothing of their order, so none is suggested."""
+    shape = array.shape
     by_hand = (
         f"list its {len(shape)} axes in order, with commas, as channel.axes, from the names "
         f"{', '.join((*AXES, PATH, *PICKED))} and {PARTS}"
     )
     if len(shape) not in (6, 7):
-        return f"{by_hand}; or name the layout there, if it is that of {' or '.join(list(_LAYOUTS)[1:])}"
+        return f"{by_hand}; or name the layout there, if it is that of quadriga, quadriga-lib or deepmimo"
+    if has_parts_first(array):
+        return (
+            f"{by_hand}. Sionna RT gives the real and the imaginary part first, by default; if it is that, give "
+            "--set channel.axes=sionna-rt"
+        )
     return (
         f"{by_hand}. Sionna's frequency response has {len(shape)} ({'batch, ' * (len(shape) == 7)}rx, rx antenna, tx, "
         "tx antenna, symbol, subcarrier), and channel.pick chooses its antennas; if it is that, give "

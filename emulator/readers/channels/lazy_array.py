@@ -4,7 +4,7 @@ import math
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -89,6 +89,26 @@ def flat_array(shape: tuple[int, ...], first_axis_fastest: bool, real: Flat, ima
                 yield slab.T if first_axis_fastest else slab
 
     return StoredArray(shape, imaginary is not None or real.dtype.kind == "c", slabs)
+
+
+def joined_array(parts: Sequence[StoredArray], join: Callable[..., NDArray[Any]]) -> StoredArray:
+    """The complex array that `join` makes of real arrays of one shape. They are held in memory while it is read."""
+
+    def slabs(axis: int, first: int) -> Slabs:
+        with np.errstate(all="ignore"):
+            values = join(*(part.whole() for part in parts))
+        yield from held_array(values).slabs(axis, first)
+
+    return StoredArray(parts[0].shape, True, slabs)
+
+
+def held_array(values: NDArray[Any]) -> StoredArray:
+    """An array that is in memory."""
+
+    def slabs(axis: int, first: int) -> Slabs:
+        yield values[(slice(None),) * axis + (slice(first, None),)]
+
+    return StoredArray(values.shape, np.iscomplexobj(values), slabs)
 
 
 def text_of(characters: NDArray[Any]) -> str:

@@ -9,15 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.readers.channels.reports import REPORT_WORDS, assumption, reported_gains_db
 from emulator.readers.text.words import counted, warning
 from protocols.arrays import Amplitudes, Floats
 from scenarios.cell_section import MAX_RRHS, MAX_SUBCARRIERS
 from scenarios.errors import InputError, set_flag
 from scenarios.file_sections import ChannelSettings
-from scenarios.schema import MAX_LINKS, MAX_TTIS, MAX_USERS
+from scenarios.schema import MAX_LINKS, MAX_TTIS, MAX_USERS, Scenario
 
 AXES = ("tti", "user", "subcarrier", "rrh")
-UNIT_WORDS = {"amplitude": "amplitude", "gain": "linear power gain", "db": "gain in dB", "loss-db": "loss in dB"}
+UNIT_WORDS = {
+    "amplitude": "amplitude",
+    "gain": "linear power gain",
+    "db": "gain in dB",
+    "loss-db": "loss in dB",
+    **REPORT_WORDS,
+}
 _UNIT_FLAGS = {
     "gain": "--set channel.unit=gain (linear power)",
     "amplitude": "--set channel.unit=amplitude",
@@ -38,6 +45,14 @@ class UnevenTimes(NamedTuple):
     example: str  # a step that is unlike the rest
 
 
+class TableClock(NamedTuple):
+    """What is needed to read places from a table, in step with its channel."""
+
+    start_s: float  # of the first sample
+    columns: dict[str, str]  # of the time and the ids, by their roles in a mobility table
+    has_places: bool  # in columns with known titles
+
+
 @dataclass(frozen=True)
 class ChannelLog:
     """The sizes of a log, a sentence on what was read, and its samples."""
@@ -55,6 +70,8 @@ class ChannelLog:
     uneven: UnevenTimes | None = None  # in place of a period
     warnings: list[str] = field(default_factory=list)
     is_from_paths: bool = False  # then its subcarriers are the cell's
+    is_reported: bool = False  # it holds what UEs report: SINR, CQI or RSRP
+    table_clock: TableClock | None = None
 
     def amplitudes(self, first_sample: int = 0) -> Generator[Amplitudes, None, None]:
         """Each sample from `first_sample` on, as [user, subcarrier, rrh]. The file is open only while this runs."""
@@ -81,6 +98,30 @@ def state_the_unit(has_negatives: bool = False, other_than: str | None = None) -
     """The remedy for values whose unit is not known, with those units that they could have."""
     units = [unit for unit in _UNIT_FLAGS if unit != other_than and (unit.endswith("db") or not has_negatives)]
     return f"state it with {' or '.join(_UNIT_FLAGS[unit] for unit in units)}"
+
+
+class Conversion(NamedTuple):
+    """From a file's values to amplitudes."""
+
+    unit: str
+    settings: ChannelSettings
+    scenario: Scenario
+
+    def amplitudes(self, values: NDArray[Any], place: Callable[[tuple[int, ...]], str]) -> Amplitudes:
+        """As `to_amplitudes`, for any unit."""
+        offset_db = self.settings.offset_db + 10 * math.log10(self.settings.fft_size or 1)
+        if self.unit in REPORT_WORDS:
+            return to_amplitudes(reported_gains_db(values, self.unit, self.scenario, place), "db", offset_db, place)
+        return to_amplitudes(values, self.unit, offset_db, place)
+
+    def words(self, has_phase: bool) -> str:
+        """For the description."""
+        words = f"complex {UNIT_WORDS[self.unit]}" if has_phase else UNIT_WORDS[self.unit]
+        if self.unit in REPORT_WORDS:
+            words += f", {assumption(self.unit, self.scenario)}"
+        if self.settings.fft_size:
+            words += f", scaled up for an FFT of {self.settings.fft_size:,}"
+        return words
 
 
 def to_amplitudes(
@@ -150,7 +191,7 @@ def survey(
 def _why_implausible(median_db: float, unit: str, has_phase: bool, offset_db: float) -> str:
     problem = "but a link loses power unless the channel is normalised" if median_db > 0 else "too faint to be heard"
     cause = "Its unit may be a receiver's counts" if has_phase else "Check channel.unit"
-    if unit.endswith("db") and median_db > 0:
+    if unit in ("db", "loss-db") and median_db > 0:
         cause = f"For the other sign, give {_UNIT_FLAGS['db' if unit == 'loss-db' else 'loss-db']}"
     offset = set_flag("channel.offset_db", max(-300, min(300, round(offset_db + _USUAL_GAIN_DB - median_db))))
     return f"{problem}. {cause}. An offset is added to every gain: {offset} brings the median to {_USUAL_GAIN_DB} dB"

@@ -3,113 +3,117 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emulator.readers.channels.lazy_array import complex_from
 from emulator.readers.channels.log import (
     AXES,
-    UNIT_WORDS,
     Blocks,
     ChannelLog,
+    Conversion,
+    TableClock,
     UnevenTimes,
     check_sizes,
-    state_the_unit,
     survey,
-    to_amplitudes,
 )
-from emulator.readers.channels.names import AXIS_NAMES, UNIT_NAMES
+from emulator.readers.channels.names import AXIS_NAMES
+from emulator.readers.channels.repeats import column_that_tells_apart, last_rows, turns_of
+from emulator.readers.channels.reports import REPORT_WORDS
+from emulator.readers.channels.table_values import VALUE_ROLES, VALUES, values_of, with_gaps_filled
 from emulator.readers.text.column import Labels
 from emulator.readers.text.numbers import Numbers
-from emulator.readers.text.roles import Layout, Role, label_role
-from emulator.readers.text.source import open_input
+from emulator.readers.text.places import PLACE_ROLES, PLACES
+from emulator.readers.text.roles import NO_COLUMN, Layout, label_role
+from emulator.readers.text.source import InputFile
 from emulator.readers.text.table import ColumnReader, Source, Table
 from emulator.readers.text.times import TIME_ROLES, Times, time_roles
-from emulator.readers.text.words import in_natural_order, key_of, listed
-from protocols.arrays import Amplitudes, Floats, Ints
+from emulator.readers.text.words import in_natural_order, listed
+from protocols.arrays import Amplitudes, Flags, Floats, Ints
 from scenarios.errors import InputError, shown
 from scenarios.file_sections import ChannelSettings
+from scenarios.schema import Scenario
 
-_VALUES = ("real+imag", "value+phase", "value")
-_ANGLES_RAD = {"": math.nan, "rad": 1.0, "radians": 1.0, "deg": math.pi / 180, "degrees": math.pi / 180}
-_UNIT_OF = {name: unit for unit, names in UNIT_NAMES.items() for name in names}
 _LAYOUT = Layout(
     "channel",
-    {
-        **TIME_ROLES,
-        **{axis: label_role(*names) for axis, names in AXIS_NAMES.items()},
-        "real": Role(("real", "re", "hreal", "hre", "realpart", "i")),
-        "imag": Role(("imag", "im", "himag", "him", "imaginary", "imagpart", "q")),
-        "value": Role((*_UNIT_OF, "value", "h", "channel", "pathloss", "loss", "db")),
-        "phase": Role(("phase", "angle"), _ANGLES_RAD),
-    },
-    needs=[_VALUES],
-    other_formats="this is not NPZ, NPY, MAT or HDF5, and as a table ",
+    {**TIME_ROLES, **{axis: label_role(*names) for axis, names in AXIS_NAMES.items()}, **VALUE_ROLES},
+    needs=[VALUES],
+    other_formats="this is not NPZ, NPY, MAT or HDF5, nor bare numbers with channel.axes, and as a table ",
 )
-_FORMATS = "NPZ, NPY, MAT, HDF5, CSV or Parquet"
-_LOSS_NAMES = ("pl", "pathloss", "couplingloss")
-_LOSSES_DB = (20, 300)  # as linear factors, these would be links of a few centimetres
+_PLACES_LAYOUT = Layout("mobility", PLACE_ROLES, needs=[PLACES])
 _SLOW_S = 60  # between samples; a channel is logged far more often
 _JITTER = 0.1  # of the period
 
 
-def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
+def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenario) -> ChannelLog:
     """Read a table. Its rows are held in memory, since they may come in any order."""
-    table = Table(open_input(path, _FORMATS), _LAYOUT, settings.columns, settings.skip_rows)
-    value_roles = table.choose(_VALUES)
-    by_tti = "tti" in table.found and ("tti" in settings.columns or not time_roles(table))
+    path = file.path
+    table = Table(file, _LAYOUT, settings)
+    value_roles = table.choose(VALUES)
+    has_phase = len(value_roles) > 1
+    by_tti = "tti" in table.found and ("tti" in table.stated or not time_roles(table))
     clock = ["tti"] if by_tti else time_roles(table)
     mark = table.decimal_mark([*value_roles, *clock])
     times = Times(table, mark, settings.time_format, clock) if clock and (settings.time_format or not by_tti) else None
     clock = times.roles if times else clock
-    label_readers = {axis: Labels() for axis in AXES[1:] if axis in table.found}
-    readers: dict[str, ColumnReader] = {role: Numbers(mark) for role in value_roles + clock * (not times)}
+    label_readers = {axis: Labels(allow_blank=True) for axis in AXES[1:] if axis in table.found}
+    readers: dict[str, ColumnReader] = {"tti": Numbers(mark)} if clock and not times else {}
+    readers |= {role: Numbers(mark, allow_missing=not has_phase) for role in value_roles}
     readers |= label_readers
     sources: dict[Source, ColumnReader] = {table.column(role): reader for role, reader in readers.items()}
     read = table.read(({times.source: times.reader} if times else {}) | sources)
     columns = {role: read[table.column(role)] for role in readers}
-    values, unit = _values(table, value_roles, columns, settings.unit)
+    roles = [*clock, *label_readers, *value_roles]
+    values, unit = values_of(table, value_roles, columns, settings.unit)
+    conversion = Conversion(unit, settings, scenario)
     moments = times.seconds(read[times.source]) if times else columns.get("tti", np.zeros(len(values)))
+
+    has_value = np.ones(len(values), np.bool_)
+    labels, link = _links(table, label_readers, columns, has_value)
+    is_series = unit in REPORT_WORDS or settings.sample_period_s is not None
+    if not clock and turns_of(link).any() and (is_series or column_that_tells_apart(table, roles, link) is None):
+        moments = turns_of(link).astype(np.float64)
+        table.note_default("no column gives a time, so a link's rows are its samples (channel.sample_period_s)", roles)
+    if not has_phase:
+        values = with_gaps_filled(table, values, unit, link, moments)
+        has_value = ~np.isnan(values)
+    if not has_value.all():  # such as the cell or the RNTI that a logger writes before attachment
+        labels, link = _links(table, label_readers, columns, has_value)
+    _check_labels(table, label_readers, columns, has_value)
+
     ticks, sample = np.unique(moments, return_inverse=True)
     period_s = None
     uneven = None
     if len(ticks) > 1 and settings.sample_period_s is None:
         if times:
             period_s, uneven = _spacing(ticks)
-        else:
+        elif clock:
             _check_counting(table, ticks)
-    links = (_in_order(label_readers[axis], columns[axis]) if axis in columns else ([""], 0) for axis in AXES[1:])
-    labels, indices = zip((ticks.tolist() if clock else [""], sample), *links, strict=True)
-    sizes = tuple(map(len, labels))
+    sizes = (len(ticks), *map(len, labels))
     check_sizes(str(path), sizes, "check channel.columns")
 
-    def link(place: int) -> str:
-        named = zip(("time", *AXES[1:]), labels, np.unravel_index(place, sizes), strict=True)
+    def name(place: int) -> str:
+        moment_labels = ticks.tolist() if clock or len(ticks) > 1 else [""]
+        axes = ("time" if clock else "sample", *AXES[1:])
+        named = zip(axes, (moment_labels, *labels), np.unravel_index(place, sizes), strict=True)
         return ", ".join(f"{axis} {shown(names[at])}" for axis, names, at in named if names[at] != "") or "the link"
 
-    roles = [*clock, *label_readers, *value_roles]
-    places = np.ravel_multi_index(indices, sizes)
-    order = _one_row_each(table, roles, places, math.prod(sizes), link, settings.missing)
+    # Rows without a value get places of their own, beyond the last.
+    count = math.prod(sizes)
+    places = np.where(has_value, sample * math.prod(sizes[1:]) + link, count + np.arange(len(values)))
+    order = last_rows(table, roles, places, times is not None and not by_tti, name)
+    order = order[has_value[order]]
     places = places[order]
-    amplitudes = to_amplitudes(
-        values[order], unit, settings.offset_db, lambda at: f"{path}: the value of {link(places[at])}"
-    )
+    _check_missing(table, places, count, name, settings.missing)
+    amplitudes = conversion.amplitudes(values[order], lambda at: f"{path}: the value of {name(places[at])}")
     blocks = partial(_blocks, places, amplitudes, sizes, settings.missing == "hold")
-    has_phase = len(value_roles) > 1
     strength, warnings = survey(str(path), blocks(0), sizes, unit, has_phase, settings)
-    if "user" not in table.found:
-        table.note_one_user("user", roles)
-    if "rrh" in table.found:
-        table.file.note(f"RRHs in the order {listed(labels[3])}")
-    content = f"{table.format} ({table.describe(roles)}), {'complex ' * has_phase}{UNIT_WORDS[unit]}"
+    _note_choices(table, roles, labels[2])
+    content = f"{table.format} ({table.describe(roles)}), {conversion.words(has_phase)}"
     content += f", a sample every {period_s:g} s" if period_s else ""
     if period_s and period_s > _SLOW_S and not settings.time_format:
         table.file.warn(f"a sample lasts {period_s:g} s. If its times are ms, give --set channel.time_format=ms too")
     samples, users, subcarriers, rrhs = sizes
-    ids, id_title = (list(labels[1]), table.title("user")) if "user" in table.found else (["0"], None)
+    ids, id_title = (labels[0], table.title("user")) if "user" in table.found else (["0"], None)
     return ChannelLog(
         samples=samples,
         users=users,
@@ -123,7 +127,51 @@ def log_from_table(path: Path, settings: ChannelSettings) -> ChannelLog:
         id_title=id_title,
         uneven=uneven,
         warnings=table.file.warnings + warnings,
+        is_reported=unit in REPORT_WORDS,
+        table_clock=_table_clock(table, clock, ticks[0]) if times and not settings.sample_period_s else None,
     )
+
+
+def _links(
+    table: Table, readers: Mapping[str, Labels], columns: Mapping[str, Ints], counts: Flags
+) -> tuple[list[list[str]], Ints]:
+    """The labels of the users, subcarriers and RRHs of the rows that count, in natural order, and each row's link."""
+    labels = []
+    link = np.zeros(len(counts), np.int64)
+    for axis in AXES[1:]:
+        own = [""]
+        if axis in readers:
+            index = readers[axis].index
+            occurs = np.bincount(columns[axis][counts], minlength=len(index)) > 0
+            own = in_natural_order(label for label, number in index.items() if occurs[number])
+            place_of = np.zeros(len(index), np.int64)
+            place_of[[index[label] for label in own]] = range(len(own))
+            link = link * len(own) + place_of[columns[axis]]
+        labels.append(own)
+    check_sizes(str(table.file.path), (1, *map(len, labels)), "check channel.columns")
+    return labels, link
+
+
+def _check_labels(table: Table, readers: Mapping[str, Labels], columns: Mapping[str, Ints], has_value: Flags) -> None:
+    for axis, reader in readers.items():
+        if len(blanks := np.flatnonzero(has_value & (columns[axis] == reader.index.get("", -1)))):
+            remedy = f"a row with a value needs a label, unless channel.columns.{axis} is {NO_COLUMN}"
+            raise table.error(table.column(axis), int(blanks[0]), remedy)
+
+
+def _note_choices(table: Table, roles: list[str], rrh_labels: list[str]) -> None:
+    if "user" not in table.found:
+        table.note_one_user("user", roles)
+    if "rrh" in table.found:
+        table.file.note(f"RRHs in the order {listed(rrh_labels)}")
+    if roles[-1] == "value" and (others := [table.titles[column] for column in table.found["value"][1:]]):
+        table.file.note(f"channel.columns.value could also be {listed(others)}")
+
+
+def _table_clock(table: Table, clock: list[str], start_s: float) -> TableClock:
+    columns = {"time": NO_COLUMN, "date": NO_COLUMN, "id": table.title("user") if "user" in table.found else NO_COLUMN}
+    columns |= {"date" if role == "date" else "time": table.title(role) for role in clock}
+    return TableClock(float(start_s), columns, not _PLACES_LAYOUT.lacking(_PLACES_LAYOUT.match(table.titles, {})))
 
 
 def _blocks(places: Ints, amplitudes: Amplitudes, sizes: tuple[int, ...], holds: bool, first_sample: int) -> Blocks:
@@ -168,68 +216,14 @@ def _check_counting(table: Table, numbers: Floats) -> None:
         )
 
 
-def _in_order(reader: Labels, index: Ints) -> tuple[list[str], Ints]:
-    """An axis's labels in natural order, and each row's place among them."""
-    labels = in_natural_order(reader.index)
-    return labels, np.argsort([reader.index[label] for label in labels])[index]
-
-
-def _one_row_each(
-    table: Table, roles: list[str], places: Ints, count: int, link: Callable[[int], str], missing: str | None
-) -> Ints:
-    """The rows in the order of their `count` possible places. No value is overwritten, or made up unasked."""
-    order = np.argsort(places, kind="stable")
-    ordered = places[order]
-    if len(twice := np.flatnonzero(np.diff(ordered) == 0)):
-        problem = f"there are two rows for {link(ordered[twice[0]])}"
-        raise InputError(f"{table.file.path}: {problem}; remove one, or {_tell_apart(table, roles, places)}")
+def _check_missing(table: Table, places: Ints, count: int, name: Callable[[int], str], missing: str | None) -> None:
+    """No value is made up unasked. `places` are in order, and `count` are possible."""
     if len(places) < count and not missing:
         raise InputError(
-            f"{table.file.path}: there is no row for {link(int(np.sum(ordered == np.arange(len(places)))))}; give "
+            f"{table.file.path}: there is no row for {name(int(np.sum(places == np.arange(len(places)))))}; give "
             "--set channel.missing=no-path if the log lists only the links that are heard, or "
             "--set channel.missing=hold if it lists them when they change"
         )
     if len(places) < count:
         filled = "holds its last value" if missing == "hold" else "has no path"
         table.file.note(f"a link {filled} in the {count - len(places):,} places without a row")
-    return order
-
-
-def _tell_apart(table: Table, roles: list[str], places: Ints) -> str:
-    """The remedy for rows that share a place."""
-    unused = [axis for axis in ("rrh", "user", "subcarrier") if axis not in roles]
-    for column, group in table.spare_labels(roles).items():
-        if unused and len(set(zip(places[: len(group)].tolist(), group.tolist(), strict=True))) == len(group):
-            return (
-                f"say what {shown(table.titles[column])} is: {' or '.join(table.flag(axis, column) for axis in unused)}"
-            )
-    return "name the column that tells them apart in channel.columns, as user, rrh, subcarrier, time or tti"
-
-
-def _values(
-    table: Table, roles: list[str], columns: Mapping[str, Floats], stated: str | None
-) -> tuple[NDArray[Any], str]:
-    """One value a row, and its unit."""
-    path = table.file.path
-    title = table.title(roles[0])
-    first = columns[roles[0]]
-    second = columns[roles[-1]]
-    if roles[0] == "real":
-        if stated not in (None, "amplitude"):
-            raise InputError(f"{path}: holds complex amplitudes; take away channel.unit={stated}")
-        return complex_from(first, second), "amplitude"
-    unit = stated or _UNIT_OF.get(key_of(title) + table.unit_cell(roles[0])) or _UNIT_OF.get(key_of(title))
-    if unit is None and key_of(title) in _LOSS_NAMES and _LOSSES_DB[0] <= np.median(first) <= _LOSSES_DB[1]:
-        unit = "loss-db"
-    if unit is None:
-        raise InputError(
-            f"{path}: column {shown(title)} does not give its unit; {state_the_unit(bool(first.min() < 0))} "
-            "(for a received power, also take off the power sent, with channel.offset_db)"
-        )
-    if roles == ["value"]:
-        return first, unit
-    if math.isnan(table.scale("phase")):
-        raise InputError(f"{path}: column {shown(table.title('phase'))} has no unit; call it phase_rad or phase_deg")
-    magnitudes = to_amplitudes(first, unit, 0, lambda at: f"{path}: {shown(title)} in data row {at[0] + 1}")
-    with np.errstate(invalid="ignore"):
-        return magnitudes * np.exp(1j * table.scale("phase") * second), "amplitude"

@@ -14,4 +14,7 @@ UNIT_NAMES = {
     "db": ("gaindb", "gainsdb", "powergaindb", "channelgaindb", "pathgaindb"),
     "loss-db": ("lossdb", "pathlossdb", "pldb", "couplinglossdb", "attenuationdb"),
     "amplitude": ("amplitude", "magnitude", "abs"),
+    "sinr-db": ("sinrdb", "snrdb"),
+    "cqi": ("cqi",),
+    "rsrp-dbm": ("rsrpdbm",),
 }

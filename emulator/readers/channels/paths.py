@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.readers.channels.axes import ANTENNAS, PARTS, PATH, SINGLE, arranged_slabs, parse_axes
-from emulator.readers.channels.lazy_array import Contents, Slabs, StoredArray, complex_from
+from emulator.readers.channels.axes import ANTENNAS, PARTS, PATH, SINGLE, arranged_slabs, has_parts_first, parse_axes
+from emulator.readers.channels.lazy_array import Contents, Slabs, StoredArray, complex_from, joined_array
 from emulator.readers.text.words import listed
-from scenarios.cell_section import CellSettings
 from scenarios.errors import InputError, shown
 
 # How the names of a tool's amplitudes and delays end, and the ranks that its amplitudes may have.
@@ -28,6 +27,7 @@ _PAIRS = (
 _DELAY_NAMES = ("delay", "delays", "tau", "toa")
 _LONGEST_DELAY_S, _LONGEST_SPREAD_S = 1.0, 0.01  # enough for satellites; more means another unit
 _TERMS_AT_ONCE = 1_000_000
+_PATH_STEP_S = 5e-9  # 1.5 m
 
 
 class PathForm(NamedTuple):
@@ -47,23 +47,41 @@ def path_forms(contents: Contents) -> dict[str, PathForm]:
     for name, array in arrays.items():
         for own, other, layout, ranks in _PAIRS:
             delays = name.removesuffix(own) + other
-            if name.endswith(own) and delays in arrays and array.is_complex and len(array.shape) in ranks:
+            if not name.endswith(own) or delays not in arrays:
+                continue
+            if array.is_complex and len(array.shape) in ranks:
                 forms[name] = PathForm(layout, delays)
+            elif layout == "sionna" and has_parts_first(array):
+                forms[name] = PathForm("sionna-rt", delays)
     for delays in ("delay", "toa"):
         parts = [arrays[name] for name in ("power", "phase", delays) if name in arrays]
         if len(parts) == 3 and all(part.shape == parts[0].shape and not part.is_complex for part in parts):
-            arrays["power"] = _from_power_and_phase(*parts[:2])
+            arrays["power"] = joined_array(parts[:2], _from_power_and_phase)
             forms["power"] = PathForm({2: "user,path", 3: "rrh,user,path"}.get(len(parts[0].shape)), delays)
     return forms
 
 
-def _from_power_and_phase(power_db: StoredArray, phase_deg: StoredArray) -> StoredArray:
-    def slabs(axis: int, first: int) -> Slabs:
-        with np.errstate(all="ignore"):
-            amplitudes = 10 ** (power_db.whole() / 20.0) * np.exp(1j * np.radians(phase_deg.whole()))
-        yield amplitudes[(slice(None),) * axis + (slice(first, None),)]
+def _from_power_and_phase(power_db: NDArray[Any], phase_deg: NDArray[Any]) -> NDArray[Any]:
+    amplitudes: NDArray[Any] = 10 ** (power_db / 20.0) * np.exp(1j * np.radians(phase_deg))
+    return amplitudes
 
-    return StoredArray(power_db.shape, True, slabs)
+
+def quadriga_layout(amplitudes: StoredArray, delays: StoredArray) -> tuple[str, bool]:
+    """Which layout QuaDRiGa's names stand for outside MATLAB, and whether that is certain.
+
+    QuaDRiGa has the paths on the third axis, and a list of quadriga-lib's snapshots has them on the fourth. Delays
+    change far more from path to path than from one antenna or snapshot to the next.
+    """
+    if len(amplitudes.shape) == 3:  # one snapshot, to which both give the same axes
+        return "quadriga-lib", True
+    if len(delays.shape) != 4 or 0 in delays.shape:
+        return "quadriga", True
+    with closing(delays.slabs(0, 0)) as slabs:
+        delays_s = np.nan_to_num(next(slabs)[0], posinf=0, neginf=0)
+    third, fourth = (
+        delays_s.shape[axis] > 1 and np.abs(np.diff(delays_s, axis=axis)).mean() > _PATH_STEP_S for axis in (1, 2)
+    )
+    return "quadriga-lib" if fourth and not third else "quadriga", bool(third != fourth)
 
 
 class Delays:
@@ -82,9 +100,11 @@ class Delays:
         self._array = contents.arrays[self.name]
         self._axes = self._find_axes(contents, sizes)
 
-    def responses(self, slabs: Slabs, picks: Mapping[str, int], first_sample: int, cell: CellSettings) -> Slabs:
+    def responses(
+        self, slabs: Slabs, picks: Mapping[str, int], first_sample: int, subcarriers: int, band_hz: float
+    ) -> Slabs:
         """Each sample as [1, user, subcarrier, rrh], from amplitudes in slabs of [sample, user, path, rrh]."""
-        offsets_hz = (np.arange(cell.subcarriers) - (cell.subcarriers - 1) / 2) * cell.bandwidth_hz / cell.subcarriers
+        offsets_hz = (np.arange(subcarriers) - (subcarriers - 1) / 2) * band_hz / subcarriers
         varies = "tti" in self._axes
         with closing(slabs), closing(arranged_slabs(self._array, self._axes, picks, first_sample * varies)) as own:
             delays: Iterator[NDArray[Any]] = chain.from_iterable(own) if varies else repeat(next(own)[0])
@@ -119,7 +139,7 @@ class Delays:
             [axis for axis in every if axis not in (*some, *time)] for some in left_out for time in ((), ("tti",))
         ]
         if label := contents.texts.get(f"{self.name}_axes"):
-            options = [parse_axes(self._where, "the file's own label", label, shape, contents.drops_ones, True)]
+            options = [parse_axes(self._where, "the file's own label", label, self._array, contents.drops_ones, True)]
         exact = [axes for axes in options if tuple(sizes.get(axis, 1) for axis in axes) == shape]
         long = [[axis for axis in axes if sizes.get(axis, 1) > 1] for axes in options]
         loose = [axes for axes in long if [sizes[axis] for axis in axes] == [size for size in shape if size > 1]]

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -17,14 +17,16 @@ from emulator.readers.mobility.samples import Samples
 from emulator.readers.mobility.tracks import Tracks
 from emulator.readers.mobility.untitled import known_table
 from emulator.readers.text.limits import within_memory
-from emulator.readers.text.source import InputFile, TextFile, open_input
+from emulator.readers.text.opening import TABLE_FORMATS, open_input
+from emulator.readers.text.sheets import Sheet
+from emulator.readers.text.source import InputFile, TextFile
 from emulator.readers.text.xml import root_name
 from scenarios.errors import InputError, shown
-from scenarios.file_sections import LengthUnit, MobilitySettings
+from scenarios.file_sections import Coordinates, LengthUnit, MobilitySettings
 from scenarios.keys import tidy, validate
 
 _XML_READERS = {"fcd-export": read_fcd, "gpx": read_gpx}
-_FORMATS = "SUMO FCD (sumo --fcd-output), ns-2, ns-3, BonnMotion, GPX, CSV or Parquet"
+_FORMATS = f"SUMO FCD (sumo --fcd-output), ns-2, ns-3, BonnMotion, GPX, {TABLE_FORMATS}"
 
 
 class Trace(NamedTuple):
@@ -40,18 +42,22 @@ def load_mobility(
     *,
     columns: Mapping[str, str | int] | None = None,
     time_format: str | float | None = None,
-    coordinates: Literal["metres", "degrees"] | None = None,
+    coordinates: Coordinates | None = None,
     length_unit: LengthUnit | None = None,
     skip_rows: int | None = None,
     waypoints: Literal["2d", "3d"] | None = None,
     after_last: Literal["stay", "leave"] | None = None,
     max_speed_kmh: float | None = None,
+    where: Mapping[str, str | float | Sequence[str | float]] | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
 ) -> Tracks:
-    """Read a SUMO FCD, ns-2, ns-3, BonnMotion, GPX, CSV or Parquet trace. Text may be gzipped.
+    """Read a SUMO FCD, ns-2, ns-3, BonnMotion, GPX, CSV, Excel, Parquet or GeoJSON trace. Text may be gzipped.
 
     Each option is the scenario key `mobility.NAME`. For a table, `columns` gives the title or number of the column
-    for any of the roles id, time, date, x, y, longitude and latitude, and `time_format` is a unit such as "ms",
-    the seconds in a frame, or a strptime pattern. An option is needed only where the file leaves it open;
+    for any of the roles id, time, date, x, y, longitude, latitude and position. `time_format` is a unit such as
+    "ms", the seconds in a frame, or a strptime pattern. `where` keeps the rows that have these values in these
+    columns. An option is needed only where the file leaves it open;
     InputError, or a warning at the end of `description`, then says which to give.
     """
     options = {
@@ -63,6 +69,9 @@ def load_mobility(
         "waypoints": waypoints,
         "after_last": after_last,
         "max_speed_kmh": max_speed_kmh,
+        "where": where,
+        "sheet": sheet,
+        "encoding": encoding,
     }
     given = {"mobility": {key: value for key, value in options.items() if value is not None}}
     tracks, _, warnings = read_trace(Path(path), validate(tidy(given, "load_mobility"), "load_mobility").mobility)
@@ -72,16 +81,16 @@ def load_mobility(
 
 def read_trace(path: Path, settings: MobilitySettings) -> Trace:
     """Read a trace as a scenario's settings say."""
-    file = open_input(path, _FORMATS)
     with within_memory(path):
+        file = open_input(path, "mobility", settings, _FORMATS)
         samples = _read(file, settings)
-        if not samples.is_table and (settings.columns or settings.time_format or settings.skip_rows):
-            file.warn(f"is {samples.format}, so mobility.columns, time_format and skip_rows, for tables, are not used")
+        if not samples.is_table and (settings.columns or settings.time_format or settings.skip_rows or settings.where):
+            file.warn(f"is {samples.format}, so mobility.columns, time_format, skip_rows and where are not used")
         return Trace(build_tracks(file, samples, settings), samples.id_title, file.warnings)
 
 
 def _read(file: InputFile, settings: MobilitySettings) -> Samples:
-    if not isinstance(file, TextFile):
+    if isinstance(file, Sheet) or not isinstance(file, TextFile):
         return read_positions(file, settings)
     if re.match(r"\s*<[?!A-Za-z]", file.head):
         root = root_name(file)

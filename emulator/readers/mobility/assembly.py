@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from emulator.readers.mobility.plausibility import check_clashes, check_movement
-from emulator.readers.mobility.samples import Samples, could_be_degrees
+from emulator.readers.mobility.samples import Samples, seem_degrees
 from emulator.readers.mobility.tracks import Projection, Track, Tracks, middle_of
 from emulator.readers.text.limits import MAX_MAGNITUDE, MAX_TRACKS, check_count
-from emulator.readers.text.places import LENGTHS_M, Coordinates
+from emulator.readers.text.places import LENGTHS_M, Frame, degrees_or_metres, is_latitude_first
 from emulator.readers.text.source import InputFile
 from emulator.readers.text.words import counted
 from protocols.arrays import Floats, Ints
@@ -59,22 +59,17 @@ def _to_metres(file: InputFile, samples: Samples, settings: MobilitySettings) ->
         return None, f"{unit}, turned into metres"
     if unit:
         raise InputError(f"{file.path}: is in degrees, so take away mobility.length_unit={unit}")
-    if samples.coordinates is None and np.abs(samples.x).max() <= 90 < np.abs(samples.y).max() <= 180:
+    key = "mobility.coordinates" if samples.is_table else None
+    if samples.coordinates is None and is_latitude_first(file, samples.x, samples.y, settings.coordinates, key):
         samples.x, samples.y = samples.y, samples.x
-        file.note("x taken as the latitude, as y cannot be one")
-    elif samples.coordinates is None and samples.is_table and np.abs(samples.x).max() <= 90:
-        file.note("x taken as the longitude (if not, name mobility.columns.latitude and mobility.columns.longitude)")
     projection = _projection_for(file, samples)
     samples.x, samples.y = projection.metres(samples.x, samples.y)
     return projection, "degrees, projected to metres about longitude {:.5f}, latitude {:.5f}".format(*projection)
 
 
-def _surely_metres(file: InputFile, samples: Samples, length_unit: str | None) -> Coordinates:
-    if not length_unit and could_be_degrees(samples):
-        raise InputError(
-            f"{file.path}: x and y stay within 1 of ({samples.x[0]:g}, {samples.y[0]:g}), so they may be longitude "
-            "and latitude; say which with --set mobility.coordinates=degrees or --set mobility.coordinates=metres"
-        )
+def _surely_metres(file: InputFile, samples: Samples, length_unit: str | None) -> Frame:
+    if not length_unit and seem_degrees(samples):
+        raise degrees_or_metres(file, "mobility", samples.x, samples.y)
     return "metres"
 
 

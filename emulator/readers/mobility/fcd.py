@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from emulator.readers.mobility.samples import Collector, Samples, could_be_degrees
+from emulator.readers.mobility.samples import Collector, Samples, seem_degrees
 from emulator.readers.text.numbers import plain_number
-from emulator.readers.text.places import Coordinates
+from emulator.readers.text.places import Frame
 from emulator.readers.text.source import TextFile
 from emulator.readers.text.xml import XmlReader
 from protocols.arrays import Flags, Ints
@@ -28,7 +28,7 @@ def read_fcd(file: TextFile) -> Samples:
     if ids and samples.stretch is not None:
         is_person = np.array([kind == "person" for kind, _ in reader.users])
         samples.stretch = _stretches(samples.user, samples.stretch, is_person)
-        if reader.geographic or could_be_degrees(samples):
+        if reader.geographic or seem_degrees(samples):
             _judge_by_speed(file, samples, reader.speed_sum_mps / len(samples.user))
     return samples
 
@@ -54,7 +54,7 @@ def _judge_by_speed(file: TextFile, samples: Samples, mean_speed_mps: float) -> 
     same_user = np.diff(samples.user[order]) == 0
     moved = np.hypot(np.diff(samples.x[order]), np.diff(samples.y[order]))[same_user].sum()
     travelled_m = mean_speed_mps * np.diff(samples.times_s[order])[same_user].sum()
-    shown_to_be: Coordinates = "degrees" if travelled_m > _DEGREE_M * moved else "metres"
+    shown_to_be: Frame = "degrees" if travelled_m > _DEGREE_M * moved else "metres"
     if moved > 0 and travelled_m > 0 and shown_to_be != samples.coordinates:
         samples.coordinates = shown_to_be
         file.note(f"the speeds show x and y to be {shown_to_be}")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.readers.mobility.samples import JUMP_S, Samples
+from emulator.readers.text.places import WIDE_M
 from emulator.readers.text.source import InputFile
 from emulator.readers.text.words import counted
 from protocols.arrays import Flags, Ints
@@ -13,7 +14,6 @@ _SAME_PLACE_M = 100.0  # what a fast user covers within one tick of a coarse clo
 _NOISE_M = 20.0  # of a satellite fix; a shorter step is no jump, however little time it takes
 _FAST_KMH = 300.0
 _SLOW_KMH = 0.1
-_WIDE_M = 2e6
 _SAMPLED_STEPS = 50_000
 _DEFAULT_MAX_SPEED_KMH = MobilitySettings.model_fields["max_speed_kmh"].default
 
@@ -75,7 +75,7 @@ def check_movement(file: InputFile, samples: Samples, settings: MobilitySettings
             file.warn(f"users mostly move at {usual_kmh:,.0f} km/h; {units}, or set mobility.max_speed_kmh")
         elif brisk_kmh < _SLOW_KMH and samples.is_table and not (settings.time_format or settings.length_unit):
             file.warn(f"users hardly ever move faster than {brisk_kmh:.2g} km/h; {units}")
-    if (extent_m := max(np.ptp(samples.x), np.ptp(samples.y))) > _WIDE_M:
+    if (extent_m := max(np.ptp(samples.x), np.ptp(samples.y))) > WIDE_M:
         file.warn(f"the positions span {extent_m / 1e3:,.0f} km, far more than a cell; remove stray ones, or {units}")
 
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from emulator.readers.mobility.samples import Samples
 from emulator.readers.text.column import Labels
-from emulator.readers.text.numbers import Numbers
-from emulator.readers.text.places import PLACE_ROLES, PLACES, coordinates_of
+from emulator.readers.text.places import PLACE_ROLES, PLACES, PlaceColumns
 from emulator.readers.text.roles import Layout, label_role
 from emulator.readers.text.source import InputFile
-from emulator.readers.text.table import ColumnReader, Columns, Source, Table
+from emulator.readers.text.table import ONE_USER, ColumnReader, Columns, Source, Table
 from emulator.readers.text.times import TIME_OR_FRAME_ROLES, Times, time_roles
 from emulator.readers.text.words import USER_NAMES, counted, key_of
 from protocols.arrays import Floats, Ints
@@ -32,37 +31,33 @@ _SHORTER_STEPS = 5  # how much telling users apart must shorten the steps betwee
 
 def read_positions(file: InputFile, settings: MobilitySettings, format: str | None = None) -> Samples:
     """Read a table. Rows without a position are left out. `format` names the tool that wrote it, if known."""
-    table = Table(file, _LAYOUT, settings.columns, settings.skip_rows)
+    table = Table(file, _LAYOUT, settings)
     has_both_kinds = {key_of(title) for kind in _SUMO_KINDS for title in kind.values()} <= {*map(key_of, table.titles)}
     if has_both_kinds and set(settings.columns) <= set(TIME_OR_FRAME_ROLES):
-        tables = (Table(file, _LAYOUT, settings.columns | kind, settings.skip_rows) for kind in _SUMO_KINDS)
+        each_kind = (settings.model_copy(update={"columns": settings.columns | kind}) for kind in _SUMO_KINDS)
+        tables = (Table(table.file, _LAYOUT, own) for own in each_kind)
         return _joined(f"SUMO {table.format}", *(_read(each, settings, None, notes_gaps=False) for each in tables))
     return _read(table, settings, format, notes_gaps=True)
 
 
 def _read(table: Table, settings: MobilitySettings, format: str | None, notes_gaps: bool) -> Samples:
-    place = table.choose(PLACES)
-    mark = table.decimal_mark([*place, *time_roles(table)])
+    place_columns = PlaceColumns(table, settings)
+    place = place_columns.roles
+    mark = table.decimal_mark([*place_columns.number_roles, *time_roles(table)])
     times = Times(table, mark, settings.time_format)
     labels = {column: Labels(allow_blank=True) for column in table.found.get("id", [])}
-    numbers = {table.column(role): Numbers(mark, allow_missing=True) for role in place}
-    readers: list[tuple[Source, ColumnReader]] = [(times.source, times.reader), *numbers.items(), *labels.items()]
-    values = table.read(dict(readers))
-    times_s, x, y = times.seconds(values[times.source]), *(values[column] for column in numbers)
-    coordinates = None if settings.length_unit and place[0] == "x" else coordinates_of(table, place)
+    readers: dict[Source, ColumnReader] = {times.source: times.reader} | place_columns.readers(mark)
+    readers.update(labels.items())
+    values = table.read(readers)
+    times_s = times.seconds(values[times.source])
+    x, y, coordinates = places = place_columns.places(values)
     if not settings.length_unit:
-        x, y = (
-            axis if table.scale(role) == 1 else axis * table.scale(role)
-            for axis, role in zip((x, y), place, strict=True)
-        )
         _doubt_metres(table, place[0])
-    placed = ~(np.isnan(x) | np.isnan(y))
-    if coordinates == "degrees":
-        placed &= (x != 0) | (y != 0)  # what receivers write before they have a fix
+    placed = places.is_placed
     rows = slice(None) if placed.all() else np.flatnonzero(placed)
     if notes_gaps and not placed.all():
         table.file.note(f"{counted(int((~placed).sum()), 'row')} without a position left out")
-    may_number_rows = "id" not in table.stated and bool(np.ptp(times_s))
+    may_number_rows = "id" not in settings.columns and bool(np.ptp(times_s))
     choices = _id_columns(table, labels, values, np.flatnonzero(~placed), may_number_rows)
     sources = table.describe([*times.roles, *place])
     id_title = None
@@ -74,7 +69,7 @@ def _read(table: Table, settings: MobilitySettings, format: str | None, notes_ga
     else:
         ids = ["0"]
         user = np.zeros(len(times_s), np.int64)
-        table.file.note("no column tells users apart, so all rows are one user")
+        table.note_default(ONE_USER, [*times.roles, *place])
     if choices[1:]:
         table.file.note(f"set mobility.columns.id to tell users by {shown(table.titles[choices[1]])} instead")
     samples = Samples(
@@ -82,7 +77,7 @@ def _read(table: Table, settings: MobilitySettings, format: str | None, notes_ga
     )
     samples.id_title = id_title
     samples.is_table = True
-    if "id" not in table.stated:
+    if "id" not in settings.columns:
         samples.id_flag = _better_id(table, [*times.roles, *place], user, times_s, x, y)
     return samples
 

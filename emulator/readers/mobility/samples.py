@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.readers.text.limits import MAX_ROWS, MAX_TRACKS, check_count
-from emulator.readers.text.places import Coordinates
+from emulator.readers.text.places import Frame, could_be_degrees
 from emulator.readers.text.source import TextFile
 from protocols.arrays import Floats, Ints
 
@@ -23,7 +23,7 @@ class Samples:
     times_s: Floats
     x: Floats
     y: Floats
-    coordinates: Coordinates | None  # None where the file does not say
+    coordinates: Frame | None  # None where the file does not say
     stretch: Ints | None = None  # a user is absent between two samples that differ in this
     last_s: Floats | None = None  # for each user, until when it stays at its last position
     id_title: str | None = "id"
@@ -53,14 +53,12 @@ class Collector:
             check_count(self._file.path, user + 1, MAX_TRACKS, "users")
             check_count(self._file.path, len(self._numbers) // 5, MAX_ROWS, "positions")
 
-    def samples(self, format: str, ids: list[str], coordinates: Coordinates | None) -> Samples:
+    def samples(self, format: str, ids: list[str], coordinates: Frame | None) -> Samples:
         """All that was taken."""
         user, times_s, x, y, stretch = np.frombuffer(self._numbers).reshape(-1, 5).T
         return Samples(format, ids, user.astype(np.int64), times_s, x, y, coordinates, stretch.astype(np.int64))
 
 
-def could_be_degrees(samples: Samples) -> bool:
-    """Whether all points are valid as degrees, in either order, and so close that metres would make no sense."""
-    ranges = np.array([[axis.min(), axis.max()] for axis in (samples.x, samples.y)])
-    lesser, greater = np.sort(np.abs(ranges).max(axis=1))
-    return bool(lesser <= 90 and greater <= 180 and 0 < np.diff(ranges).max() < 1)
+def seem_degrees(samples: Samples) -> bool:
+    """Whether all points are valid as degrees, and so close that metres would make no sense."""
+    return could_be_degrees(samples.x, samples.y) and bool(0 < max(np.ptp(samples.x), np.ptp(samples.y)) < 1)

@@ -1,23 +1,25 @@
 """Finding where a text table's rows begin: its header if it has one, a row of units, and its delimiter."""
 
 import csv
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
+from emulator.readers.text.coordinates import pair_in
 from emulator.readers.text.dates import is_stamp
 from emulator.readers.text.limits import MAX_COLUMNS
 from emulator.readers.text.numbers import is_number
 from emulator.readers.text.roles import Found, Layout, is_column_number
 from emulator.readers.text.source import TextFile
-from emulator.readers.text.words import counted, key_of, listed
+from emulator.readers.text.words import MANY_LISTED, counted, key_of, listed
 from scenarios.errors import set_flag, shown
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
 _SEARCHED_LINES = 200
 _SEARCHED_CHARACTERS = 1_000_000
 _MOST_OFFERED = 3
+_QUOTED_CELL = re.compile(r'[,;|]"')
 
 
 @dataclass
@@ -52,43 +54,51 @@ def find_header(file: TextFile, layout: Layout, stated: Mapping[str, str], skip_
             if not best.units and _are_units(cells, best, layout):
                 best = replace(best, lines_above_rows=number, units=cells)
                 continue
-        for header in _readings(number, line, layout, stated):
+        for header in _readings(file, number, line, layout, stated):
             if layout.lacking(header.found) or not set(stated) <= set(header.found):
                 continue
             if set(header.found) > numbered:
-                best = header if not best or len(header.found) > len(best.found) else best
+                best = header if not best or _rank(header) > _rank(best) else best
                 break
             if not best and _starts_rows(header, lines[at:], layout):
                 return _by_number(file, header, lines[:at], layout)
     if best:
         return best
-    header, row = _likeliest(lines, layout, stated)
-    raise file.error(header.lines_above_rows, what_is_lacking(header, row, layout, stated))
+    header, row = _likeliest(file, lines, layout, stated)
+    raise file.error(header.lines_above_rows, what_is_lacking(header, row, layout, stated) + file.doubt)
+
+
+def _rank(header: Header) -> tuple[int, bool]:
+    """Of two lines with as many roles, the one that is split at spaces is more likely a remark."""
+    return len(header.found), header.delimiter != " " and len(header.titles) > 1
 
 
 def what_is_lacking(header: Header, row: Sequence[str], layout: Layout, stated: Mapping[str, str]) -> str:
     """Why titles do not meet a layout's needs, and the remedy. `row` lies under them."""
     key = f"{layout.section}.columns"
-    among = listed(header.titles) or "none"
+    among = listed(header.titles, MANY_LISTED) or "none"
+    pairs = [at + 1 for at, cell in enumerate(row) if not is_number(cell) and pair_in(cell)]
+    both = f". Column {pairs[0]} may hold both coordinates; if so, give it the role position instead" if pairs else ""
+    both = both if "position" in layout.roles else ""
     if absent := [role for role in stated if role not in header.found]:
-        return f"there is no column {shown(stated[absent[0]])} among {among}; correct {key}.{absent[0]}"
+        return f"there is no column {shown(stated[absent[0]])} among {among}; correct {key}.{absent[0]}{both}"
     lacking = layout.lacking(header.found)
     if not lacking:
-        return f"no row has numbers in the stated columns; correct {key}, which counts from 1"
+        return f"no row has numbers in the stated columns; correct {key}, which counts from 1{both}"
     keys = ", ".join(f"{key}.{role}" for role in lacking)
     others = [role for role in layout.roles if role not in (*lacking, *header.found)]
     opening = "" if header.found else layout.other_formats
     if set(header.found) <= set(stated) and any(map(_is_value, header.titles)):
         return (
             f"{opening}it has no titles over {among}; give column numbers, from 1, as {keys} "
-            f"(the other roles are {', '.join(others)})"
+            f"(the other roles are {', '.join(others)}){both}"
         )
     remedy = f"give the title or number of each as {keys} (the other roles are {', '.join(others)})"
     taken = {column for columns in header.found.values() for column in columns}
     spare = [at for at, cell in enumerate(row[: len(header.titles)]) if at not in taken and _is_value(cell)]
     if len(lacking) == 1 and 0 < len(spare) <= _MOST_OFFERED:
         remedy = f"if it is there, name it: {' or '.join(column_flag(keys, header.titles, at) for at in spare)}"
-    return f"{opening}no column is recognised as {' or '.join(lacking)} among {among}; {remedy}"
+    return f"{opening}no column is recognised as {' or '.join(lacking)} among {among}; {remedy}{both}"
 
 
 def column_flag(key: str, titles: Sequence[str], column: int) -> str:
@@ -111,9 +121,11 @@ def _first_lines(file: TextFile, skipped: int) -> list[tuple[int, str]]:
     return lines
 
 
-def _readings(number: int, line: str, layout: Layout, stated: Mapping[str, str]) -> Iterator[Header]:
+def _readings(file: TextFile, number: int, line: str, layout: Layout, stated: Mapping[str, str]) -> Iterator[Header]:
     """A line taken as titles, under each delimiter."""
-    for delimiter in _DELIMITERS:
+    for delimiter in file.delimiters:
+        if delimiter == " " and _QUOTED_CELL.search(line):  # it has shown another delimiter
+            continue
         titles = _split(line, delimiter)
         yield Header(number, delimiter, titles, layout.match(titles, stated))
 
@@ -137,7 +149,8 @@ def _measured(cells: Sequence[str], found: Found, layout: Layout) -> dict[str, s
 
 
 def _is_data(cells: Sequence[str], found: Found, layout: Layout) -> bool:
-    return all(map(_is_value, _measured(cells, found, layout).values()))
+    measured = _measured(cells, found, layout)
+    return all(pair_in(cell) if layout.roles[role].values == 2 else _is_value(cell) for role, cell in measured.items())
 
 
 def _are_units(cells: Sequence[str], header: Header, layout: Layout) -> bool:
@@ -169,11 +182,14 @@ def _by_number(file: TextFile, first_row: Header, above: Sequence[tuple[int, str
     return header
 
 
-def _likeliest(lines: Sequence[tuple[int, str]], layout: Layout, stated: Mapping[str, str]) -> tuple[Header, list[str]]:
+def _likeliest(
+    file: TextFile, lines: Sequence[tuple[int, str]], layout: Layout, stated: Mapping[str, str]
+) -> tuple[Header, list[str]]:
     """The line that is most like a header, and the last of the rows under it."""
 
     def likeness(header: Header) -> tuple[int, bool, int]:
         return len(header.found), len(header.titles) > 1 and header.delimiter != " ", len(header.titles)
 
-    header = max((each for number, line in lines for each in _readings(number, line, layout, stated)), key=likeness)
+    readings = (each for number, line in lines for each in _readings(file, number, line, layout, stated))
+    header = max(readings, key=likeness)
     return header, _split(lines[-1][1], header.delimiter)

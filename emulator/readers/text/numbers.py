@@ -37,6 +37,11 @@ def is_number(text: str) -> bool:
     return any(map(str.isdigit, text)) and any(form.fullmatch(text) for form in _WRITTEN_WITH.values())
 
 
+def is_missing(text: str) -> bool:
+    """Whether a cell is blank, or says that there is no value."""
+    return _in_ascii(text).lower() in _MISSING
+
+
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The mark shown by the first cell that can be read only one way."""
     for text in texts:

@@ -16,6 +16,7 @@ from scenarios.errors import InputError, shown
 from scenarios.text import open_file
 
 _BATCH_ROWS = 16_384
+_BINARY_KINDS = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
 
 
 class ParquetRows:
@@ -31,15 +32,20 @@ class ParquetRows:
             unpacked_bytes = sum(group.total_byte_size for group in groups)
             if problem := expansion_problem(file.path.stat().st_size, unpacked_bytes, FREE_ARRAY_BYTES):
                 raise InputError(f"{file.path}: {problem}")
-            self.titles: list[str] = [each.name for each in parquet.schema_arrow if not pa.types.is_nested(each.type)]
+            fields = list(parquet.schema_arrow)
+        self._plain = [at for at, field in enumerate(fields) if not pa.types.is_nested(field.type)]
+        self.titles: list[str] = [fields[at].name for at in self._plain]
+        self.units: list[str] = [
+            fields[at].type.unit if pa.types.is_duration(fields[at].type) else "" for at in self._plain
+        ]
 
     def batches(self) -> Generator[Batch, None, None]:
         """All the rows."""
         with self._opened() as parquet:
             above = 0
-            for whole in parquet.iter_batches(_BATCH_ROWS, columns=self.titles):
+            for whole in parquet.iter_batches(_BATCH_ROWS):  # titles may repeat, so columns go by their places
                 skipped = min(max(self._skip_rows - above, 0), len(whole))
-                if len(rows := whole.slice(skipped)):
+                if len(rows := whole.select(self._plain).slice(skipped)):
                     yield Batch(partial(self._typed, rows), partial(self._chunks, rows, above + skipped))
                 above += len(whole)
 
@@ -65,7 +71,11 @@ class ParquetRows:
         yield {column: Cells(self._file, self.titles[column], texts[column], numbers) for column in wanted}
 
     def _texts(self, values: Any, blank: str | None = "") -> Any:
+        if isinstance(values.type, pa.BaseExtensionType):  # such as UUID
+            values = values.storage
         with self._reporting_damage():
+            if any(is_kind(values.type) for is_kind in _BINARY_KINDS):
+                values = pa.array([cell and _text_of(cell) for cell in values.to_pylist()], pa.string())
             texts = values.cast(pa.string())
             texts.validate(full=True)
             return texts if blank is None else texts.fill_null(blank)
@@ -82,3 +92,9 @@ class ParquetRows:
         except (pa.ArrowException, OSError, UnicodeError) as error:
             problem = f"is cut short, damaged or not a plain table ({shown(str(error))})"
             raise InputError(f"{self._file.path}: {problem}; write it again, or as CSV") from None
+
+
+def _text_of(cell: bytes) -> str:
+    """Some writers store text as bytes. Other bytes, such as a UUID's, become hexadecimal digits."""
+    text = cell.decode(errors="replace")
+    return text if text.isprintable() and "\ufffd" not in text else cell.hex()

@@ -1,26 +1,25 @@
 """A user's file with what there is to say about it, and a text file, plain or gzipped, read as a stream."""
 
 import gzip
-import re
 import zlib
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 
 from emulator.readers.text.limits import FREE_TEXT_BYTES, MAX_LINE_CHARACTERS, check_count, expansion_problem
 from emulator.readers.text.words import warning
-from scenarios.errors import InputError
-from scenarios.text import Decoder, open_file
+from scenarios.errors import InputError, shown
+from scenarios.text import Decoder, code_page_called, open_file
 
 _BLOCK_BYTES = 1 << 18
 _PIECE_CHARACTERS = 1 << 23
 _GZIP = b"\x1f\x8b"
-_PARQUET = b"PAR1"
-_JSON = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[[-+\d\s.,eE]*\]\s*$)')
+PARQUET = b"PAR1"
+_CODE_PAGES = "gbk (Chinese), cp932 (Japanese), cp949 (Korean), cp1251 (Cyrillic) or cp1250 (Central European)"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a ZIP archive or a spreadsheet; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    _PARQUET: "a gzipped Parquet file; unpack it",
+    b"PK\x03\x04": "a ZIP archive, or a spreadsheet that is not a whole .xlsx; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel workbook; save it as plain .xlsx, or save the sheet as CSV",
+    PARQUET: "a gzipped Parquet file; unpack it",
     b"BZh9": "packed with bzip2; unpack it, or use gzip",
     b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
@@ -31,12 +30,24 @@ _NOT_TEXT = {
 
 
 class InputFile:
-    """Gathers what the user should know about how a file was read."""
+    """Gathers what the user should know about how a file was read.
+
+    Attributes:
+        doubt: What else may be why a title or a value is not found, as the end of a message.
+    """
+
+    format = "Parquet"
+    has_own_degrees = False  # the format itself gives a longitude and a latitude
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.doubt = ""
         self.notes: list[str] = []
         self.warnings: list[str] = []
+
+    def choices(self) -> Iterator["InputFile"]:
+        """What may hold the table. Only a workbook has several."""
+        yield self
 
     def note(self, remark: str) -> None:
         """Add a remark to the description."""
@@ -53,29 +64,33 @@ class InputFile:
 
     def error(self, line: int, problem: str) -> InputError:
         """The error for a problem on one line, or in one row of a table that has no lines."""
-        return InputError(f"{self.path}, {'line' if isinstance(self, TextFile) else 'row'} {line}: {problem}")
+        return InputError(f"{self.path}, {self.place(line)}: {problem}")
 
-
-def open_input(path: Path, formats: str) -> InputFile:
-    """A TextFile, or an InputFile for Parquet. `formats` are those that the caller reads, for a refusal."""
-    with open_file(path) as stream:
-        if stream.read(len(_PARQUET)) == _PARQUET:
-            return InputFile(path)
-    file = TextFile(path)
-    if _JSON.match(file.head):
-        raise InputError(f"{path}: is JSON; it must be {formats}")
-    return file
+    def place(self, line: int) -> str:
+        """Words for where that is."""
+        return f"row {line}"
 
 
 class TextFile(InputFile):
     """Each pass opens the file anew, and closes it when the pass ends or is dropped."""
 
-    def __init__(self, path: Path) -> None:
+    format = "CSV"
+    delimiters: tuple[str, ...] = (",", ";", "\t", "|", " ")
+
+    def __init__(self, path: Path, encoding: str | None, encoding_key: str) -> None:
         super().__init__(path)
+        self._encoding_key = encoding_key
+        self._code_page = code_page_called(encoding) if encoding else None
+        if encoding and not self._code_page and not encoding.lower().startswith("utf"):  # Unicode shows itself
+            raise InputError(f"{encoding_key} is {shown(encoding)}; it must be a code page, such as {_CODE_PAGES}")
         with closing(self.blocks()) as blocks:
             self.head = next(blocks, "")
         if not self.head.strip():
             raise InputError(f"{path}: is empty; is it the right file?")
+
+    def place(self, line: int) -> str:
+        """Words for where that is."""
+        return f"line {line}"
 
     def blocks(self) -> Generator[str, None, None]:
         """The text in pieces of bounded size."""
@@ -83,9 +98,14 @@ class TextFile(InputFile):
         with closing(self._unpacked()) as unpacked:
             for block in unpacked:
                 decoder = decoder or self._decoder_for(block)
-                yield decoder.decode(block, final=len(block) < _BLOCK_BYTES)
-        if decoder and decoder.assumed_code_page:
-            self.note("not UTF-8, so read as Windows-1252 (save it as UTF-8 if names look wrong)")
+                text = decoder.decode(block, final=len(block) < _BLOCK_BYTES)
+                if decoder.assumed_code_page:
+                    self.note(f"not UTF-8, so read as Windows-1252 (if names look wrong, see {self._encoding_key})")
+                    self.doubt = (
+                        f". The file is not UTF-8; if its text looks garbled, save it as UTF-8, or set "
+                        f"{self._encoding_key} to its code page, such as {_CODE_PAGES}"
+                    )
+                yield text
 
     def pieces(self, skipped_lines: int) -> Generator[tuple[int, str], None, None]:
         """Runs of whole lines, each with the number of lines above it. The first is short."""
@@ -130,7 +150,7 @@ class TextFile(InputFile):
         for magic, what in _NOT_TEXT.items():
             if head.startswith(magic):
                 raise InputError(f"{self.path}: is {what}")
-        return Decoder(self.path, head)
+        return Decoder(self.path, head, self._code_page)
 
     def _unpacked(self) -> Generator[bytes, None, None]:
         """Whole blocks, then one that is short or empty."""

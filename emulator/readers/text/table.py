@@ -1,6 +1,6 @@
-"""A CSV or Parquet table as columns. Every reader of tables goes through it, so that all follow the same rules."""
+"""A table as columns. Every reader of tables goes through it, so that all follow the same rules."""
 
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any, Protocol
 
@@ -11,14 +11,17 @@ from emulator.readers.text.column import ArrowColumn, BulkType, Cells, tidy
 from emulator.readers.text.header import Header, column_flag, find_header, what_is_lacking
 from emulator.readers.text.limits import MAX_ROWS, check_count
 from emulator.readers.text.numbers import EITHER_WAY, decimal_mark, is_number
-from emulator.readers.text.roles import Layout
+from emulator.readers.text.opening import TableSettings
+from emulator.readers.text.roles import NO_COLUMN, Layout
 from emulator.readers.text.rows import Batch, Chunk, TextRows
 from emulator.readers.text.source import InputFile, TextFile
-from emulator.readers.text.words import key_of
+from emulator.readers.text.where import Where
+from emulator.readers.text.words import MANY_LISTED, key_of, listed
 from scenarios.errors import InputError, shown
 
 Source = int | tuple[int, int]  # a column, or two whose cells are joined, as a date and a time of day are
 Columns = dict[Source, NDArray[Any]]
+ONE_USER = "no column tells users apart, so all rows are one user"
 
 
 class ColumnReader(Protocol):
@@ -37,26 +40,39 @@ class ColumnReader(Protocol):
 class Table:
     """A table whose columns have been matched to a layout's roles."""
 
-    def __init__(self, file: InputFile, layout: Layout, stated: Mapping[str, str], skip_rows: int | None) -> None:
-        self.file = file
-        self.layout = layout
-        self.stated = stated
-        layout.check(stated)
-        if isinstance(file, TextFile):
-            self.format = "CSV"
-            self._header = find_header(file, layout, stated, skip_rows)
-            self._batches = TextRows(file, self._header).batches
+    def __init__(self, file: InputFile, layout: Layout, settings: TableSettings) -> None:
+        """Of a workbook's sheets, it is the first that has the columns."""
+        layout.check(settings.columns)
+        self.stated = {role: title for role, title in settings.columns.items() if title != NO_COLUMN}
+        self.layout = layout.without(settings.columns.keys() - self.stated.keys())
+        refusals = []
+        for self.file in file.choices():
+            try:
+                self._header, self._all_batches = self._find_rows(settings.skip_rows)
+                break
+            except InputError as refusal:
+                refusals.append(refusal)
         else:
-            from emulator.readers.text.parquet import ParquetRows
-
-            rows = ParquetRows(file, skip_rows or 0)
-            self.format = "Parquet"
-            self._header = Header(0, "", rows.titles, layout.match(rows.titles, stated))
-            self._batches = rows.batches
-            if layout.lacking(self._header.found) or not set(stated) <= set(self._header.found):
-                raise InputError(f"{file.path}: {what_is_lacking(self._header, [], layout, stated)}")
+            raise refusals[0] if refusals else InputError(f"{file.path}: is empty; is it the right file?")
+        self.format = self.file.format
         self.titles = self._header.titles
         self.found = self._header.found
+        self.where = Where(self.file, layout.section, self.titles, settings.where)
+
+    def _find_rows(self, skip_rows: int | None) -> tuple[Header, Callable[[], Generator[Batch, None, None]]]:
+        if isinstance(self.file, TextFile):
+            header = find_header(self.file, self.layout, self.stated, skip_rows)
+            return header, TextRows(self.file, header).batches
+        from emulator.readers.text.parquet import ParquetRows
+
+        rows = ParquetRows(self.file, skip_rows or 0)
+        header = Header(0, "", rows.titles, self.layout.match(rows.titles, self.stated), rows.units)
+        if self.layout.lacking(header.found) or not set(self.stated) <= set(header.found):
+            raise InputError(f"{self.file.path}: {what_is_lacking(header, [], self.layout, self.stated)}")
+        return header, rows.batches
+
+    def _batches(self) -> Generator[Batch, None, None]:
+        return self.where.kept(self._all_batches())
 
     def column(self, role: str) -> int:
         """The best column for a role."""
@@ -99,9 +115,9 @@ class Table:
         """The option that gives a column this role."""
         return column_flag(f"{self.layout.section}.columns.{role}", self.titles, column)
 
-    def decimal_mark(self, roles: Iterable[str]) -> str | None:
+    def decimal_mark(self, roles: Sequence[str]) -> str | None:
         """What the first rows of these columns show, or else what goes with the delimiter."""
-        columns = self.first_rows(map(self.column, roles))
+        columns = self.first_rows(map(self.column, roles)) if roles else []
         mark = decimal_mark(text for cells in columns for text in cells.texts)
         if mark or self._header.delimiter != ";":
             return mark
@@ -136,12 +152,38 @@ class Table:
                 return list(chunk.values())
         raise self._no_rows()
 
-    def spare_labels(self, used: Iterable[str]) -> dict[int, NDArray[np.intp]]:
+    def texts_of(self, columns: Sequence[int], rows: NDArray[Any]) -> dict[int, list[str]]:
+        """The cells of some columns in some rows, which are given in order, by their places among those read."""
+        texts: dict[int, list[str]] = {column: [] for column in columns}
+        if not columns:
+            return texts
+        above = 0
+        with closing(self._chunks(columns)) as chunks:
+            for chunk in chunks:
+                count = len(chunk[columns[0]].texts)
+                here = rows[(rows >= above) & (rows < above + count)] - above
+                for column in columns:
+                    texts[column] += [tidy(chunk[column].texts[at]) for at in here]
+                above += count
+                if above > rows[-1]:
+                    break
+        return texts
+
+    def spare(self, used: Iterable[str]) -> list[int]:
+        """The columns beside those of these roles, and those of `where`."""
+        taken = {*map(self.column, used), *self.where.columns}
+        return [column for column in range(len(self.titles)) if column not in taken]
+
+    def note_default(self, what: str, used: Iterable[str]) -> None:
+        """Say what stands in for a role that no column plays, and which columns might have played it."""
+        titles = [self.titles[column] for column in self.spare(used) if self.titles[column]]
+        self.file.note(f"{what} (columns not used: {listed(titles, MANY_LISTED)})" if titles else what)
+
+    def spare_labels(self, used: Sequence[str]) -> dict[int, NDArray[np.intp]]:
         """The columns beside those of these roles that group the first rows, each with the rows' group numbers."""
-        taken = [self.column(role) for role in used]
-        spare = [column for column in range(len(self.titles)) if column not in taken]
+        spare = self.spare(used)
         try:
-            columns = self.first_rows([*taken[:1], *spare])[1:]
+            columns = self.first_rows([self.column(used[0]), *spare])[1:]
         except InputError:  # rows may leave out cells that nothing needs
             return {}
         groups = {}
@@ -151,9 +193,9 @@ class Table:
                 groups[column] = group
         return groups
 
-    def note_one_user(self, role: str, used: Iterable[str]) -> None:
+    def note_one_user(self, role: str, used: Sequence[str]) -> None:
         """Say that the table has no ids, and warn if a column that is not `used` looks like them."""
-        self.file.note("no column tells users apart, so all rows are one user")
+        self.note_default(ONE_USER, used)
         for column, group in self.spare_labels(used).items():
             texts = self.first_rows([column])[0].texts
             if not is_number(texts[0]) or (all(map(str.isdigit, texts)) and 2 * (group.max() + 1) <= len(group)):
@@ -178,6 +220,8 @@ class Table:
                 yield from batch.as_cells(columns)
 
     def _no_rows(self) -> InputError:
+        if self.where.columns:
+            return self.where.no_rows()
         return InputError(f"{self.file.path}: has a header but no rows; is it the right file?")
 
 

@@ -9,6 +9,7 @@ from scenarios.errors import shown
 
 USER_NAMES = ("user", "ue", "imsi", "rnti", "terminal", "mobile", "device", "node")
 _MOST_LISTED = 12
+MANY_LISTED = 50  # where the user must find one among a table's titles
 
 WARNING = "Warning: "  # a note that starts so is logged as one
 
@@ -42,7 +43,7 @@ def warning(doubt: str) -> str:
     return f"{WARNING}{doubt}."
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], most: int = _MOST_LISTED) -> str:
     """The first few of a user's names, each quoted."""
-    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(map(shown, names[:_MOST_LISTED])) + more
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(shown, names[:most])) + more

@@ -4,19 +4,21 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from itertools import count
+from itertools import count, repeat
 
 import numpy as np
 
 from emulator.readers.channels import ChannelLog
 from emulator.world.channel.fading import Fading
 from emulator.world.channel.generated import Scene, block_ttis
+from emulator.world.channel.logged_path import LoggedPath, path_of
 from emulator.world.channel.onto_prbs import OntoPrbs
-from protocols.arrays import Amplitudes
+from protocols.arrays import Amplitudes, Floats
 from scenarios.errors import InputError
 from scenarios.schema import Scenario
 
 _ROUNDING = 1e-6
+_PATH_BLOCK_TTIS = 256
 
 
 class LoggedChannel:
@@ -30,6 +32,7 @@ class LoggedChannel:
         channel = scenario.channel
         tti_s = scenario.run.tti_s
         period_s = channel.sample_period_s or log.sample_period_s
+        fill = channel.fill or ("hold" if log.is_reported else None)  # a report stands until the next
         self._log = log
         self._tti_s = tti_s
         self._ttis_a_sample = (period_s or tti_s) / tti_s
@@ -41,7 +44,7 @@ class LoggedChannel:
         if scenario.link.model == "nr" and is_regrouped and not (is_wideband or log.is_from_paths):
             self._onto_prbs = OntoPrbs(log.subcarriers, scenario)
         self.ttis: int | None = None
-        if not (is_snapshot and channel.fill):
+        if not (is_snapshot and fill):
             self.ttis = self._end_tti(log.samples - 1)
         gaps = []
         if is_wideband and self.subcarriers > 1:
@@ -52,7 +55,7 @@ class LoggedChannel:
             gaps.append(f"has one sample every {self._ttis_a_sample:g} TTIs")
         if self.ttis is None:
             gaps.append("has one sample for the whole run")
-        if gaps and channel.fill is None:
+        if gaps and fill is None:
             raise InputError(
                 f"{channel.file} {' and '.join(gaps)}; choose --set channel.fill=hold to repeat its values, "
                 "or --set channel.fill=fade to put generated fading on top"
@@ -60,11 +63,13 @@ class LoggedChannel:
         self.notes = [log.description, *log.warnings]
         if self._onto_prbs:
             self.notes.append(self._onto_prbs.note)
+        self._path, path_notes = path_of(log, scenario)
+        self.notes += path_notes
         if channel.fill == "fade":
             self.notes.append("Generated fading, at the users' speeds, lies on top of the logged channel.")
         elif gaps:
             self.notes.append(f"The log {' and '.join(gaps)}; its values are held.")
-        if is_snapshot and not channel.fill and scenario.run.ttis != 1:
+        if is_snapshot and not fill and scenario.run.ttis != 1:
             self.notes.append("The log has one sample, so the run has one TTI; --set channel.fill=hold repeats it.")
         if self._ttis_a_sample < 1 - _ROUNDING:
             self.notes.append("The log is sampled faster than the TTI; each TTI takes the sample at its start.")
@@ -72,12 +77,12 @@ class LoggedChannel:
             self.notes.append("The log has no phase, which the predictor expects; consider csi.predict=false.")
 
     def scenes(self, scenario: Scenario, speeds_kmh: Sequence[float], first_tti: int) -> Iterator[Scene]:
-        """The channel of every TTI from `first_tti` on. The log does not say where the users are."""
+        """The channel of every TTI from `first_tti` on."""
         users = self._log.users
-        nowhere_m = np.full((users, 2), np.nan)
+        places_m = _places_m(self._path, first_tti) if self._path else repeat(np.full((users, 2), np.nan))
         present = np.ones(users, np.bool_)
         shape = (users, self.subcarriers, self._log.rrhs)
-        fades = _fades(scenario, speeds_kmh, first_tti) if scenario.channel.fill == "fade" else None
+        fades = _fades(scenario, speeds_kmh, self._path, first_tti) if scenario.channel.fill == "fade" else None
         tti = first_tti
         first = bisect_right(range(self._log.samples - 1), first_tti, key=self._end_tti)
         with closing(self._log.amplitudes(first)) as samples:
@@ -86,7 +91,7 @@ class LoggedChannel:
                 end_tti = self._end_tti(number) if self.ttis else math.inf
                 while tti < end_tti:
                     amplitudes = sample * next(fades) if fades else np.broadcast_to(sample, shape).copy()
-                    yield Scene(amplitudes, nowhere_m, present)
+                    yield Scene(amplitudes, next(places_m), present)
                     tti += 1
 
     def _end_tti(self, sample: int) -> int:
@@ -96,12 +101,20 @@ class LoggedChannel:
         return math.ceil(ttis - _ROUNDING) or 1
 
 
-def _fades(scenario: Scenario, speeds_kmh: Sequence[float], first_tti: int) -> Iterator[Amplitudes]:
-    """Fading of unit mean gain, for users who move in a straight line."""
+def _places_m(path: LoggedPath, first_tti: int) -> Iterator[Floats]:
+    for start in count(first_tti, _PATH_BLOCK_TTIS):
+        yield from path.at(np.arange(start, start + _PATH_BLOCK_TTIS))
+
+
+def _fades(
+    scenario: Scenario, speeds_kmh: Sequence[float], path: LoggedPath | None, first_tti: int
+) -> Iterator[Amplitudes]:
+    """Fading of unit mean gain, for users who move along the path, or else in a straight line."""
     users = len(speeds_kmh)
     size = block_ttis(scenario)
     fading = Fading(scenario, range(users))
     no_loss_db = np.zeros((size, users, scenario.cell.rrhs))
     steps_m = np.outer(speeds_kmh, [scenario.run.tti_s / 3.6, 0])
     for start in count(first_tti, size):
-        yield from fading.amplitudes(np.arange(start, start + size)[:, None, None] * steps_m, no_loss_db)
+        ttis = np.arange(start, start + size)
+        yield from fading.amplitudes(path.at(ttis) if path else ttis[:, None, None] * steps_m, no_loss_db)

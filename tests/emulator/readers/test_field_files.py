@@ -113,7 +113,7 @@ def test_impossible_speeds_are_questioned_whatever_the_ids_are_called(tmp_path):
         ("channel", "seven_axes.npy", r"^(?!.*axes=\w+,).*Sionna.*--set channel\.axes=sionna$"),
         ("channel", "snapshot.npy", r"^(?!.*--set).*channel\.axes"),
         ("channel", "serving_only.csv", r"channel\.missing=no-path"),
-        ("channel", "rsrp.csv", r"^(?!.*columns\.real).*channel\.columns\.value=rsrp"),
+        ("channel", "rsrp.csv", r"'rsrp' does not give its unit.*channel\.unit=gain"),
         ("channel", "rays.json", "is JSON"),
         ("traffic", "rays.json", "is JSON"),
         ("channel", "unix_uneven.csv", r"from 1700000000\.003 to 1700000000\.0048 s"),

@@ -1,7 +1,9 @@
 import re
 
+import numpy as np
 import pytest
 
+from emulator import load_mobility
 from emulator.readers.sites import read_sites
 from scenarios.errors import InputError
 from scenarios.loader import load_scenario
@@ -56,3 +58,43 @@ def test_stated_columns_units_and_antennas(tmp_path):
 def test_a_bad_table_is_refused_with_the_place_and_the_remedy(tmp_path, text, words):
     with pytest.raises(InputError, match=re.escape(words)):
         read(tmp_path, text)
+
+
+def notes(tmp_path, text):
+    (tmp_path / "sites.csv").write_text(text, "utf-8")
+    return " ".join(read_sites(load_scenario("ideal", {"cell.file": tmp_path / "sites.csv"}).cell)[1])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "x,y,az,hauteur,id\n0,0,0,30,a\n",
+            "the height or the tilt, so [cell] does (columns not used: 'hauteur', 'id')",
+        ),
+        ("x,y,tilt,mech_tilt\n0,0,3,2\n", "'tilt' is taken as the whole tilt, without 'mech_tilt'"),
+        ("x,y,height\n0,0,412\n500,0,440\n", "mostly 426 m above the ground"),
+        ("lon,lat\n10,50\n0,0\n,\n", "left out 1 row without a place"),
+        ("lon,lat\n10,50\n50,10\n", "the sites span"),
+        ("x,y\n2.3522,48.8566\n13.405,52.52\n", "could be degrees"),
+        ("x,y\n120.5,30.5\n120.5,30.5\n500,0\n", "sectors coincide in 1 row"),
+        ("x,y,radio\n0,0,GSM\n500,0,LTE\n900,0,LTE\n", "--set cell.where.radio=LTE "),
+        ("id,x,y,az,f\n1,0,0,0,a\n2,1,0,358,b\n3,0,0,120,b\n4,0,0,120,a\n5,0,0,240,b\n", "--set cell.where.f=b "),
+    ],
+)
+def test_what_is_doubtful_is_said(tmp_path, text, words):
+    assert words in notes(tmp_path, text)
+
+
+def test_the_nearest_sites_are_those_of_a_plain_search(tmp_path):
+    sites_m = np.random.default_rng(0).uniform(-2e4, 2e4, (3000, 2)).round()
+    text = "x,y,az\n" + "".join(f"{x + az / 100},{y},{az}\n" for az in (0, 120, 240) for x, y in sites_m)
+    (tmp_path / "sites.csv").write_text(text)
+    (tmp_path / "drive.csv").write_text("time,x,y\n0,-9000,700\n900,5000,700\n")
+    cell = load_scenario("ideal", {"cell.file": tmp_path / "sites.csv", "cell.nearest_sites": 12}).cell
+    to_middle_m = np.hypot(*(sites_m - (sites_m.min(axis=0) + sites_m.max(axis=0)) / 2).T)
+    to_road_m = np.hypot(sites_m[:, 0] - sites_m[:, 0].clip(-9000, 5000), sites_m[:, 1] - 700)
+    for tracks, distances_m in ((None, to_middle_m), (load_mobility(tmp_path / "drive.csv"), to_road_m)):
+        rows = read_sites(cell, tracks)[0]
+        assert len(rows) == 36
+        assert [[row["x_m"], row["y_m"]] for row in rows[:12]] == sites_m[np.sort(distances_m.argsort()[:12])].tolist()

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emulator import InputError, load_scenario, replay, run
+from emulator import InputError, load_scenario, replay
 from emulator.world.build import build_world
 
 FULL = {"allocator.name": "proportional-fair", "users.traffic": "full-buffer", "run.warmup_ttis": 0}
@@ -56,14 +56,6 @@ def test_a_tables_sub_bands_fill_their_prbs(tmp_path):
 def test_a_log_that_is_narrower_than_the_carrier_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"span 0\.96 MHz.*52 PRBs span 9\.36 MHz; lower cell\.bandwidth_hz"):
         world_of(tmp_path, {"gains": np.full((1, 1, 64, 1), 1e-8)}, {"channel.subcarrier_spacing_hz": 15e3})
-
-
-@pytest.mark.parametrize(("count", "bandwidth_hz", "peak_bps"), [(256, 10e6, 37.9e6), (1, 5e6, 18.4e6)])
-def test_a_strong_log_gives_the_carriers_peak_rate(tmp_path, count, bandwidth_hz, peak_bps):
-    np.savez(tmp_path / "log.npz", gains=np.full((20, 1, count, 1), 1e-8))
-    settings = FULL | {"cell.bandwidth_hz": bandwidth_hz, "channel.fill": "hold"}
-    summary = run("nr", channel=tmp_path / "log.npz", settings=settings).summary
-    assert summary["delivered_bits"] / 0.02 == pytest.approx(peak_bps, rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from emulator.readers.channels import open_channel
 from scenarios.cell_section import CellSettings
 from scenarios.errors import InputError
 from scenarios.file_sections import ChannelSettings
+from scenarios.schema import Scenario
 
 RANDOM = np.random.default_rng(0)
 # [batch, rx, rx antenna, tx, tx antenna, path, time], and [batch, rx, tx, path]
@@ -25,6 +26,7 @@ PICKED = H[1, :, 1, :, 3].transpose(2, 0, 3, 1)
 with np.errstate(divide="ignore"):
     RAYS = {"power": 20 * np.log10(abs(A[0, :, 0, 0, 0, :, 0])), "phase": np.angle(A[0, :, 0, 0, 0, :, 0], deg=True)}
 RAYS = {name: np.where(TAU[0, :, 0] < 0, np.nan, values) for name, values in (RAYS | {"delay": TAU[0, :, 0]}).items()}
+SNAPSHOTS = {name: np.moveaxis(each[0, :, 0, :, 0], -1, 0) for name, each in (("coeff", A), ("delay", EACH_TAU))}
 ONE_LINK = np.repeat(TAU[0, 0, 0, :, None], 5, axis=1)  # [path, snapshot]
 
 
@@ -32,7 +34,7 @@ def opened(tmp_path, kind, arrays, **settings):
     with (tmp_path / "log").open("wb") as file:
         savemat(file, arrays) if kind == "mat" else np.savez(file, **arrays)
     settings = ChannelSettings(file=str(tmp_path / "log"), **settings)
-    return open_channel(settings, CellSettings(subcarriers=6, bandwidth_hz=6e6))
+    return open_channel(settings, Scenario(cell=CellSettings(subcarriers=6, bandwidth_hz=6e6)))
 
 
 @pytest.mark.parametrize(
@@ -50,8 +52,15 @@ def opened(tmp_path, kind, arrays, **settings):
         ("mat", {"coeff": A[0, :1, 0, :1, 0], "delay": ONE_LINK}, {}, FIRST[:, :1, :, :1]),
         ("mat", {"coeff": A[0, :1, 0, :1, 0, :, 0], "delay": ONE_LINK[:, :1]}, {}, FIRST[:1, :1, :, :1]),
         ("mat", {"H": FIRST.transpose(1, 3, 2, 0)}, {"axes": "quadriga"}, FIRST),
-        ("npz", {"h": H[0, :, :, 0, :, 0]}, {"axes": "deepmimo"}, FIRST[:1, :, :, :1]),
-        ("npz", {"h": np.moveaxis(H[0, ..., 0, :], 2, 0)}, {"axes": "deepmimo"}, FIRST[:1]),
+        ("npz", {"h": H[0, :, :, 0, :, 0] / 8}, {"axes": "deepmimo", "fft_size": 64}, FIRST[:1, :, :, :1]),
+        ("npz", {"h": np.moveaxis(H[0, ..., 0, :], 2, 0) / 10}, {"axes": "deepmimo", "offset_db": 20}, FIRST[:1]),
+        ("npz", {"a": np.array([A[0].real, A[0].imag]), "tau": TAU[0]}, {}, FIRST),
+        ("npz", {"a_real": A[0].real, "a_imag": A[0].imag, "tau": TAU[0]}, {}, FIRST),
+        ("npz", {"h": np.array([H[0].real, H[0].imag])}, {"axes": "sionna-rt"}, FIRST),
+        ("npz", {"coeff": A[0, :, 0, :1, 0], "delay": EACH_TAU[0, :, 0, :1, 0]}, {}, FIRST[..., :1]),
+        ("npz", {name: each[:, :, :1] for name, each in SNAPSHOTS.items()}, {}, FIRST[..., :1]),
+        ("npz", SNAPSHOTS, {"axes": "quadriga-lib"}, FIRST),
+        ("npz", {name: each[0] for name, each in SNAPSHOTS.items()}, {}, FIRST[:1]),
         ("npz", RAYS, {}, FIRST[:1, :, :, :1]),
         (
             "npz",
@@ -77,6 +86,8 @@ def test_each_layout_gives_the_same_channel(tmp_path, kind, arrays, settings, ex
         ({"h": H}, {"axes": "sionna", "pick": {"rx_antenna": 2}}, "from 0 to 1"),
         ({"h": H}, {"axes": "sionna", "pick": {"txantena": 0}}, "did you mean tx_antenna"),
         ({"h": H}, {"axes": "deepmimo"}, "names 5 axes"),
+        ({"h": H[0, :, :, 0, :, 0]}, {"axes": "deepmimo"}, "channel.fft_size=6 .*channel.fft_size=512"),
+        ({"h": np.array([H[0].real, H[0].imag])}, {}, "channel.axes=sionna-rt$"),
     ],
 )
 def test_refusals(tmp_path, arrays, settings, message):

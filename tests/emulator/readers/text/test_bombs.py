@@ -13,6 +13,7 @@ import zlib
 
 import h5py
 import numpy as np
+import openpyxl
 import pytest
 from scipy.io import savemat
 
@@ -20,7 +21,7 @@ from tests.support import ROOT
 
 CHILD = """
 import json, resource, sys, time
-import h5py
+import h5py, openpyxl
 from emulator.readers.mobility import load_mobility
 from emulator.readers.channels import open_channel
 from emulator.readers.traffic import load_traffic
@@ -125,7 +126,29 @@ def hdf5_loop(file):
     file["soft"] = h5py.SoftLink("/soft")
 
 
+def workbook(rows, doctype=""):
+    """With these rows as the XML of its sheet."""
+
+    def write(path):
+        plain = io.BytesIO()
+        openpyxl.Workbook().save(plain)
+        space = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+        sheet = f'{doctype}<worksheet xmlns="{space}"><sheetData>{rows()}</sheetData></worksheet>'
+        with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name in source.namelist():
+                archive.writestr(name, sheet if name.endswith("sheet1.xml") else source.read(name))
+
+    return write
+
+
 BOMBS = {
+    "mobility-spaces.xlsx": (workbook(lambda: " " * 30 * MEGABYTE), "300 to 1"),
+    "mobility-entities.xlsx": (workbook(lambda: "&e9;", f'<!DOCTYPE a [<!ENTITY e0 "ha">{ENTITIES}]>'), "entities"),
+    "mobility-far.xlsx": (workbook(lambda: '<row r="4000000000"><c><v>1</v></c></row>'), "1,048,576 rows"),
+    "mobility-wide.xlsx": (workbook(lambda: '<row><c r="XFD1"><v>1</v></c></row>' * 5000), "10,000 columns"),
+    "mobility-deep.xlsx": (workbook(lambda: "<a>" * 100_000), "damaged"),
+    "mobility-deep.json": (written('{"features":' + "[" * 100_000), "nests over 64"),
+    "mobility-spaces.json.gz": (gzipped(b'{"features":', b" "), "300 to 1"),
     "mobility-entities": (written(f'<!DOCTYPE gpx [<!ENTITY e0 "ha">{ENTITIES}]><gpx>&e9;</gpx>'), "DOCTYPE"),
     "mobility-outside": (written('<!DOCTYPE gpx [<!ENTITY e SYSTEM "other.txt">]><gpx>&e;</gpx>'), "DOCTYPE"),
     "mobility-deep": (written("<fcd-export>" + "<a>" * 100_000), "nest over 64"),
