@@ -5,7 +5,7 @@ from pathlib import Path
 from emulator.readers.channels.arrays import log_from_arrays
 from emulator.readers.channels.lazy_array import Contents, reporting_damage
 from emulator.readers.channels.log import ChannelLog
-from emulator.readers.channels.long_csv import log_from_table
+from emulator.readers.channels.long_csv import is_table, log_from_table
 from emulator.readers.channels.mat import HEADER_BYTES, list_mat
 from emulator.readers.channels.matrix import list_matrix
 from emulator.readers.channels.npy import list_npy, list_npz
@@ -42,9 +42,8 @@ def open_channel(settings: ChannelSettings, scenario: Scenario | None = None) ->
         return log_from_arrays(path, contents, settings, scenario)
     with within_memory(path):
         file = open_input(path, "channel", settings, f"NPZ, NPY, MAT, HDF5, {TABLE_FORMATS}")
-        may_be_matrix = settings.axes and not settings.columns
-        if may_be_matrix and isinstance(file, TextFile) and (contents := list_matrix(file, settings.skip_rows or 0)):
-            return log_from_arrays(path, contents, settings, scenario)
+        if settings.axes and not settings.columns and isinstance(file, TextFile) and not is_table(file, settings):
+            return log_from_arrays(path, list_matrix(file, settings.skip_rows or 0), settings, scenario)
         return log_from_table(file, settings, scenario)
 
 

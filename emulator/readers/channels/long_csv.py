@@ -44,6 +44,15 @@ _SLOW_S = 60  # between samples; a channel is logged far more often
 _JITTER = 0.1  # of the period
 
 
+def is_table(file: InputFile, settings: ChannelSettings) -> bool:
+    """Whether the file has the titles of such a table, and rows that fit them."""
+    try:
+        Table(file, _LAYOUT, settings).first_rows([0])
+    except InputError:
+        return False
+    return True
+
+
 def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenario) -> ChannelLog:
     """Read a table. Its rows are held in memory, since they may come in any order."""
     path = file.path
@@ -71,7 +80,7 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     labels, link = _links(table, label_readers, columns, has_value)
     is_series = unit in REPORT_WORDS or settings.sample_period_s is not None
     if not clock and turns_of(link).any() and (is_series or column_that_tells_apart(table, roles, link) is None):
-        moments = turns_of(link).astype(np.float64)
+        moments = turns_of(link)
         table.note_default("no column gives a time, so a link's rows are its samples (channel.sample_period_s)", roles)
     if not has_phase:
         values = with_gaps_filled(table, values, unit, link, moments)

@@ -10,8 +10,8 @@ from emulator.readers.text.numbers import plain_number
 Order = Literal["lat-lon", "lon-lat"]
 _LONGEST = 200
 _PART = r"\d{1,3}(?:[.,]\d+)?"
-_MARK = "[\\s°º˚d:'\"\u2019\u201d\u2032\u2033-]"
-_ANGLE = re.compile(rf"([-+]?)({_PART})(?:{_MARK}+({_PART})(?:{_MARK}+({_PART}))?)?{_MARK}*")
+_MARK = "[\\s°º˚d:'\"\u2019\u201d\u2032\u2033]"
+_ANGLE = re.compile(rf"([-+]?)({_PART})(?:(?:{_MARK}+|-)({_PART})(?:(?:{_MARK}+|-)({_PART}))?)?{_MARK}*")
 _NUMBER = "[-+\u2212]?\\d+(?:[.,]\\d+)?(?:[eE][-+]?\\d+)?"
 _POINT_NUMBER = _NUMBER.replace("[.,]", "[.]")
 _BARE_PAIRS = [

@@ -12,6 +12,7 @@ from emulator.readers.text.source import TextFile
 from emulator.readers.text.words import key_of
 from scenarios.errors import InputError, shown
 
+AROUND_JSON = re.compile(r"^(?://|```).*", re.MULTILINE)  # a remark, or the fence of a pasted block
 _POINT_TITLES = ("longitude", "latitude")
 _ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^][{}"]+', re.DOTALL)
 
@@ -53,7 +54,7 @@ def _parsed(file: TextFile) -> Any:
             parts.append(block)
             characters += len(block)
             check_count(file.path, characters, MAX_DOCUMENT_BYTES, "characters of JSON")
-    text = "".join(parts)
+    text = AROUND_JSON.sub("", "".join(parts))
     depths = accumulate(1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
     if any(depth > MAX_JSON_DEPTH for depth in depths):
         raise InputError(f"{file.path}: is JSON that nests over {MAX_JSON_DEPTH} deep; is it the right file?")

@@ -158,7 +158,8 @@ def _are_units(cells: Sequence[str], header: Header, layout: Layout) -> bool:
     if cells == header.titles or any(map(_is_value, measured.values())):
         return False
     is_known = any(key_of(cell) in {*layout.roles[role].endings, "db"} - {""} for role, cell in measured.items())
-    return is_known or all(cell and not key_of(cell) for cell in measured.values())  # such as - or [-]
+    are_dashes = all(cell and not key_of(cell) for cell in measured.values())  # such as - or [-]
+    return is_known or are_dashes or (any(cells) and not any(map(key_of, cells)))
 
 
 def _starts_rows(header: Header, lines: Sequence[tuple[int, str]], layout: Layout) -> bool:

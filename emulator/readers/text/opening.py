@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from emulator.readers.text.excel import Workbook, is_workbook
-from emulator.readers.text.geojson import GeoJson
+from emulator.readers.text.geojson import AROUND_JSON, GeoJson
 from emulator.readers.text.source import PARQUET, InputFile, TextFile
 from scenarios.cell_section import CellSettings
 from scenarios.file_sections import ChannelSettings, MobilitySettings, TrafficSettings
@@ -23,4 +23,4 @@ def open_input(path: Path, section: str, settings: TableSettings, formats: str =
     if is_workbook(path):
         return Workbook(path, section, settings.sheet)
     file = TextFile(path, settings.encoding, f"{section}.encoding")
-    return GeoJson(file, formats) if _JSON.match(file.head) else file
+    return GeoJson(file, formats) if _JSON.match(AROUND_JSON.sub("", file.head)) else file

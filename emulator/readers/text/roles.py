@@ -61,7 +61,10 @@ class Layout:
             raise InputError(f"{self.section}.columns names one column for two roles; give each its own")
 
     def match(self, titles: Sequence[str], stated: Mapping[str, str]) -> Found:
-        """The stated columns, by title or by number from 1, and for the other roles those with a known title."""
+        """The stated columns, by title or by number from 1, and for the other roles those with a known title.
+
+        A title for several values in one cell is vague, and so counts only if the needs are not met without it.
+        """
         columns: dict[str, list[int]] = {}
         for column, title in enumerate(titles):
             columns.setdefault(key_of(title), []).append(column)
@@ -75,7 +78,9 @@ class Layout:
         for role in (role for role in self.roles if role not in stated):
             keys = filter(columns.__contains__, self.roles[role].spellings)
             found[role] = [column for key in keys for column in columns[key] if column not in taken]
-        return {role: chosen for role, chosen in found.items() if chosen}
+        found = {role: chosen for role, chosen in found.items() if chosen}
+        single = {role: chosen for role, chosen in found.items() if role in stated or self.roles[role].values == 1}
+        return found if self.lacking(single) else single
 
     def lacking(self, found: Collection[str]) -> list[str]:
         """The fewest roles that would meet the needs, building on those that are there."""

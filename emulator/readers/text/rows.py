@@ -125,7 +125,7 @@ class TextRows:
         if cells[0] in _SUMS:
             self._file.note("the row of totals left out")
             return False
-        if cells[0].startswith(_REMARKS) and (len(cells) != width or cells[0][1:2] in ("", " ")):
+        if cells[0].startswith(_REMARKS) and (len(cells) != width or cells[0][1:2] in ("", " ", "`")):
             return False
         if len(cells) <= max(wanted) or any(cells[width:]):
             raise self._file.error(

@@ -142,7 +142,7 @@ class Table:
                     rows += len(next(iter(values.values())))
                     check_count(self.file.path, rows, MAX_ROWS, "rows")
         if not rows:
-            raise self._no_rows()
+            raise self.where.no_rows()
         return {source: np.concatenate(parts.pop(source)) for source in readers}
 
     def first_rows(self, columns: Iterable[int]) -> list[Cells]:
@@ -150,7 +150,7 @@ class Table:
         with closing(self._chunks(list(columns))) as chunks:
             for chunk in chunks:
                 return list(chunk.values())
-        raise self._no_rows()
+        raise self.where.no_rows()
 
     def texts_of(self, columns: Sequence[int], rows: NDArray[Any]) -> dict[int, list[str]]:
         """The cells of some columns in some rows, which are given in order, by their places among those read."""
@@ -218,11 +218,6 @@ class Table:
         with closing(self._batches()) as batches:
             for batch in batches:
                 yield from batch.as_cells(columns)
-
-    def _no_rows(self) -> InputError:
-        if self.where.columns:
-            return self.where.no_rows()
-        return InputError(f"{self.file.path}: has a header but no rows; is it the right file?")
 
 
 def _columns_of(sources: Iterable[Source]) -> list[int]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from functools import lru_cache, partial
 from itertools import compress
 
@@ -15,6 +15,8 @@ from emulator.readers.text.words import MANY_LISTED, in_natural_order, key_of, l
 from scenarios.errors import InputError, set_flag, shown
 
 _MOST_REMEMBERED = 1000
+_DECIMAL = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d{1,3})?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,. ']\d{3})+")
 
 
 class Where:
@@ -52,6 +54,8 @@ class Where:
 
     def no_rows(self) -> InputError:
         """The error for when every row has been read, and none stays."""
+        if not any(self._seen.values()):
+            return InputError(f"{self._file.path}: has a header but no rows; is it the right file?")
         held = "; ".join(
             f"{shown(self._titles[column])} holds {listed(in_natural_order(seen))}"
             for column, seen in self._seen.items()
@@ -82,16 +86,17 @@ class Where:
         distinct = set(texts)
         if len(self._seen[column]) < _MOST_REMEMBERED:
             self._seen[column] |= distinct
-        allowed = set(map(value_of, self._values[column]))
-        return map({text for text in distinct if value_of(text) in allowed}.__contains__, texts)
+        allowed = {reading for value in self._values[column] for reading in _readings(value)}
+        return map({text for text in distinct if allowed.intersection(_readings(text))}.__contains__, texts)
 
 
 @lru_cache(maxsize=_MOST_REMEMBERED)
-def value_of(text: str) -> str | Decimal:
-    """What a cell is compared by."""
+def _readings(text: str) -> tuple[str | Decimal, ...]:
+    """What a cell may stand for. 1,800 is both 1.8 and 1800."""
     text = tidy(text).casefold()
-    try:
-        number = Decimal(text.replace(",", "."))
-    except InvalidOperation:
-        return text
-    return number if number.is_finite() else text
+    readings: list[str | Decimal] = [text]
+    if _DECIMAL.fullmatch(text):
+        readings.append(Decimal(text.replace(",", ".")))
+    if _GROUPED.fullmatch(text):
+        readings.append(Decimal(re.sub("[,. ']", "", text)))
+    return tuple(readings)

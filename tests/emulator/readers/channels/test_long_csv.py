@@ -95,3 +95,17 @@ def test_the_common_table_rules_hold(tmp_path, text, settings):
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         opened(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text", ["1.5,2\n3,4\n", "Fading trace\n\n# dB\n1,5;2\n3;4;\n", "1,5 2\r\n3\t4", "1.5, 2\n3, 4"]
+)
+def test_a_matrix_of_bare_numbers(tmp_path, text):
+    log = opened(tmp_path, text, axes="tti,user", unit="amplitude")
+    assert np.reshape(list(log.amplitudes()), (2, 2)).tolist() == [[1.5, 2], [3, 4]]
+
+
+@pytest.mark.parametrize(("text", "message"), [("#DIV/0!,2\n3,4", "line 1: '#DIV/0!' is not"), ("1,2\n3", "line 2")])
+def test_a_matrix_with_a_gap_is_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        opened(tmp_path, text, axes="tti,user", unit="amplitude")

@@ -74,7 +74,7 @@ def test_fading_follows_the_path_only_if_the_log_is_the_trace_too(tmp_path):
 @pytest.mark.parametrize(
     ("text", "settings", "message"),
     [
-        ("cqi\n7\n255\n", {}, "sample 1.0 is 255; a CQI must be from 0 to 15"),
+        ("cqi\n7\n255\n", {}, "sample 1 is 255; a CQI must be from 0 to 15"),
         ("cqi\n7\n8\n", {"cell.max_power_w": None}, "--set cell.max_power_w=20"),
         ("sinr\n4000\n9000\n", {}, "does not give its unit"),
         ("time,wer,snr\n0,a,1\n0,b,2\n1,a,1\n1,b,2\n", {}, "--set channel.columns.user=wer"),

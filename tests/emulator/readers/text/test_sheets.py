@@ -83,6 +83,17 @@ def test_every_reader_keeps_the_same_rows_of_every_format(tmp_path, write, where
     assert everything(tmp_path / "mixed", where=where) == everything(tmp_path / "plain")
 
 
+def test_where_takes_any_spelling_of_a_number(tmp_path):
+    spellings = ["1800", "1800.0", "1.800", "1 800", "1,8E3", "01800", "180", "18.00", "L1800", ""]
+    (tmp_path / "t.csv").write_text("x;y;band\n" + "".join(f"{99 * at};0;{s}\n" for at, s in enumerate(spellings)))
+    assert [row["x_m"] / 99 for row in sites(tmp_path / "t.csv", where={"band": 1800})] == list(range(6))
+
+
+def test_a_word_in_an_untitled_row_does_not_make_it_a_header(tmp_path):
+    (tmp_path / "t.csv").write_text("0,gps,1,2\n9,gps,5,6\n")
+    assert load_mobility(tmp_path / "t.csv", columns={"time": 1, "x": 3, "y": 4}).span_s("0") == (0, 9)
+
+
 def test_where_holds_throughout_a_long_table(tmp_path):
     rows = "".join(f"{at},{at % 3},{at},0\n" for at in range(60_000))
     (tmp_path / "t.csv").write_text(f"time,kind,x,y\n{rows}")
@@ -141,7 +152,7 @@ def test_degrees_minutes_and_seconds(text):
     assert angle_deg(text) == pytest.approx(-8.47)
 
 
-@pytest.mark.parametrize("text", ["8°75'", "8.5 30", "N 8 W", "12 Long Street", "082812W"])
+@pytest.mark.parametrize("text", ["8°75'", "8.5 30", "N 8 W", "12 Long Street", "082812W", "8.47-"])
 def test_other_text_is_no_angle(text):
     assert angle_deg(text) is None
 
