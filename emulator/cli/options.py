@@ -15,9 +15,9 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key; may be repeated.")
 ]
 Mobility = Annotated[
-    str | None, Option("--mobility", metavar="FILE", help="A SUMO FCD, ns-2, BonnMotion, GPX or CSV trace.")
+    str | None, Option("--mobility", metavar="FILE", help="A SUMO FCD, ns-2, BonnMotion or GPX trace, or a table.")
 ]
-Channel = Annotated[str | None, Option("--channel", metavar="FILE", help="An NPZ, NPY, MAT, HDF5 or CSV channel log.")]
+Channel = Annotated[str | None, Option("--channel", metavar="FILE", help="An NPZ, NPY, MAT or HDF5 log, or a table.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results to this folder.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that already exist.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]

@@ -86,6 +86,8 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, s
         return _blocks(path, name, slabs, first_sample, conversion)
 
     strength, warnings = survey(where, blocks(0), sizes, unit, has_phase, settings)
+    if settings.where:
+        warnings.append(warning(f"{where} is an array, so channel.where, which keeps a table's rows, is not used"))
     period_s = _sample_period_s(path, contents)
     details = [conversion.words(has_phase)]
     details += [

@@ -29,6 +29,7 @@ class _Cut(NamedTuple):
 
 def carrier_doubt(table: Table, used: list[str], rows: Ints, places_m: Points, azimuths_deg: Floats) -> str | None:
     """A question on these rows if sectors coincide, or if a column with the title of a carrier holds several."""
+    scope = f" of the first {_JUDGED_ROWS:,}" if len(rows) > _JUDGED_ROWS else ""
     rows = rows[:_JUDGED_ROWS]
     sector_of = _first_alike(places_m[:_JUDGED_ROWS], azimuths_deg[:_JUDGED_ROWS])
     repeats = len(rows) - len(set(sector_of))
@@ -44,7 +45,7 @@ def carrier_doubt(table: Table, used: list[str], rows: Ints, places_m: Points, a
             cuts.append(_best_cut(column, texts, sector_of))
     finding = "every row sends on the one carrier, and so interferes with the others"
     if repeats:
-        finding = f"sectors coincide in {counted(repeats, 'row')}, and interfere as if on one carrier"
+        finding = f"sectors coincide in {counted(repeats, 'row')}{scope}, and interfere as if on one carrier"
     if not cuts:
         return f"{finding}. Remove those rows, or keep one carrier's with cell.where" if repeats else None
     cut = max(cuts, key=lambda cut: (cut.merit, -len(cut.values)))

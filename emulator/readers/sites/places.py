@@ -11,6 +11,7 @@ from emulator.readers.text.places import (
     LENGTHS_M,
     WIDE_M,
     Places,
+    coordinate_flags,
     could_be_degrees,
     degrees_or_metres,
     is_latitude_first,
@@ -19,7 +20,7 @@ from emulator.readers.text.table import Table
 from emulator.readers.text.words import counted
 from protocols.arrays import Flags, Floats, Ints
 from scenarios.cell_section import ROOF_M, CellSettings
-from scenarios.errors import InputError, set_flag
+from scenarios.errors import InputError
 
 Points = NDArray[np.complex128]  # x + j y, in metres
 _COMPARED_PLACES = 500
@@ -95,7 +96,7 @@ def _are_degrees(table: Table, cell: CellSettings, roles: list[str], frame: str 
         if len(points) == 1 or np.median(apart[:, 1]) < 1:
             raise degrees_or_metres(table.file, "cell", x, y)
         if np.abs(points - points.round(2)).max() > 1e-9:
-            either = " or ".join(set_flag("cell.coordinates", word) for word in ("degrees", "metres"))
+            either = coordinate_flags("cell")
             table.file.warn(f"x and y are taken as metres, but could be degrees. Say which with {either} to be sure")
     return False
 

@@ -117,12 +117,11 @@ class PlaceColumns:
             title = self._table.title("position")
             said = {"latl": "lat-lon", "lonl": "lon-lat"}.get(key_of(title)[:4])
             is_latitude_first = (said or example.order) == "lat-lon"
-            key = f"{self._table.layout.section}.coordinates"
+            flags = coordinate_flags(self._table.layout.section, ("lat-lon", "lon-lat", "metres"))
             if not said:
                 self._table.file.warn(
                     f"{shown(title)} is taken as degrees, {'latitude' if is_latitude_first else 'longitude'} first. "
-                    f"Say which with {' or '.join(set_flag(key, word) for word in ('lat-lon', 'lon-lat', 'metres'))} "
-                    "to be sure"
+                    f"Say which with {flags} to be sure"
                 )
         return Places(second, first, "degrees") if is_latitude_first else Places(first, second, "degrees")
 
@@ -145,12 +144,16 @@ def could_be_degrees(x: Floats, y: Floats) -> bool:
     return bool(lesser <= 90 and greater <= 180)
 
 
+def coordinate_flags(section: str, words: tuple[str, ...] = ("degrees", "metres")) -> str:
+    """The options that say what the coordinates are."""
+    return " or ".join(set_flag(f"{section}.coordinates", word) for word in words)
+
+
 def degrees_or_metres(file: InputFile, section: str, x: Floats, y: Floats) -> InputError:
     """The error for points that lie too close together for metres."""
-    either = " or ".join(set_flag(f"{section}.coordinates", word) for word in ("degrees", "metres"))
     return InputError(
         f"{file.path}: x and y lie less than 1 apart, as at ({x[0]:g}, {y[0]:g}), so they may be longitude and "
-        f"latitude; say which with {either}"
+        f"latitude; say which with {coordinate_flags(section)}"
     )
 
 

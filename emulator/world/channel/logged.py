@@ -63,6 +63,8 @@ class LoggedChannel:
         self.notes = [log.description, *log.warnings]
         if self._onto_prbs:
             self.notes.append(self._onto_prbs.note)
+        elif channel.subcarrier_spacing_hz:
+            self.notes.append("channel.subcarrier_spacing_hz is not used: it lays a frequency response onto NR's PRBs.")
         self._path, path_notes = path_of(log, scenario)
         self.notes += path_notes
         if channel.fill == "fade":

@@ -71,6 +71,14 @@ def test_fading_follows_the_path_only_if_the_log_is_the_trace_too(tmp_path):
     assert np.ptp(along[:100]) > 10
 
 
+def test_an_array_of_reports_and_keys_that_it_does_not_use(tmp_path):
+    np.savez(tmp_path / "log.npz", sinr_db=[[3.0, 4.0], [5.0, 6.0]])
+    keys = {"file": tmp_path / "log.npz", "axes": "tti,user", "where.ue": 1, "subcarrier_spacing_hz": 15e3}
+    world = world_of(tmp_path, "", {f"channel.{key}": value for key, value in keys.items()})
+    np.testing.assert_allclose(sinr_db(world)[:, :, 0], [[3, 4], [5, 6]], atol=1e-4)
+    assert sum("is not used" in note for note in world.notes) == 2
+
+
 @pytest.mark.parametrize(
     ("text", "settings", "message"),
     [
