@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.emulation import Emulation, open_emulation
+from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.scheduling.supervisor import built_in
 from emulator.results.record import TtiRecord
 from emulator.world.build import build_world
@@ -61,6 +62,7 @@ class CellEnv(gymnasium.Env[Values, Values]):
         self._emulation: Emulation | None = None
         self._ttis_left = 0
 
+    @deferred_interrupts()
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Values, dict[str, Any]]:
         """Start a run with that seed; without one, with a new one, but at first with any that the scenario states."""
         if seed is None and self._np_random is None and "seed" in self._scenario.run.model_fields_set:
@@ -75,6 +77,7 @@ class CellEnv(gymnasium.Env[Values, Values]):
         self._ttis_left = world.measured_ttis
         return np.zeros((len(world.user_ids), _FEATURES), np.float32), {"seed": run_seed}
 
+    @deferred_interrupts()
     def step(self, action: Values) -> tuple[Values, float, bool, bool, dict[str, Any]]:
         """Set the margins, and run some TTIs."""
         if self._emulation is None or not self._ttis_left:

@@ -5,6 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from emulator.engine.interrupts import deferred_interrupts
 from nodes.nr.bler import effective_sinr_db, error_rate
 from nodes.nr.block_size import block_bits, data_re
 from nodes.nr.tables import EESM_BETA, MAX_PRBS, MCS, SMALL_BLOCK_BITS, Mcs
@@ -47,6 +48,7 @@ def transport_block_bits(
     return block_bits(scheme, prbs * elements)
 
 
+@deferred_interrupts()
 def block_error_rate(sinr_db: ArrayLike, table: int, mcs: int, bits: int) -> float:
     """The chance that a transport block's first attempt fails, with no implementation loss.
 

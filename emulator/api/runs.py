@@ -6,6 +6,7 @@ from typing import Any
 
 from emulator.api.destinations import File, claim_outputs
 from emulator.api.result import Result, as_result, partial_as_result
+from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.run_loop import run_world
 from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.results.record import TtiRecord
@@ -17,6 +18,7 @@ from scenarios.loader import load_scenario, with_shortcuts
 from scenarios.schema import Scenario
 
 
+@deferred_interrupts()
 def run(
     scenario: Scenario | File = bundled.DEFAULT,
     *,
@@ -66,6 +68,7 @@ def run(
         return as_result(run_world(world, choice, to, [lambda each: on_tti(widened(each, world))] if on_tti else []))
 
 
+@deferred_interrupts()
 def replay(
     trace: File,
     *,

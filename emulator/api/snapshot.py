@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.scheduling.supervisor import built_in
 from emulator.world.world import cell_of
 from nodes.bbu.validation import validated
@@ -21,6 +22,7 @@ from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
 
 
+@deferred_interrupts()
 def allocate(
     gains: ArrayLike,
     rates_bps: ArrayLike,
@@ -75,9 +77,11 @@ def make_allocator(name: str = "srrh-lpo", settings: Mapping[str, Any] | None = 
         InputError: The name or a setting will not do.
     """
     allow_only(settings or {}, ("allocator.",), "has no effect on an allocator")
-    return built_in(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}))
+    allocator = built_in(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}))
+    return deferred_interrupts()(allocator)
 
 
+@deferred_interrupts()
 def receive(
     gains: ArrayLike,
     allocation: Allocation,

@@ -8,6 +8,7 @@ from typing import Any
 from emulator.api.destinations import File
 from emulator.api.study import Study, as_study
 from emulator.engine.errors import RunError
+from emulator.engine.interrupts import deferred_interrupts
 from emulator.studies.contestants import Allocator, Allocators, Commands
 from emulator.studies.measures import parse_measures
 from emulator.studies.plan import Plan, plan_comparison, plan_sweep
@@ -18,6 +19,7 @@ from scenarios.loader import with_shortcuts
 from scenarios.schema import Scenario
 
 
+@deferred_interrupts()
 def compare(
     scenario: Scenario | File = bundled.DEFAULT,
     allocators: Allocators | None = None,
@@ -62,6 +64,7 @@ def compare(
     return _run(plan, Workers(workers, cluster), folder, measures)
 
 
+@deferred_interrupts()
 def sweep(
     scenario: Scenario | File = bundled.DEFAULT,
     vary: Mapping[str, Any] | None = None,

@@ -11,7 +11,7 @@ import typer
 
 from emulator.cli import catalogue, coverage, report, run, scheduler, studies, traces
 from emulator.engine.errors import RunError
-from emulator.engine.interrupts import ENDING_SIGNALS
+from emulator.engine.interrupts import ENDING_SIGNALS, deferred_interrupts
 from scenarios.errors import InputError
 
 app = typer.Typer(
@@ -58,7 +58,10 @@ def main() -> None:
         if signal.getsignal(number) == signal.SIG_DFL:  # not under nohup
             signal.signal(number, signal.default_int_handler)  # clean up as after Ctrl-C
     try:
-        app(prog_name="nomaran")
+        with deferred_interrupts():
+            app(prog_name="nomaran")
+    except KeyboardInterrupt:  # outside a command, or a second one as the command ends
+        sys.exit(130)
     except InputError as error:
         _fail(str(error), 2)
     except (RunError, OSError) as error:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from emulator.engine.interrupts import with_deferred_interrupts
 from emulator.results.record import TtiRecord
 from emulator.traces.reader import TraceReader
 
@@ -41,7 +42,7 @@ class Trace:
 
         Anything that is missing is named in a warning at the end.
         """
-        yield from self._reader.whole_records(self._reader.span(start, stop))
+        yield from with_deferred_interrupts(self._reader.whole_records(self._reader.span(start, stop)))
         if self.problems:
             warnings.warn(f"{self._reader.path}: {'; '.join(self.problems)}", stacklevel=2)
 
