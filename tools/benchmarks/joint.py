@@ -54,6 +54,14 @@ class Answers(NamedTuple):
         return np.array([each.lower_bound_w for each in self.allocations], float)
 
 
+class TwoAndFour(NamedTuple):
+    """The answers with two layers and with four, and the median over some rounds of the ratio of their times."""
+
+    two: Answers
+    four: Answers
+    time_ratio: float
+
+
 def answer(requests: list[Request], warm: bool = False, repeats: int = 1, **settings: Any) -> Answers:
     """Each request from cold, or all as one run. A time is the least of the repeats."""
     chosen = AllocatorSettings(**{"name": "joint"} | settings)
@@ -114,18 +122,18 @@ def savings(requests: list[Request]) -> None:
     slow = [replace(each, rates_bps=each.rates_bps / 3) for each in requests]
     print(f"{'':<30}{'layers':>6}{'12 Mbit/s':>12}{'4 Mbit/s':>13}")
     for label, layers, settings in STEPS:
-        fast_w, slow_w = (answer(with_layers(each, layers), **settings).power_w.mean() for each in (requests, slow))
+        fast_w = answer(with_layers(requests, layers), **settings).power_w.mean()
+        slow_w = answer(with_layers(slow, layers), **settings).power_w.mean()
         print(f"{label:<30}{layers:>6}{fast_w:>10.3g} W{1e3 * slow_w:>10.3g} mW", flush=True)
 
 
-def two_and_four(requests: list[Request], warm: bool) -> tuple[Answers, Answers, float]:
-    """The answers with two layers and with four, and the median over rounds of the ratio of their times."""
-    rounds = [[answer(with_layers(requests, layers), warm) for layers in (2, 4)] for _ in range(3)]
-    return (
-        rounds[0][0],
-        rounds[0][1],
-        float(np.median([four.times_s.sum() / two.times_s.sum() for two, four in rounds])),
-    )
+def two_and_four(requests: list[Request], warm: bool) -> TwoAndFour:
+    time_ratios = []
+    for _ in range(3):
+        two = answer(with_layers(requests, 2), warm)
+        four = answer(with_layers(requests, 4), warm)
+        time_ratios.append(four.times_s.sum() / two.times_s.sum())
+    return TwoAndFour(two, four, float(np.median(time_ratios)))
 
 
 def more_layers(requests: list[Request]) -> None:
@@ -136,7 +144,8 @@ def more_layers(requests: list[Request]) -> None:
     check("four layers: power over two layers', worst drop", (four.power_w / two.power_w).max(), 1)
     check("four layers: time over two layers', from cold", time_ratio, 4)
     for scenario in ("walk", "drive"):
-        check(f"four layers: time over two layers', in {scenario}", two_and_four(requests_of(scenario), True)[2], 4)
+        in_a_run = two_and_four(requests_of(scenario), warm=True)
+        check(f"four layers: time over two layers', in {scenario}", in_a_run.time_ratio, 4)
 
 
 def effort(requests: list[Request], figure: Path | None) -> None:
@@ -144,7 +153,8 @@ def effort(requests: list[Request], figure: Path | None) -> None:
     curves = {}
     for label, (each, warm) in cases.items():
         answers = [answer(each, warm, repeats=2, effort=effort) for effort in EFFORTS]
-        power_w, time_s = np.array([(one.power_w.mean(), one.times_s.mean()) for one in answers]).T
+        power_w = np.array([one.power_w.mean() for one in answers])
+        time_s = np.array([one.times_s.mean() for one in answers])
         curves[label] = 1e3 * time_s, 100 * (power_w / power_w.min() - 1)
         print(label)
         for row in zip(EFFORTS, power_w, *curves[label], strict=True):
@@ -172,9 +182,10 @@ def draw(curves: dict[str, tuple[np.ndarray, np.ndarray]], file: Path) -> None:
 
 def runs() -> None:
     for scenario, most in (("walk", 0.5), ("drive", 0.8)):
-        lpo, joint, four = summaries = [
+        summaries = [
             run(scenario, allocator=name, ttis=2000, settings={"cell.layers": layers}).summary for name, layers in RUNS
         ]
+        lpo, joint, four = summaries
         for (name, layers), summary in zip(RUNS, summaries, strict=True):
             print(f"{scenario}, {name}, {layers} layers: {1e3 * summary['mean_power_w']:.3g} mW")
             check(f"{scenario}, {name}: bits not delivered", 100 * (1 - summary["delivered_share"]), 1, "%")
@@ -199,13 +210,15 @@ def small_cells(count: int = 40) -> None:
             f"median {np.median(bound):.3f}; {count - met.sum()} of {count} shed"
         )
         check("highest bound over brute force", max(bound.max(), (plain.bound_w / least_w)[met].max()), 1)
+        check("certificates cut off at their allocation's power", np.sum(proven.bound_w >= proven.power_w), 0)
 
 
 def scale() -> None:
     for layers in (2, 4):  # compile before anything is timed
         answer(with_layers(drops((24, 8, 4), 1), layers) * 2, warm=True)
     for size, layers, rate_bps in LARGE_CELLS:
-        request = replace(with_layers(drops(size, 1), layers)[0], rates_bps=np.full(size[0], rate_bps))
+        (drop,) = with_layers(drops(size, 1), layers)
+        request = replace(drop, rates_bps=np.full(drop.cell.users, rate_bps))
         cold, warm = answer([request] * 2, warm=True).times_s
         print(f"{size}, {layers} layers: {cold:.2f} s from cold, {warm:.2f} s again on the same channel", flush=True)
 

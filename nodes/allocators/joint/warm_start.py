@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from nodes.allocators.joint.candidates import Candidates
-from nodes.allocators.joint.groups import Groups, renumber
-from nodes.allocators.joint.initial_multipliers import initial_multipliers
-from nodes.allocators.joint.pair_search import COLD_RADIUS, NEAR_RADIUS
-from nodes.allocators.joint.problem import Problem
+from nodes.allocators.joint.common.initial_multipliers import initial_multipliers
+from nodes.allocators.joint.common.plan import Groups, renumber
+from nodes.allocators.joint.common.problem import Problem
+from nodes.allocators.joint.options.candidates import Candidates
+from nodes.allocators.joint.pairs.trust_region import COLD_RADIUS, NEAR_RADIUS
 from nodes.allocators.read_only import read_only
 from nodes.runtime.compiled import compiled_phase
 from protocols.allocation import NOBODY
@@ -24,7 +24,7 @@ _LONGEST_STRIDE = 8
 
 
 class WarmStart:
-    """Keeps each multiplier as a multiple of the guess at it, so that it follows changes of gain and demand.
+    """Keeps each multiplier as a ratio to `initial_multipliers`, so that it follows changes of gain and demand.
 
     Attributes:
         radius: How far off the next first multipliers are likely to be, in their logarithms.
@@ -33,52 +33,57 @@ class WarmStart:
     """
 
     def __init__(self, request: Request) -> None:
-        cell = self._cell = request.cell
+        cell = request.cell
         self.radius = COLD_RADIUS
         self.stride = 1
         self.candidates: Candidates | None = None
-        self._probes = np.zeros((cell.users, _PROBES, cell.rrhs))
-        self._ratios = np.ones(cell.users + cell.rrhs)
-        self._groups: Groups | None = None
-        self._group_ratios = self._ratios.copy()
-        self._rrhs = np.arange(cell.users, cell.users + cell.rrhs)
-        self._users = b""
-        self._indices = self._rrhs
-        self._guess = np.ones(cell.rrhs)
+        self._cell = cell
+        self._probed_gains = np.zeros((cell.users, _PROBES, cell.rrhs))
+
+        # For every user of the cell, and then every RRH.
+        self._pair_ratios = np.ones(cell.users + cell.rrhs)
+        self._group_ratios = np.ones(cell.users + cell.rrhs)
+        self._groups: Groups | None = None  # with the users' numbers in the cell
+
+        # Of the problem that is being solved.
+        self._users: Ints = np.empty(0, np.int64)
+        self._places: Ints = np.empty(0, np.int64)  # of its multipliers among the ratios
+        self._guess: Floats = np.empty(0)
+
         self.carries_on_to(request)
 
     def carries_on_to(self, request: Request) -> bool:
         """Whether it is still the same cell, with at least half of the users on much the same channel."""
         if request.cell is not self._cell and request.cell != self._cell:
             return False
-        heard, jumps, movement = _compare(read_only(request.gains), self._probes)
-        self.stride = max(int(_MOVEMENT_A_SCAN / max(movement, _MOVEMENT_A_SCAN / _LONGEST_STRIDE)), 1)
-        return 2 * jumps <= heard
+        heard, jumped, movement = _probe(read_only(request.gains), self._probed_gains)
+        movement = max(movement, _MOVEMENT_A_SCAN / _LONGEST_STRIDE)
+        self.stride = max(int(_MOVEMENT_A_SCAN / movement), 1)
+        return 2 * jumped <= heard
 
     def first_multipliers(self, problem: Problem, users: Ints) -> Floats:
         """Where to start the search of a problem posed for `users`."""
-        if users.tobytes() != self._users:
-            self._users = users.tobytes()
-            self._indices = np.concatenate((users, self._rrhs))
+        if users.tobytes() != self._users.tobytes():
+            self._users = users
+            self._places = np.concatenate((users, self._cell.users + np.arange(self._cell.rrhs)))
             self.candidates = None
         self._guess = initial_multipliers(problem)
-        return self._multipliers(self._ratios)
+        return self._multipliers(self._pair_ratios)
 
     def remember(self, multipliers: Floats) -> None:
-        """Take in where that search ended."""
-        drift = _update_ratios(multipliers, self._guess, self._indices, self._ratios)
+        """Take in where the search of pairs ended."""
+        drift = _update_ratios(multipliers, self._guess, self._places, self._pair_ratios)
         if math.isfinite(drift):
             self.radius = min(max(_RADIUS_OVER_DRIFT * drift, _FINEST_RADIUS), NEAR_RADIUS)
 
-    def last_groups(self) -> tuple[Groups, Floats] | None:
-        """Where the last local search ended, for the users of `first_multipliers`. It is handed out once."""
+    def take_last_groups(self) -> tuple[Groups, Floats] | None:
+        """The groups and multipliers at which the last local search ended, for the users of `first_multipliers`."""
         groups = self._groups
         self._groups = None
         if groups is None:
             return None
-        users = self._indices[: -len(self._rrhs)]
         numbers = np.full(self._cell.users, NOBODY)
-        numbers[users] = np.arange(len(users))
+        numbers[self._users] = np.arange(len(self._users))
         renumber(groups, numbers)
         return groups, self._multipliers(self._group_ratios)
 
@@ -86,54 +91,55 @@ class WarmStart:
         """Take in where a local search ended."""
         if np.isfinite(multipliers).all():
             self._groups = groups
-            self._group_ratios[self._indices] = multipliers / self._guess
-            renumber(groups, self._indices)
+            self._group_ratios[self._places] = multipliers / self._guess
+            renumber(groups, self._users)
 
     def _multipliers(self, ratios: Floats) -> Floats:
-        multipliers = self._guess.copy()
-        _apply_ratios(multipliers, ratios, self._indices, len(self._rrhs))
+        multipliers: Floats = self._guess * ratios[self._places]
+        weights = multipliers[len(self._users) :]
+        np.maximum(weights, 1.0, out=weights)
         return multipliers
 
 
 @compiled_phase
-def _compare(gains: Floats, probes: Floats) -> tuple[int, int, float]:
-    """Note each user's gains on a few subcarriers.
+def _probe(gains: Floats, probed_gains: Floats) -> tuple[int, int, float]:
+    """Compare each user's gains on a few subcarriers with `probed_gains[user, probe, rrh]`, and note the new ones.
 
-    Returns how many users are heard, how many have jumped since the last note, and their gains' mean relative change.
+    Returns how many users are heard, how many have jumped, and the mean relative change of their gains.
     """
     users, subcarriers, rrhs = gains.shape
     heard = 0
-    jumps = 0
+    jumped = 0
     movement = 0.0
     for user in range(users):
-        now = before = moved = 0.0
+        total = 0.0
+        last_total = 0.0
+        change = 0.0
         for probe in range(_PROBES):
             for rrh in range(rrhs):
                 gain = gains[user, probe * subcarriers // _PROBES, rrh]
-                noted = probes[user, probe, rrh]
-                now = now + gain
-                before = before + noted
-                moved = moved + abs(gain - noted)
-                probes[user, probe, rrh] = gain
-        heard = heard + (now > 0)
-        jumps = jumps + (max(now, before) > _JUMP * min(now, before))
-        movement += moved / max(now, before) if moved > 0 else 0.0
-    return heard, jumps, movement / max(heard, 1)
+                last_gain = probed_gains[user, probe, rrh]
+                total += gain
+                last_total += last_gain
+                change += abs(gain - last_gain)
+                probed_gains[user, probe, rrh] = gain
+        if total > 0:
+            heard += 1
+        if max(total, last_total) > _JUMP * min(total, last_total):
+            jumped += 1
+        if change > 0:
+            movement += change / max(total, last_total)
+    return heard, jumped, movement / max(heard, 1)
 
 
 @compiled_phase
-def _apply_ratios(multipliers: Floats, ratios: Floats, indices: Ints, rrhs: int) -> None:
-    for k in range(len(indices)):
-        multipliers[k] = max(multipliers[k] * ratios[indices[k]], 0.0 if k < len(indices) - rrhs else 1.0)
-
-
-@compiled_phase
-def _update_ratios(multipliers: Floats, guess: Floats, indices: Ints, ratios: Floats) -> float:
-    """Returns the root mean square of the changes in their logarithms."""
+def _update_ratios(multipliers: Floats, guess: Floats, places: Ints, ratios: Floats) -> float:
+    """Returns the drift: the root mean square of the changes in the ratios' logarithms."""
     squares = 0.0
-    for k in range(len(indices)):
-        change = math.log(multipliers[k] / guess[k] / ratios[indices[k]])
+    for k in range(len(places)):
+        change = math.log(multipliers[k] / guess[k] / ratios[places[k]])
         squares += change * change
-    for k in range(len(indices) if squares < math.inf else 0):  # one TTI that overflows must not spoil the next
-        ratios[indices[k]] = multipliers[k] / guess[k]
-    return math.sqrt(squares / len(indices))
+    if squares < math.inf:  # one TTI that overflows must not spoil the next
+        for k in range(len(places)):
+            ratios[places[k]] = multipliers[k] / guess[k]
+    return math.sqrt(squares / len(places))

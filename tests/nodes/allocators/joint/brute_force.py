@@ -4,12 +4,25 @@ It is written from the receiver's rules and shares nothing with the allocator.
 """
 
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from nodes.runtime.compiled import compiled
 from protocols.request import Request
 from tests.support import cell_for
+
+
+class LayerInPair(NamedTuple):
+    """What sets one layer's power. Gains are over the noise."""
+
+    own_gain: float  # from its RRH to its user
+    interfering_gain: float  # from the other RRH to its user
+    gain_at_other: float  # from its RRH to the other user
+    others_own_gain: float
+    share_heard: float  # of the other layer, after any SIC
+    is_cancelled: bool
+    papers_rule: bool
 
 
 def small_cell(seed, users=3, subcarriers=3, rrhs=2, **rules):
@@ -46,16 +59,20 @@ def pair_w(gains1, gains2, sinr1, sinr2, cell):
     """The least power of one subcarrier for each pair of SINRs."""
     least_w = np.full((len(sinr1), len(sinr2)), np.inf)
     sic_residue = cell.sic_residue + cell.estimation_error
-    for r1, r2, cancels1, cancels2 in product(*[range(cell.rrhs)] * 2, *[(False, True)] * 2):
+    rrhs = range(cell.rrhs)
+    for r1, r2, cancels1, cancels2 in product(rrhs, rrhs, (False, True), (False, True)):
         g11 = gains1[r1]
         g12 = gains1[r2]
         g21 = gains2[r1]
         g22 = gains2[r2]
         papers_rule = cell.receiver == "paper" and cancels1 and cancels2
-        if (r1 != r2 or cancels1 != cancels2) and not (papers_rule and g12 * g21 <= g11 * g22):
-            first = g11, g12, g21, g22, sic_residue if cancels1 else 1.0, cancels2, papers_rule
-            second = g22, g21, g12, g11, sic_residue if cancels2 else 1.0, cancels1, papers_rule
-            _try_way(first, second, sinr1, sinr2, least_w)
+        if r1 == r2 and cancels1 == cancels2:  # on one RRH, just one user cancels
+            continue
+        if papers_rule and g12 * g21 <= g11 * g22:
+            continue
+        first = LayerInPair(g11, g12, g21, g22, sic_residue if cancels1 else 1.0, cancels2, papers_rule)
+        second = LayerInPair(g22, g21, g12, g11, sic_residue if cancels2 else 1.0, cancels1, papers_rule)
+        _try_way(first, second, sinr1, sinr2, least_w)
     least_w[:, 0] = sinr1 / gains1.max()
     least_w[0, :] = sinr2 / gains2.max()
     return least_w
@@ -66,10 +83,11 @@ def _try_way(first, second, sinr1, sinr2, least_w):
     """Raise both powers to what the receiver asks until they rest, and note their sum where they do."""
     for i in range(len(sinr1)):
         for j in range(len(sinr2)):
-            power2_w = total_w = 0.0
+            power2_w = 0.0
+            total_w = 0.0
             for _ in range(80):
-                power1_w = _asked_w(sinr1[i], power2_w, *first)
-                power2_w = _asked_w(sinr2[j], power1_w, *second)
+                power1_w = _asked_w(sinr1[i], power2_w, first)
+                power2_w = _asked_w(sinr2[j], power1_w, second)
                 last_w = total_w
                 total_w = power1_w + power2_w
                 if not total_w < least_w[i, j]:
@@ -82,10 +100,15 @@ def _try_way(first, second, sinr1, sinr2, least_w):
 
 
 @compiled
-def _asked_w(sinr, other_w, own, cross, at_other, others_own, share_heard, cancelled, papers_rule):
-    power_w = sinr * (1 + other_w * cross * share_heard) / own
-    if cancelled:
-        power_w = np.maximum(power_w, other_w * others_own / at_other)
-        by_paper_w = (others_own - cross) / (cross * at_other - own * others_own)
-        power_w = np.maximum(power_w, by_paper_w if papers_rule else sinr * (1 + other_w * others_own) / at_other)
-    return power_w
+def _asked_w(sinr, other_w, layer):
+    """The power that a layer needs beside the other's."""
+    for_own_user_w = sinr * (1 + other_w * layer.interfering_gain * layer.share_heard) / layer.own_gain
+    if not layer.is_cancelled:
+        return for_own_user_w
+    for_order_w = other_w * layer.others_own_gain / layer.gain_at_other
+    if layer.papers_rule:
+        determinant = layer.interfering_gain * layer.gain_at_other - layer.own_gain * layer.others_own_gain
+        for_other_user_w = (layer.others_own_gain - layer.interfering_gain) / determinant
+    else:
+        for_other_user_w = sinr * (1 + other_w * layer.others_own_gain) / layer.gain_at_other
+    return np.maximum(np.maximum(for_own_user_w, for_order_w), for_other_user_w)
