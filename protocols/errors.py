@@ -12,6 +12,17 @@ class ProtocolError(Exception):
     """A message or an allocation breaks the rules. The text names the field."""
 
 
+class LayersWantedError(BaseException):
+    """A scheduler wants the run to start again with this many layers. It passes through a user's `except Exception`."""
+
+    def __init__(self, layers: int) -> None:
+        super().__init__(layers)  # SimPy makes a copy from these arguments
+        self.layers = layers
+
+    def __str__(self) -> str:
+        return f"it needs {self.layers} layers; give --set cell.layers={self.layers}"
+
+
 class LinkError(OSError):
     """A socket could not be opened, or stopped carrying messages."""
 

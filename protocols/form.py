@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.allocation import LAYERS, NOBODY, Allocation, cancels_type
+from protocols.allocation import LAYERS, MAX_LAYERS, NOBODY, Allocation, cancels_type
 from protocols.errors import ProtocolError, brief
 from protocols.request import Cell
 
@@ -38,6 +38,11 @@ def in_standard_form(answer: object, cell: Cell) -> Allocation:
     )
 
 
+def more_layers(given: int, allowed: int) -> str:
+    """The remedy for an answer that has too many layers, to end a message with."""
+    return f"; or give --set cell.layers={given}" if allowed < given <= MAX_LAYERS else ""
+
+
 def _grid(given: object, name: str, shape: tuple[int, int]) -> NDArray[Any]:
     """Numbers over [subcarrier, layer], perhaps with fewer layers than the cell has."""
     try:
@@ -47,7 +52,10 @@ def _grid(given: object, name: str, shape: tuple[int, int]) -> NDArray[Any]:
     if values.dtype.kind not in "biuf":
         raise ProtocolError(f"{name} holds something other than numbers, such as a null or text")
     if values.ndim != 2 or len(values) != shape[0] or not 1 <= values.shape[1] <= max(shape[1], LAYERS):
-        raise ProtocolError(f"{name} has shape {list(values.shape)}; it must be {list(shape)}: [subcarrier, layer]")
+        remedy = more_layers(values.shape[1], shape[1]) if values.ndim == 2 and len(values) == shape[0] else ""
+        raise ProtocolError(
+            f"{name} has shape {list(values.shape)}; it must be {list(shape)}: [subcarrier, layer]{remedy}"
+        )
     return values
 
 

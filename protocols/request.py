@@ -29,6 +29,8 @@ class Cell:
         nr: None on the Shannon link. On the NR link a subcarrier is a PRB, the BBU sets the rates, and `snr_gap_db` and
             `max_efficiency_bps_hz` only approximate the MCS table.
         cqi_subband_subcarriers: The width of a CQI's sub-band; 0 where users report no CQI.
+        layers_are_default: The scenario does not set `cell.layers`, and the scheduler is your own. A built-in allocator
+            that it calls then uses as many layers as it would by name. The run starts again if it needs more.
     """
 
     users: int
@@ -46,6 +48,7 @@ class Cell:
     estimation_error: float = 0.0
     nr: NrLink | None = None
     cqi_subband_subcarriers: int = 0
+    layers_are_default: bool = False
 
     @property
     def cqi_subbands(self) -> int:
@@ -81,6 +84,7 @@ class Request:
         rrh_up: [rrh] False while the BBU hears nothing from the RRH.
         serving_rrh: [user] The RRH that its newest report came through, or -1. None where that is not known.
         harq_power_w: NR only. [prb, rrh] What retransmissions take in this TTI. Layers in their way are not sent.
+        harq_prbs: NR only. [user, prb] True where the user is sent a retransmission in this TTI.
         harq_free: NR only. [user] Its free HARQ processes. With none, its demand is 0.
         harq_bits: NR only. [user] Bits that failed, and wait for a retransmission or are in it in this TTI.
         wideband_cqi: With CQI only. [user, rrh] As last reported; 0 for an RRH that is left out.
@@ -107,6 +111,7 @@ class Request:
     wideband_cqi: Bytes | None = None
     subband_cqi: Bytes | None = None
     cqi_power_w: Floats | None = None
+    harq_prbs: Flags | None = None
 
     @classmethod
     def snapshot(cls, cell: Cell, gains: Floats, rates_bps: Floats, tti: int = 0) -> Self:

@@ -23,6 +23,11 @@ class UserProfile:
     peak_rate_bps: float | None
 
 
+def active_rate_bps(profile: UserProfile) -> float:
+    """The user's mean rate, not counting the pauses between its bursts."""
+    return profile.rate_bps * (1 + profile.idle_s / profile.burst_s if profile.traffic == "bursts" else 1)
+
+
 def input_files(scenario: Scenario) -> list[str]:
     """The files that a scenario names."""
     sections = (scenario.mobility, scenario.channel, scenario.traffic, scenario.cell)

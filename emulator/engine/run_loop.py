@@ -23,7 +23,7 @@ from emulator.results.result import RunData
 from emulator.results.statistics import ratio
 from emulator.results.summary import summarise
 from emulator.world.world import Window, World, cell_of
-from protocols.errors import LinkError
+from protocols.errors import LayersWantedError, LinkError
 from protocols.log import log
 
 Observer = Callable[[TtiRecord], object]
@@ -47,21 +47,44 @@ def run_world(
     Raises:
         InputError, RunError
     """
-    first = world.within(world.windows[0])
     log_notes(() if is_quiet else world.notes)
+    layers_are_default = world.scenario.cell.layers is None
+    if layers_are_default:
+        world = _with_layers(world, choice.first_layers(cell_of(world.scenario)))
     try:
         with ExitStack() as stack:
-            scheduling = Scheduling(first, choice, stack)
-            caveats = list(caveats_before(first.scenario, scheduling.name))
+            scheduling = Scheduling(world.within(world.windows[0]), choice, stack, layers_are_default)
+            caveats = list(caveats_before(world.within(world.windows[0]).scenario, scheduling.name))
             log_notes(() if is_quiet else caveats)
             world = replace(world, notes=[*world.notes, *caveats])
-            with compiling_ahead(first.scenario.allocator.name, cell_of(first.scenario).layers):
-                precompile(first, scheduling.warm_up(first.scenario))
-            result = _Run(world, scheduling, to, stack).carry_out(observers, extra or {})
+            while True:
+                try:
+                    result = _run_once(world, scheduling, to, observers, extra or {})
+                    break
+                except LayersWantedError as wanted:
+                    world = _with_layers(world, wanted.layers)
+                    scheduling.begin(world.within(world.windows[0]))
     except LinkError as error:
         raise RunError(str(error)) from None
     log_notes(() if is_quiet else result.summary["notes"][len(world.notes) :])
     return result
+
+
+def _with_layers(world: World, layers: int) -> World:
+    if layers == cell_of(world.scenario).layers:
+        return world
+    cell = world.scenario.cell.model_copy(update={"layers": layers})
+    return replace(world, scenario=world.scenario.model_copy(update={"cell": cell}))
+
+
+def _run_once(
+    world: World, scheduling: Scheduling, to: Outputs, observers: Sequence[Observer], extra: Mapping[str, Any]
+) -> RunData:
+    first = world.within(world.windows[0])
+    with compiling_ahead(first.scenario.allocator.name, cell_of(first.scenario).layers):
+        precompile(first, scheduling.warm_up(first.scenario))
+    with ExitStack() as stack:
+        return _Run(world, scheduling, to, stack).carry_out(observers, extra)
 
 
 class _Run:

@@ -16,7 +16,7 @@ _OF_RECORD = ("amplitudes", "gains", "positions_m", "present", "serving_rrh", "d
 _OF_REQUEST = (
     *("gains", "rates_bps", "margin_db", "gain_error", "csi_age_s"),
     *("queued_bits", "acked_bits", "failed_bits", "serving_rrh"),
-    *("harq_free", "harq_bits", "wideband_cqi", "subband_cqi", "cqi_power_w"),
+    *("harq_prbs", "harq_free", "harq_bits", "wideband_cqi", "subband_cqi", "cqi_power_w"),
 )
 
 

@@ -28,12 +28,16 @@ _BASELINES = ("proportional-fair", "proportional-fair-noma", "round-robin")
 
 
 class Contestant(NamedTuple):
-    """At most one field is set. With none, the scenario's allocator runs."""
+    """At most one of the first four fields is set. With none, the scenario's allocator runs.
+
+    A user's scheduler gets at least the layers of the built-in allocator `beside` it.
+    """
 
     built_in: str | None = None
     plugin: str | None = None
     function: Copy | None = None
     command: tuple[str, ...] | None = None
+    beside: str | None = None
 
     def identity(self) -> Any:
         """What tells its stored runs from another's, beyond the scenario. An edit does not change it."""
@@ -43,8 +47,10 @@ class Contestant(NamedTuple):
         """The scheduler of one run."""
         if self.function:
             gc.collect()  # cloudpickle would hand the last run's copy of a class out again
-            return SchedulerChoice(FreshScheduler(self.function.label, self.function.load, PrivateImports()))
-        return SchedulerChoice(load_afresh(self.plugin) if self.plugin else self.built_in, command=self.command)
+            function = FreshScheduler(self.function.label, self.function.load, PrivateImports())
+            return SchedulerChoice(function, beside=self.beside)
+        allocator = load_afresh(self.plugin) if self.plugin else self.built_in
+        return SchedulerChoice(allocator, command=self.command, beside=self.beside)
 
 
 def files_of(choice: SchedulerChoice) -> list[str]:
@@ -96,7 +102,13 @@ def line_up(allocators: Allocators, commands: Commands, has_cap: bool, notes: li
     for label, command in by_command.items():
         if command not in contestants.values() and contestants.setdefault(label, command) != command:
             raise InputError(f"a scheduler command and an allocator are both named {shown(label)}; rename one")
-    return contestants
+    return _with_equal_layers(contestants)
+
+
+def _with_equal_layers(contestants: dict[str, Contestant]) -> dict[str, Contestant]:
+    baselines = [each.built_in for each in contestants.values() if each.built_in and _spends_the_cap(each.built_in)]
+    widest = max(baselines, key=lambda name: ALLOCATORS[name].layers_per_rrh, default=None)
+    return {label: each if each.built_in else each._replace(beside=widest) for label, each in contestants.items()}
 
 
 def _labelled(allocators: Iterable[Any], has_cap: bool, notes: list[str]) -> dict[str, Allocator]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from emulator.studies.contestants import Contestant, files_of
 from emulator.studies.details import details_as_json
+from nodes.allocators import ALLOCATORS
 from scenarios.schema import Scenario
 
 RUN_FORMAT_VERSION = 1
@@ -39,6 +40,8 @@ class Task(NamedTuple):
                 status = os.stat(section["file"])  # noqa: PTH116
                 files.append((status.st_size, status.st_mtime_ns))
         parts = [self.scenario_json, self.contestant.identity(), files, *([self.trace.ttis] if self.trace else [])]
+        if self.contestant.beside:
+            parts.append(ALLOCATORS[self.contestant.beside].layers_per_rrh)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
     def described_as(self, description: str) -> "Task":

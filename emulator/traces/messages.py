@@ -17,6 +17,7 @@ from nodes.bbu.validation import validated
 from nodes.runtime.compiled import compiled
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.gains import power_gains
+from nodes.runtime.timeline import Timeline, least_lead_ns
 from nodes.ue.reception import Reception, Verdict
 from protocols.allocation import NOBODY, Allocation, cancels_type
 from protocols.arrays import Floats, Ints
@@ -24,9 +25,9 @@ from protocols.errors import ProtocolError
 from protocols.nr import Blocks
 from protocols.request import Cell, Request
 from scenarios.keys import tidy, validate
-from scenarios.schema import MAX_TTIS
+from scenarios.schema import MAX_TTIS, Scenario
 
-FORMAT_VERSION = 2  # version 1 has one window, two layers and no lean form
+FORMAT_VERSION = 3  # docs/traces.md says what the older ones lack
 TOPICS = ("run", "tti", "end")  # MCAP channels 1, 2 and 3
 RUN, TTI, END = range(1, len(TOPICS) + 1)
 
@@ -63,6 +64,7 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
 }
 _NR_ARRAYS = {
     "request.harq_power_w": ("<f8", ("subcarriers", "rrhs")),
+    "request.harq_prbs": ("|b1", ("users", "subcarriers")),
     "request.harq_free": ("<i8", _USER),
     "request.harq_bits": ("<i8", _USER),
     "allocation.mcs": ("<i8", _LAYER),
@@ -77,6 +79,7 @@ _CQI_ARRAYS = {
 # An array is left out where it equals its source. That of "request.gains" is the true power gains,
 # and it is narrowed to 32 bits where that loses nothing.
 _SAME_AS = {f"on_air.{name}": f"allocation.{name}" for name in _ALLOCATION} | {"request.serving_rrh": "serving_rrh"}
+_SINCE_VERSION_3 = {"request.harq_prbs"}
 _COUNTER_FIELDS = tuple(field.name for field in fields(Counters))
 _counters_of = attrgetter(*_COUNTER_FIELDS)
 _MAX_COUNT = 2**30
@@ -115,6 +118,8 @@ def read_world(run: Message, origin: str) -> World:
     """The world of a `run` message, as yet without frames. It opens none of the scenario's files."""
     scenario = validate(tidy(run["scenario"], origin), origin)
     cell = cell_of(scenario)
+    if run["format"] < 3:
+        scenario = _with_recorded_lead(scenario, cell)
     whole = {"start": 0, "stop": scenario.run.ttis or 0, "warmup_ttis": 0, "users": range(cell.users)}
     world = World(
         scenario=scenario,
@@ -135,6 +140,16 @@ def read_world(run: Message, origin: str) -> World:
     if not (world.windows and is_in_order and world.measured_ttis <= MAX_TTIS and math.isfinite(world.start_s)):
         raise ValueError("its windows are not those of a run")
     return world
+
+
+def _with_recorded_lead(scenario: Scenario, cell: Cell) -> Scenario:
+    """Before version 3, the default lead left time for one RRH to send every layer."""
+    timeline = Timeline.of(scenario, cell)
+    lead_ns = least_lead_ns(timeline.links, cell, cell.layers)
+    if scenario.fronthaul.lead_s is not None or lead_ns == timeline.lead_ns:
+        return scenario
+    fronthaul = scenario.fronthaul.model_copy(update={"lead_s": lead_ns / 1e9})
+    return scenario.model_copy(update={"fronthaul": fronthaul})
 
 
 def _window(given: Message, users: int) -> Window:
@@ -174,12 +189,13 @@ def warm_up() -> None:
 class TtiReader:
     """Reads the `tti` messages of one window's cell, and checks whatever compiled code would index with."""
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, version: int) -> None:
         self.cell = cell
         sizes = _sizes(cell)
         self._layout = [
             (name, *name.rpartition(".")[::2], np.dtype(kind), tuple(sizes[axis] for axis in axes))
             for name, (kind, axes) in _arrays(cell).items()
+            if version >= 3 or name not in _SINCE_VERSION_3
         ]
 
     def read(self, message: Mapping[str, Any]) -> tuple[TtiRecord, list[int]]:
@@ -232,7 +248,8 @@ class TtiReader:
 
 def arrays_of(record: TtiRecord) -> dict[str, NDArray[Any]]:
     """Every array that a trace holds of a TTI, by its path in the record."""
-    return {name: attrgetter(name)(record) for name in _arrays(record.request.cell)}
+    arrays = {name: attrgetter(name)(record) for name in _arrays(record.request.cell)}
+    return {name: values for name, values in arrays.items() if values is not None}
 
 
 def _arrays(cell: Cell) -> dict[str, tuple[str, tuple[str, ...]]]:

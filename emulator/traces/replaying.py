@@ -17,6 +17,7 @@ from emulator.results.result import RunData
 from emulator.results.statistics import ratio
 from emulator.results.summary import summarise
 from emulator.traces.reader import TraceReader
+from emulator.traces.repacing import repaced
 from emulator.traces.second_pass import SecondPass
 from emulator.world.nr_grid import with_nr_grid
 from emulator.world.windows import clipped
@@ -153,7 +154,15 @@ class Replay:
             notes.append("The what-if begins with unsettled margins and CSI, unlike the recorded run by then.")
         if scenario.scheduler.clock == "real-time" and not any("scheduler.clock" in key.lower() for key in settings):
             scenario = load_scenario(scenario, {"scheduler.clock": "lock-step"})
-        world = replace(self._trace.world, scenario=scenario, windows=windows, notes=notes, frames_of=self._frames)
+        peak_rates_bps, pacing_notes = repaced(self._trace, scenario)
+        world = replace(
+            self._trace.world,
+            scenario=scenario,
+            windows=windows,
+            peak_rates_bps=peak_rates_bps,
+            notes=notes + pacing_notes,
+            frames_of=self._frames,
+        )
         self._warn()
         extra = {"recorded": recorded, "problems": self._trace.problems}
         return run_world(world, choice, to, observers, extra)

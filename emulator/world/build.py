@@ -15,7 +15,8 @@ from emulator.world.network.scenes import dropped_network_scenes, network_scenes
 from emulator.world.network.validity import validity_notes
 from emulator.world.nr_grid import grid_notes, with_nr_grid
 from emulator.world.sites import Layout, is_network, plan_layout
-from emulator.world.traffic.models import model_packets, model_peak_rate_bps
+from emulator.world.traffic.models import model_packets
+from emulator.world.traffic.peak_rates import PacketList, peak_rates_bps
 from emulator.world.windows import coverage_note, plan_windows
 from emulator.world.world import Frame, Window, World
 from protocols.arrays import Floats
@@ -61,12 +62,7 @@ def _world_of(scenario: Scenario, further_notes: list[str]) -> World:
         stage = _from_models(scenario)
     users = _users_of(stage.windows)
     profiles = user_profiles(scenario.users, len(stage.known_ids))
-    stage, packets, peak_rates_bps = _with_traffic(stage, users, profiles)
-    if scenario.traffic.delay_budget_s < 2 * scenario.run.tti_s:  # what cannot wait cannot be paced
-        peak_rates_bps[:] = np.inf
-    for place, user in enumerate(users):
-        if (stated_bps := profiles[user].peak_rate_bps) is not None:
-            peak_rates_bps[place] = stated_bps
+    stage, packets, logged = _with_traffic(stage, users, profiles)
 
     def frames_of(window: Window) -> Iterator[Frame]:
         own = [users[place] for place in window.users]
@@ -80,7 +76,7 @@ def _world_of(scenario: Scenario, further_notes: list[str]) -> World:
         user_streams=users,
         user_groups=[profiles[user].group for user in users],
         rrh_positions_m=stage.rrh_positions_m,
-        peak_rates_bps=peak_rates_bps,
+        peak_rates_bps=peak_rates_bps(scenario, [profiles[user] for user in users], logged),
         notes=stage.notes + further_notes,
         frames_of=frames_of,
         start_s=stage.start_s if scenario.run.windows else 0.0,
@@ -165,8 +161,8 @@ def _users_of(windows: Sequence[Window]) -> list[int]:
 
 def _with_traffic(
     stage: _Stage, users: list[int], profiles: list[UserProfile]
-) -> tuple[_Stage, Callable[[Sequence[int], int], _Packets], Floats]:
-    """The stage with what a traffic log adds to it, some users' packets from a TTI on, and each user's peak rate."""
+) -> tuple[_Stage, Callable[[Sequence[int], int], _Packets], PacketList | None]:
+    """The stage with what a traffic log adds to it, some users' packets from a TTI on, and the log's packets."""
     scenario = stage.scenario
     if scenario.traffic.file is not None:
         from emulator.readers.traffic import load_traffic
@@ -176,12 +172,12 @@ def _with_traffic(
         last_tti = stage.windows[-1].ttis[-1]
         traffic = LoggedTraffic(log, scenario, stage.known_ids, users, stage.id_title, last_tti)
         stage = stage._replace(known_ids=traffic.known_ids, notes=stage.notes + traffic.notes)
-        return stage, traffic.packets, traffic.peak_rates_bps()
+        return stage, traffic.packets, traffic.packet_list
 
     def packets(own: Sequence[int], first_tti: int) -> _Packets:
         return zip(*(model_packets(profiles[user], scenario, user, first_tti) for user in own), strict=False)
 
-    return stage, packets, np.array([model_peak_rate_bps(profiles[user], scenario) for user in users])
+    return stage, packets, None
 
 
 def _frames(scenes: Iterator[Scene], packets: _Packets) -> Iterator[Frame]:

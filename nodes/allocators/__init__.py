@@ -3,39 +3,57 @@
 Importing this package is cheap. Numba loads when an allocator is made.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, usual_layers
+from nodes.allocators.default_layers import DefaultLayers
 from protocols.allocation import Allocation
 from protocols.request import Request, Scheduler
 from scenarios.errors import InputError, shown, suggest
 from scenarios.schema import AllocatorSettings
 
-__all__ = ["ALLOCATORS", "CENTRALISED", "make_allocator", "usual_layers"]
+__all__ = ["ALLOCATORS", "CENTRALISED", "BuiltIn", "make_allocator", "shannon_allocator", "usual_layers"]
 
 
-def make_allocator(settings: AllocatorSettings) -> Scheduler:
-    """The allocator for one run, to be called with a request each TTI.
+class BuiltIn:
+    """A built-in allocator for one run, to be called with a request each TTI.
+
+    Where `cell.layers` is unset, it has the same layers however it is called: by name, from a user's function, or in
+    another process. `is_alone` says that no user's code stands around it that might need more of them.
 
     Raises:
         InputError: No allocator has that name.
     """
-    if settings.name not in ALLOCATORS:
-        raise InputError(f"allocator.name is {shown(settings.name)}; {suggest(settings.name, ALLOCATORS)}")
-    allocator = _on_shannon(settings)
-    minimises_power = not ALLOCATORS[settings.name].layers_per_rrh
 
-    def schedule(request: Request) -> Allocation:
+    def __init__(self, settings: AllocatorSettings, is_alone: bool = False) -> None:
+        if settings.name not in ALLOCATORS:
+            raise InputError(f"allocator.name is {shown(settings.name)}; {suggest(settings.name, ALLOCATORS)}")
+        self.__name__ = settings.name
+        self._allocator = shannon_allocator(settings)
+        self._layers = DefaultLayers(ALLOCATORS[settings.name].layers_per_rrh, is_alone)
+
+    def __call__(self, request: Request) -> Allocation:
+        if request.cell.layers_are_default:
+            request = self._layers.claim(request)
         if request.cell.nr is None:
-            return allocator(request)
-        from nodes.allocators.on_nr import on_nr
+            return self._allocator(request)
+        return self._on_nr(request)
 
-        return on_nr(allocator, minimises_power, request)
+    @cached_property
+    def _on_nr(self) -> Scheduler:
+        from nodes.allocators.on_nr import AtLeastPower, at_full_power
 
-    return schedule
+        if ALLOCATORS[self.__name__].layers_per_rrh:
+            return partial(at_full_power, self._allocator)
+        return AtLeastPower(self._allocator)
 
 
-def _on_shannon(settings: AllocatorSettings) -> Scheduler:
+def make_allocator(settings: AllocatorSettings) -> Scheduler:
+    """The allocator for one run. Raises InputError if none has that name."""
+    return BuiltIn(settings)
+
+
+def shannon_allocator(settings: AllocatorSettings) -> Scheduler:
     """The allocator as it runs on the Shannon link. Only the one that is asked for is imported."""
     if settings.name == "joint":
         from nodes.allocators.joint import JointAllocator

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from protocols.allocation import LAYERS, MAX_LAYERS
+from nodes.allocators.default_layers import default_layers
 
 
 class AllocatorInfo(NamedTuple):
@@ -39,5 +39,4 @@ CENTRALISED = ("oma-cas", "noma-cas")  # only the first RRH sends
 
 def usual_layers(name: str, rrhs: int) -> int:
     """The value of `cell.layers` where it is unset."""
-    needed = ALLOCATORS[name].layers_per_rrh * rrhs if name in ALLOCATORS else 0
-    return min(max(needed, LAYERS), MAX_LAYERS)
+    return default_layers(ALLOCATORS[name].layers_per_rrh if name in ALLOCATORS else 0, rrhs)

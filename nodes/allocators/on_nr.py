@@ -18,21 +18,65 @@ from protocols.request import Cell, Request, Scheduler
 _FIELDS = [field.name for field in fields(Request)]
 _values_of = attrgetter(*_FIELDS)  # for a copy at a third of the cost of `replace`
 _LEAST_CAP = 1e-9  # of a cap or of a watt, where retransmissions take it all
+_NEAR_A_CAP = 0.5  # the next TTI will then probably need the caps too
+_MOST_OVER_USUAL_RISE = 2.0
+_RISE_MEMORY_TTIS = 10
 
 
-def on_nr(allocator: Scheduler, minimises_power: bool, request: Request) -> Allocation:
-    """The allocator's answer by PRB, clear of retransmissions. A minimiser's gets the least powers for its blocks."""
-    cell = request.cell
-    by_rbg, rbg_prbs = _by_rbg(request, avoids_retransmissions=minimises_power or cell.layers < cell.rrhs)
-    if minimises_power:
+def at_full_power(allocator: Scheduler, request: Request) -> Allocation:
+    """A full-power baseline's answer, by PRB."""
+    by_rbg, rbg_prbs = _by_rbg(request, avoids_retransmissions=False)
+    return _by_prb(allocator(by_rbg), rbg_prbs, request.cell)
+
+
+class AtLeastPower:
+    """A power minimiser on the NR link. It keeps clear of retransmissions, and its blocks get their least powers.
+
+    The rise (see `nodes.nr.least_powers`) may be twice its recent mean. That stops single costly TTIs, but not a cell
+    whose load needs a high rise all the time.
+    """
+
+    def __init__(self, allocator: Scheduler) -> None:
+        self._allocator = allocator
+        self._usual_rise = math.inf
+        self._was_near_a_cap = False
+
+    def __call__(self, request: Request) -> Allocation:
+        """It first plans with no caps, so that a cap which the blocks would not reach has no effect on the plan."""
+        cell = request.cell
+        by_rbg, rbg_prbs = _by_rbg(request, avoids_retransmissions=True)
         caps_w = _caps_left_w(cell, by_rbg)
+        loads = np.full(1, math.inf)
+        if not self._was_near_a_cap:
+            allocation, rise = self._plan(request, by_rbg, rbg_prbs, np.full(cell.rrhs, math.inf))
+            loads = allocation.rrh_powers_w(cell.rrhs) / caps_w
+        if loads.max() > 1:
+            allocation, rise = self._plan(request, by_rbg, rbg_prbs, caps_w)
+            loads = allocation.rrh_powers_w(cell.rrhs) / caps_w
+            self._was_near_a_cap = bool(loads.max() > _NEAR_A_CAP)
+        if self._usual_rise == math.inf:
+            self._usual_rise = max(rise, 1.0)
+        self._usual_rise += (max(rise, 1.0) - self._usual_rise) / _RISE_MEMORY_TTIS
+        return allocation
+
+    def _plan(self, request: Request, by_rbg: Request, rbg_prbs: int, caps_w: Floats) -> tuple[Allocation, float]:
+        cell = request.cell
         by_rbg.cell = replace(by_rbg.cell, max_power_w=tuple(caps_w.tolist()))
-    allocation = Allocation.empty(cell.subcarriers, cell.layers)
-    _spread_over_prbs(arrays_of(allocator(by_rbg)), rbg_prbs, arrays_of(allocation))
-    if minimises_power:
+        allocation = _by_prb(self._allocator(by_rbg), rbg_prbs, cell)
+        arrays = arrays_of(allocation)
         belief = tuple(belief_of(request, allocation))
         table = tuple(mcs_table_of(cell))
-        set_least_powers(arrays_of(allocation), allocation.user != NOBODY, belief, table, caps_w, cell.tti_s)
+        most_rise = _MOST_OVER_USUAL_RISE * self._usual_rise
+        while True:  # each further round has one block fewer
+            is_sent = allocation.user != NOBODY
+            rise, is_final = set_least_powers(arrays, is_sent, belief, table, caps_w, most_rise, cell.tti_s)
+            if is_final:
+                return allocation, rise
+
+
+def _by_prb(by_rbg: Allocation, rbg_prbs: int, cell: Cell) -> Allocation:
+    allocation = Allocation.empty(cell.subcarriers, cell.layers)
+    _spread_over_prbs(arrays_of(by_rbg), rbg_prbs, arrays_of(allocation))
     return allocation
 
 

@@ -7,6 +7,8 @@ from protocols.arrays import Floats, Ints
 from scenarios.schema import LinkSettings
 
 REACH_DB = 20.0  # errors that no margin cures must not wind the power up without end
+SURE_SPARE = 10 ** (2 / 10)  # with 2 dB more SINR than it needs a layer should decode, and with 2 dB less fail
+_UNCHECKED_FALL_DB = 1.0
 _MEMORY_REPORTS = 50
 
 
@@ -26,10 +28,15 @@ class Olla:
         self._usual_layers = np.zeros(users)
         self.margins_db = np.full(users, settings.margin_db)
 
+    def has_fallen(self) -> bool:
+        """Whether any margin is well below its start."""
+        return self.is_on and min(self.margins_db.tolist()) < self._start_db - _UNCHECKED_FALL_DB
+
     def learn(self, heard: Ints, failed: Ints) -> None:
         """Take in how many layers or blocks each user heard in one TTI, and how many of those failed.
 
-        What never went on the air is no evidence.
+        The caller leaves out what is no evidence on the margin. That is what never went on the air, and what turned out
+        as it had to: a block at the top MCS with SINR to spare decodes at any margin, and would wind it down to no end.
         """
         if self._target is not None:
             _steer(self.margins_db, self._usual_layers, heard, failed, self._target, self._step_db, self._start_db)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.bbu.csi.belief import Belief
 from nodes.bbu.csi.readers import ReportReader
 from nodes.bbu.demand import Demand
 from nodes.bbu.olla import Olla
@@ -87,12 +88,13 @@ class Bbu:
         self._hear_rrhs(now_ns, dropped_bits)
         rrh_up = self._uplinks.rrh_up(now_ns)
         self._sender.time_out(tti - self._timeline.feedback_ttis, dropped_bits)
-        free_subcarriers = self._sender.reserve(tti, present, rrh_up, dropped_bits)
         self._note_departures(present)
+        belief = self._reports.tracker.believe(tti, self.olla.margins_db.copy())
+        free_subcarriers = self._sender.reserve(tti, present, rrh_up, belief, dropped_bits)
         packets_bits = self._demand.without_full_buffers(arrivals.packets_bits)
         counts = self.queues.admit(tti, packets_bits, present, dropped_bits)
 
-        request = self._request(tti, counts, present, rrh_up, free_subcarriers)
+        request = self._request(tti, belief, counts, present, rrh_up, free_subcarriers)
         prepared = self._sender.prepare(request, self._scheduler(request))
 
         allocation = prepared.transmission.allocation
@@ -124,11 +126,9 @@ class Bbu:
             self._was_present = is_present
 
     def _request(
-        self, tti: int, counts: QueueCounts, present: Flags, is_up: list[bool], free_subcarriers: int
+        self, tti: int, belief: Belief, counts: QueueCounts, present: Flags, is_up: list[bool], free_subcarriers: int
     ) -> Request:
-        margin_db = self.olla.margins_db.copy()
         rrh_up = np.array(is_up)
-        belief = self._reports.tracker.believe(tti, margin_db)
         if not all(is_up):
             belief.gains[:, :, ~rrh_up] = 0
             belief.gain_error[:, ~rrh_up] = 0
@@ -139,7 +139,7 @@ class Bbu:
             tti=tti,
             gains=belief.gains,
             rates_bps=self._demand.rates_bps(tti, self.queues, queued_bits, counts.failed_bits, free_subcarriers),
-            margin_db=margin_db,
+            margin_db=belief.margin_db,
             gain_error=belief.gain_error,
             csi_age_s=belief.age_s,
             queued_bits=queued_bits,

@@ -22,6 +22,7 @@ Packets = Sequence[tuple[int, ...]]
 
 _FIRST_ROWS = 1024
 _MOST_ROWS = 2**24
+_ANY_NUMBER = 2**31
 
 
 class Held(NamedTuple):
@@ -101,11 +102,11 @@ class Queues:
 
     def give_up(self, held: Held, dropped_bits: Ints) -> None:
         """Take held bits as failed."""
-        self._held.remove(held.head)
-        sent = np.zeros(self._cell.users, np.int64)
-        rows = self._nothing_decoded[held.user : held.user + 1]
-        sent[held.user] = held.head
-        queue_segments.settle(self.pool, self.heads, sent, rows, self._max_retransmissions, dropped_bits)
+        self._release(held, self._max_retransmissions, dropped_bits)
+
+    def put_back(self, held: Held, dropped_bits: Ints) -> None:
+        """Queue held bits again, however often they have been tried."""
+        self._release(held, _ANY_NUMBER, dropped_bits)
 
     def book_deliveries(self, tti: int, truth: Bytes) -> tuple[Ints, Ints]:
         """From every user's feedback: the bits new to each, and (user, TTIs taken) of each packet now whole."""
@@ -123,6 +124,13 @@ class Queues:
                 total += int(bits[segment])
                 segment = following[segment]
         return total
+
+    def _release(self, held: Held, max_retransmissions: int, dropped_bits: Ints) -> None:
+        self._held.remove(held.head)
+        sent = np.zeros(self._cell.users, np.int64)
+        sent[held.user] = held.head
+        feedback = self._nothing_decoded[held.user : held.user + 1]
+        queue_segments.settle(self.pool, self.heads, sent, feedback, max_retransmissions, dropped_bits)
 
     def _as_array(self, packets_bits: Packets) -> Ints:
         """Each user's number of packets, and then all their sizes. The pool grows to hold them."""

@@ -1,10 +1,11 @@
-"""What the BBU takes for true when it plans transport blocks."""
+"""What the BBU takes for true when it plans layers and transport blocks."""
 
 from functools import cache
 from typing import NamedTuple
 
 from nodes.nr.link import curves_of
 from nodes.runtime.beams import beams_of
+from nodes.runtime.compiled import compiled_step
 from protocols.allocation import Allocation
 from protocols.arrays import Floats, Ints
 from protocols.request import Cell, Request
@@ -60,3 +61,16 @@ def mcs_table_of(cell: Cell) -> McsTable:
     assert cell.nr is not None
     curves = curves_of(cell)
     return McsTable(curves.bits, 10 ** ((curves.threshold_db + cell.nr.implementation_loss_db) / 10), curves.beta)
+
+
+@compiled_step
+def interference_gain(belief: LinkBelief, user: int, n: int, layer: int, wanted: int) -> float:
+    """The gain to count on for a layer that disturbs the `wanted` one: its estimate with no margin, plus its error.
+
+    A layer on the wanted beam has no error added, since it fades with the signal.
+    """
+    beam = belief.beam[n, layer]
+    gain: float = belief.gains[user, n, beam] * belief.margin[user]
+    if beam != belief.beam[n, wanted]:
+        gain += belief.gain_error[user, beam]
+    return gain

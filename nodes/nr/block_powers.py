@@ -16,7 +16,7 @@ from nodes.nr.mcs_choice import fill_sinr_per_w
 from nodes.runtime.compiled import compiled_phase, compiled_step
 from nodes.runtime.places import place_of, size_of
 from protocols.allocation import Layers
-from protocols.arrays import Floats
+from protocols.arrays import Flags, Floats
 
 _SPARE_SINR = 1.005  # so that the BBU's own check picks the same MCS
 _MOST_POWER_W = 1e30  # keeps the sums finite where no powers will do
@@ -36,10 +36,7 @@ def fit_block(
     sinr_per_w, powers_w = scratch
 
     fill_sinr_per_w(layers, cut, belief, block, layers.user[n, own], sinr_per_w)
-    level = _water_level(sinr_per_w[:prbs], needed_exponent)
-    for index in range(prbs):
-        gain = sinr_per_w[index]
-        powers_w[index] = beta * math.log(gain / level) / gain if gain > level else 0.0
+    _waterfill(sinr_per_w[:prbs], beta, needed_exponent, powers_w)
 
     scale = 1.0
     for listener in range(layers.user.shape[1]):
@@ -55,6 +52,41 @@ def fit_block(
         power_w = min(scale * powers_w[index], _MOST_POWER_W)
         layers.power_w[place_of(cut.places, block, index)] = power_w
         total_w += power_w
+    return total_w
+
+
+@compiled_step
+def lone_power_w(
+    layers: Layers,
+    cut: Cut,
+    belief: LinkBelief,
+    table: McsTable,
+    block: int,
+    mcs: int,
+    is_in_use: Flags,
+    scratch: tuple[Floats, Floats],
+) -> float:
+    """The power that the block would need against noise alone, by its user's best beam of those in use."""
+    prbs = size_of(cut.places, block)
+    snr_per_w, powers_w = scratch
+    for index in range(prbs):
+        n, layer = place_of(cut.places, block, index)
+        best_gain = 0.0
+        for beam in range(len(is_in_use)):
+            if is_in_use[beam]:
+                best_gain = max(best_gain, belief.gains[layers.user[n, layer], n, beam])
+        snr_per_w[index] = best_gain / belief.noise_w
+    return _waterfill(snr_per_w[:prbs], table.beta[mcs], table.needed_sinr[mcs, prbs] / table.beta[mcs], powers_w)
+
+
+@compiled_step
+def _waterfill(gains: Floats, beta: float, needed_exponent: float, powers_w: Floats) -> float:
+    """Fill `powers_w[prb]`, and return their sum."""
+    level = _water_level(gains, needed_exponent)
+    total_w = 0.0
+    for index, gain in enumerate(gains):
+        powers_w[index] = beta * math.log(gain / level) / gain if gain > level else 0.0
+        total_w += powers_w[index]
     return total_w
 
 

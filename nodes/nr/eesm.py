@@ -1,4 +1,4 @@
-"""The exponential effective SINR mapping (EESM), for choosing an MCS or a CQI in compiled code.
+"""The exponential effective SINR mapping (EESM), for compiled code.
 
 effective SINR = -beta ln(mean(exp(-SINR / beta)))
 """
@@ -7,6 +7,18 @@ import math
 
 from nodes.runtime.compiled import compiled_step
 from protocols.arrays import Floats
+
+
+@compiled_step
+def effective_sinr(sinr: Floats, beta: float) -> float:
+    """Of linear `sinr[prb]`. It is taken from the least SINR, so that nothing underflows."""
+    least = math.inf
+    for prb in range(len(sinr)):
+        least = min(least, sinr[prb])
+    total = 0.0
+    for prb in range(len(sinr)):
+        total += math.exp((least - sinr[prb]) / beta)
+    return least - beta * math.log(total / len(sinr))
 
 
 @compiled_step

@@ -1,32 +1,46 @@
 """The last step of a power minimiser on the NR link: each block's MCS, and the least powers for it.
 
 A block gets the lowest MCS that holds its bits, and `fit_block` gives its powers. As blocks interfere, each is fitted
-again and again until the powers settle (Yates, 1995). Where they do not, or pass a cap, the costliest blocks step down
-an MCS.
+again and again until the powers settle (Yates, 1995).
+
+Blocks that share PRBs can be nearly infeasible, and then their last few bits cost almost any power. Those bits had
+better wait for the next TTI. So the *rise* has a limit: the total power, divided by what the same blocks would need
+from their users' best RRHs against noise alone. While the powers pass it or do not settle, the blocks with the most
+excess step down an MCS, or are not sent. While an RRH passes its cap, its costliest blocks step down.
 """
 
 import numpy as np
 
 from nodes.nr.belief import LinkBelief, McsTable
-from nodes.nr.block_powers import fit_block
+from nodes.nr.block_powers import fit_block, lone_power_w
 from nodes.nr.blocks import Cut, count_blocks, cut_into_blocks
 from nodes.runtime.compiled import compiled, compiled_step
-from nodes.runtime.places import place_of, size_of
+from nodes.runtime.places import clear_layer, place_of, size_of
 from protocols.allocation import NOBODY, Arrays, Layers
 from protocols.arrays import Fields, Flags, Floats, Ints
 
+_MOST_OVER_PLAN = 3.0  # whole MCSs, and their uneven gaps to Shannon's formula, may cost this factor
 _SETTLED = 2e-3  # the largest relative change of a block's power in a sweep
 _SWEEPS = 25
-_STEPS_DOWN = 12
+_STEPS_DOWN = 40
 _MODULATION_STEP = 1.35  # beta grows by more than this only where the modulation does
 _ROUNDING_BITS = 1e-3
 
 
 @compiled
 def set_least_powers(
-    arrays: Arrays, is_sent: Flags, belief_fields: Fields, table_fields: Fields, caps_w: Floats, tti_s: float
-) -> None:
-    """Change the powers in place, so that the blocks carry the layers' rates if the caps allow it."""
+    arrays: Arrays,
+    is_sent: Flags,
+    belief_fields: Fields,
+    table_fields: Fields,
+    caps_w: Floats,
+    most_rise: float,
+    tti_s: float,
+) -> tuple[float, bool]:
+    """Change the powers in place, so that the blocks carry the layers' rates as far as the limits allow.
+
+    Returns the rise, and whether that is final. If not, blocks have been taken out, and the rest must be fitted again.
+    """
     layers = Layers(*arrays)
     belief = LinkBelief(*belief_fields)
     table = McsTable(*table_fields)
@@ -35,6 +49,10 @@ def set_least_powers(
     scratch = (np.empty(len(planned_w)), np.empty(len(planned_w)))
     mcs = _lowest_mcs(layers, cut, table.bits, len(belief.margin), tti_s)
     rrh_of = np.empty(len(mcs), np.int64)
+    lone_w = np.empty(len(mcs))
+    is_in_use = np.zeros(belief.gains.shape[2], np.bool_)
+    for block in range(len(mcs)):
+        is_in_use[belief.beam[place_of(cut.places, block, 0)]] = True
     for block in range(len(mcs)):
         rrh_of[block] = layers.rrh[place_of(cut.places, block, 0)]
         higher = _next_modulation(table.beta, mcs[block])
@@ -42,21 +60,42 @@ def set_least_powers(
             higher_w = fit_block(layers, cut, belief, table, block, higher, scratch)
             if higher_w < fit_block(layers, cut, belief, table, block, mcs[block], scratch):
                 mcs[block] = higher
+        lone_w[block] = lone_power_w(layers, cut, belief, table, block, mcs[block], is_in_use, scratch)
+    all_lone_w = lone_w.sum()
+    if all_lone_w == 0:
+        return 1.0, True
+    most_w = min(most_rise * all_lone_w, _MOST_OVER_PLAN * max(planned_w.sum(), all_lone_w))
 
     block_w = np.zeros(len(mcs))
+    costs_w = np.empty(len(mcs))
     loads = np.zeros(len(caps_w))
     for _ in range(_STEPS_DOWN):
         is_settled = _settle(layers, cut, belief, table, mcs, block_w, scratch)
-        loads[:] = 0
-        for block in range(len(mcs)):
-            loads[rrh_of[block]] += block_w[block] / caps_w[rrh_of[block]]
-        if is_settled and loads.max() <= 1:
-            return
-        for rrh in range(len(loads)):
-            if not is_settled or loads[rrh] > 1:
-                _step_down(rrh, rrh_of, block_w, mcs)
+        if not is_settled or block_w.sum() > most_w:
+            for block in range(len(mcs)):
+                costs_w[block] = block_w[block] - lone_w[block]
+            costliest = int(costs_w.argmax())
+            if mcs[costliest] == 0:
+                _copy(planned_w, layers.power_w)
+                _take_out(layers, cut, costliest)
+                return 1.0, False
+            _step_down(costs_w, mcs)
+        else:
+            loads[:] = 0
+            for block in range(len(mcs)):
+                loads[rrh_of[block]] += block_w[block] / caps_w[rrh_of[block]]
+            if loads.max() <= 1:
+                return block_w.sum() / all_lone_w, True
+            for rrh in range(len(loads)):
+                if loads[rrh] > 1:
+                    for block in range(len(mcs)):
+                        costs_w[block] = block_w[block] if rrh_of[block] == rrh else 0.0
+                    if not _step_down(costs_w, mcs):  # the BBU then picks each MCS for the lowered powers
+                        _scale_to_caps(layers, caps_w)
+                        return block_w.sum() / all_lone_w, True
         _copy(planned_w, layers.power_w)
-    _scale_to_caps(layers, caps_w)  # the allocator's own powers stand, and the BBU picks the MCS for them
+    _scale_to_caps(layers, caps_w)  # the allocator's own powers stand
+    return layers.power_w.sum() / all_lone_w, True
 
 
 @compiled
@@ -108,15 +147,28 @@ def _settle(
 
 
 @compiled_step
-def _step_down(rrh: int, rrh_of: Ints, block_w: Floats, mcs: Ints) -> None:
-    """Lower the MCS of an RRH's blocks that take at least half as much power as its costliest."""
+def _step_down(costs_w: Floats, mcs: Ints) -> bool:
+    """Lower the MCS of the blocks that cost at least half as much as the costliest. False if none can step down."""
     most_w = 0.0
     for block in range(len(mcs)):
-        if rrh_of[block] == rrh and mcs[block] > 0:
-            most_w = max(most_w, block_w[block])
+        if mcs[block] > 0:
+            most_w = max(most_w, costs_w[block])
+    if most_w == 0:
+        return False
     for block in range(len(mcs)):
-        if rrh_of[block] == rrh and mcs[block] > 0 and block_w[block] >= most_w / 2:
+        if mcs[block] > 0 and costs_w[block] >= most_w / 2:
             mcs[block] -= 1
+    return True
+
+
+@compiled_step
+def _take_out(layers: Layers, cut: Cut, block: int) -> None:
+    for index in range(size_of(cut.places, block)):
+        n, own = place_of(cut.places, block, index)
+        clear_layer(layers, n, own)
+        for listener in range(layers.user.shape[1]):
+            if cut.turn[n, listener, own]:
+                layers.cancels[n, listener] = max(np.int64(layers.cancels[n, listener]) - 1, 0)
 
 
 @compiled_step

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nodes.nr.belief import LinkBelief, McsTable
+from nodes.nr.belief import LinkBelief, McsTable, interference_gain
 from nodes.nr.blocks import Cut, count_blocks
-from nodes.nr.eesm import highest_reached
+from nodes.nr.eesm import effective_sinr, highest_reached
 from nodes.runtime.compiled import compiled, compiled_step
 from nodes.runtime.places import place_of, size_of
 from protocols.allocation import NOBODY, Layers
@@ -22,11 +22,29 @@ def highest_mcs(layers: Layers, cut: Cut, belief: LinkBelief, table: McsTable) -
         n, own = place_of(cut.places, block, 0)
         for listener in range(layers.user.shape[1]):
             if listener == own or cut.turn[n, listener, own]:
-                fill_sinr_per_w(layers, cut, belief, block, layers.user[n, listener], sinr)
-                for index in range(prbs):
-                    sinr[index] *= layers.power_w[place_of(cut.places, block, index)]
+                _fill_sinr(layers, cut, belief, block, layers.user[n, listener], sinr)
                 mcs[block] = highest_reached(sinr, table.beta, table.needed_sinr[:, prbs], mcs[block])
     return mcs
+
+
+@compiled
+def spare_sinr(layers: Layers, cut: Cut, belief: LinkBelief, table: McsTable, block: int, mcs: int) -> float:
+    """The effective SINR to expect at the block's weakest listener, divided by what this MCS needs."""
+    sinr = np.empty(size_of(cut.places, block))
+    n, own = place_of(cut.places, block, 0)
+    least = np.inf
+    for listener in range(layers.user.shape[1]):
+        if listener == own or cut.turn[n, listener, own]:
+            _fill_sinr(layers, cut, belief, block, layers.user[n, listener], sinr)
+            least = min(least, effective_sinr(sinr, table.beta[mcs]))
+    return float(least / table.needed_sinr[mcs, len(sinr)])
+
+
+@compiled_step
+def _fill_sinr(layers: Layers, cut: Cut, belief: LinkBelief, block: int, listener_user: int, sinr: Floats) -> None:
+    fill_sinr_per_w(layers, cut, belief, block, listener_user, sinr)
+    for index in range(len(sinr)):
+        sinr[index] *= layers.power_w[place_of(cut.places, block, index)]
 
 
 @compiled_step
@@ -48,22 +66,15 @@ def _layer_of(user_on: Ints, n: int, user: int) -> int:
 
 @compiled_step
 def _sinr_per_w(layers: Layers, turn: Bytes, belief: LinkBelief, n: int, wanted: int, listener: int) -> float:
-    """The signal counts with the user's margin taken off, and interference with its estimate plus its error.
-
-    Interference by the wanted beam has no error added, since it fades with the signal.
-    """
+    """The signal counts with the user's margin taken off."""
     user = layers.user[n, listener]
-    wanted_beam = belief.beam[n, wanted]
-    gain = belief.gains[user, n, wanted_beam]
+    gain = belief.gains[user, n, belief.beam[n, wanted]]
     rest_w = belief.noise_w + belief.estimation_error * layers.power_w[n, wanted] * gain * belief.margin[user]
     for layer in range(layers.user.shape[1]):
         if layer == wanted or layers.user[n, layer] == NOBODY:
             continue
-        beam = belief.beam[n, layer]
-        interference_gain = belief.gains[user, n, beam] * belief.margin[user]
-        if beam != wanted_beam:
-            interference_gain += belief.gain_error[user, beam]
+        heard_w = layers.power_w[n, layer] * interference_gain(belief, user, n, layer, wanted)
         its_turn = turn[n, listener, layer]
         is_cancelled_before = its_turn > 0 and (listener == wanted or its_turn < turn[n, listener, wanted])
-        rest_w += layers.power_w[n, layer] * interference_gain * (belief.residue if is_cancelled_before else 1.0)
+        rest_w += heard_w * (belief.residue if is_cancelled_before else 1.0)
     return float(gain / rest_w)

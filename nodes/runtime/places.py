@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.runtime.compiled import compiled, compiled_step
-from protocols.allocation import NOBODY
+from protocols.allocation import NOBODY, Layers
 from protocols.arrays import Ints
 
 
@@ -57,3 +57,13 @@ def place_of(places: Places, label: int, index: int) -> tuple[int, int]:
     """The subcarrier and the layer of one of a label's places. Index 0 has the lowest subcarrier."""
     entry = places.starts[label] + index
     return places.subcarrier[entry], places.layer[entry]
+
+
+@compiled_step
+def clear_layer(layers: Layers, n: int, layer: int) -> None:
+    """Send nothing on one place."""
+    layers.user[n, layer] = NOBODY
+    layers.rrh[n, layer] = NOBODY
+    layers.power_w[n, layer] = 0.0
+    layers.rate_bps[n, layer] = 0.0
+    layers.cancels[n, layer] = 0

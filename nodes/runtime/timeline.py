@@ -1,6 +1,7 @@
 """The delays that follow from a scenario's fronthaul: when the BBU decides, and how long it waits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
@@ -15,6 +16,7 @@ from scenarios.errors import InputError
 from scenarios.schema import MAX_DELAY_TTIS, CsiSettings, Scenario
 from scenarios.values import one_each
 
+_GRANTS_A_SUBCARRIER = 2  # from one RRH: a NOMA pair
 _OLDEST_BLOCK_TTIS = 2**15 - 1  # a grant holds a block's age in 16 bits
 
 
@@ -71,8 +73,7 @@ class Timeline:
         tti_ns = to_ns(cell.tti_s)
         links = _link_qualities(scenario, cell.rrhs)
         report_bytes = csi_layout_of(scenario, cell).report_bytes
-        largest_share_bytes = cell.subcarriers * cell.layers * grant_type(cell).itemsize + HEAD.size
-        lead_ns = max(link.longest_ns(largest_share_bytes) for link in links)
+        lead_ns = least_lead_ns(links, cell, _GRANTS_A_SUBCARRIER)
         if fronthaul.lead_s is not None:
             lead_ns = to_ns(fronthaul.lead_s)
         elif lead_ns > 2 * MAX_DELAY_TTIS * tti_ns:
@@ -101,6 +102,12 @@ class Timeline:
             can_meet_budget=budget_ns == 0 or budget_ns >= lead_ns + tti_ns,
             csi_is_always_fresh=is_instant and _is_exact(scenario.csi),
         )
+
+
+def least_lead_ns(links: Sequence[LinkQuality], cell: Cell, grants_a_subcarrier: int) -> int:
+    """The time that the slowest link needs for one RRH's share, if that has so many grants on every subcarrier."""
+    share_bytes = cell.subcarriers * grants_a_subcarrier * grant_type(cell).itemsize + HEAD.size
+    return max(link.longest_ns(share_bytes) for link in links)
 
 
 def _uplink_ns(link: LinkQuality, size_bytes: int, tti_ns: int) -> int:

@@ -1,6 +1,6 @@
 """Which RRH each UE is attached to, and when it hands over (event A3 of TS 38.331)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ _ROUNDING_TTIS = 1e-6
 _UE = np.dtype(
     [
         ("serving_rrh", "i8"),
-        ("waited_ttis", "i8"),  # for how long another RRH has been better
         ("left_rrh", "i8"),  # in its last handover
         ("left_tti", "i8"),
         ("was_present", "?"),
@@ -36,7 +35,7 @@ class _HandoverRules(NamedTuple):
 
 
 class Attachment:
-    """A UE hands over once another RRH has been stronger by the hysteresis for the time to trigger.
+    """A UE hands over to an RRH that has been stronger than its own, by the hysteresis, for the time to trigger.
 
     Attributes:
         rsrp: [user, rrh] The running mean of each link's gain.
@@ -55,6 +54,7 @@ class Attachment:
         self._ues = np.zeros(cell.users, _UE)
         self._ues["serving_rrh"] = NOBODY
         self._ues["left_rrh"] = NOBODY
+        self._better_ttis = np.zeros((cell.users, cell.rrhs), np.int64)
         self.rsrp = np.zeros((cell.users, cell.rrhs))
         self.serving_rrh: Ints = self._ues["serving_rrh"]
         self.is_new: Flags = self._ues["is_new"]
@@ -62,14 +62,21 @@ class Attachment:
     def update(self, tti: int, mean_gains: Floats, present: Flags, is_online: Flags, counters: Counters) -> bool:
         """Take in a TTI's pilots. Returns whether anyone is new."""
         counters.handovers, counters.ping_pongs, newcomers = _update(
-            tti, mean_gains, present, is_online, self._rules, self.rsrp, self._ues
+            tti, mean_gains, present, is_online, self._rules, self.rsrp, self._better_ttis, self._ues
         )
         return newcomers > 0
 
 
 @compiled_phase
 def _update(
-    tti: int, mean_gains: Floats, present: Flags, is_online: Flags, rule_fields: Fields, rsrp: Floats, ues: Records
+    tti: int,
+    mean_gains: Floats,
+    present: Flags,
+    is_online: Flags,
+    rule_fields: Fields,
+    rsrp: Floats,
+    better_ttis: Ints,
+    ues: Records,
 ) -> tuple[int, int, int]:
     """Returns the numbers of handovers, of ping-pongs among them, and of newcomers."""
     rules = _HandoverRules(*rule_fields)
@@ -88,15 +95,20 @@ def _update(
         best = _strongest(rsrp[user], is_online) if present[user] else NOBODY
         ue["is_new"] = serving == NOBODY and best != NOBODY
         newcomers += ue["is_new"]
-        if serving == NOBODY or best == NOBODY:
-            ue["serving_rrh"] = best
-            ue["waited_ttis"] = 0
-        elif _is_triggered(ue, rsrp[user, serving] if is_online[serving] else 0.0, rsrp[user, best], rules):
-            handovers += 1
-            ping_pongs += best == ue["left_rrh"] and tti - ue["left_tti"] < rules.ping_pong_ttis
-            ue["left_rrh"] = serving
-            ue["left_tti"] = tti
-            ue["serving_rrh"] = best
+        target = best
+        if serving != NOBODY and best != NOBODY:
+            has_lost_its_rrh = not is_online[serving] or rsrp[user, serving] == 0
+            if not has_lost_its_rrh:
+                target = _run_timers(rsrp[user], is_online, serving, rules, better_ttis[user])
+            if target != serving:
+                handovers += 1
+                ping_pongs += target == ue["left_rrh"] and tti - ue["left_tti"] < rules.ping_pong_ttis
+                ue["left_rrh"] = serving
+                ue["left_tti"] = tti
+        if target != serving:
+            ue["serving_rrh"] = target
+            for rrh in range(len(is_online)):
+                better_ttis[user, rrh] = 0
     return handovers, ping_pongs, newcomers
 
 
@@ -113,9 +125,14 @@ def _strongest(rsrp: Floats, is_online: Flags) -> int:
 
 
 @compiled_step
-def _is_triggered(ue: Any, serving_rsrp: float, best_rsrp: float, rules: _HandoverRules) -> bool:
-    """Run the timer. A UE that has lost its RRH does not wait for it."""
-    is_better = best_rsrp > serving_rsrp * rules.hysteresis
-    is_waiting = is_better and serving_rsrp > 0 and ue["waited_ttis"] < rules.trigger_ttis
-    ue["waited_ttis"] = ue["waited_ttis"] + 1 if is_waiting else 0
-    return is_better and not is_waiting
+def _run_timers(rsrp: Floats, is_online: Flags, serving: int, rules: _HandoverRules, better_ttis: Ints) -> int:
+    """Each neighbour has its own timer. Returns the strongest whose time is up, or else the serving RRH."""
+    target = serving
+    for rrh in range(len(rsrp)):
+        if is_online[rrh] and rsrp[rrh] > rsrp[serving] * rules.hysteresis:
+            if better_ttis[rrh] >= rules.trigger_ttis and rsrp[rrh] > rsrp[target]:
+                target = rrh
+            better_ttis[rrh] += 1
+        else:
+            better_ttis[rrh] = 0
+    return target

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.nr.eesm import effective_sinr
 from nodes.nr.link import curves_of
 from nodes.runtime.compiled import compiled_step
 from protocols.arrays import Floats, Ints
@@ -43,7 +44,7 @@ def block_error_rate(sinr: Floats, mcs: int, attempts: float, curves: ErrorCurve
     beta = curves.beta[mcs]
     if gain_db > 0:  # each attempt brings new bits, so EESM maps each on its own
         beta *= attempts
-    effective_db = _effective_sinr_db(sinr, beta) + gain_db - curves.implementation_loss_db
+    effective_db = 10 * math.log10(effective_sinr(sinr, beta) + 1e-300) + gain_db - curves.implementation_loss_db
     spreads = (effective_db - curves.median_db[mcs, prbs]) / curves.spread_db[mcs, prbs]
     code_block_error_rate = math.erfc(spreads / math.sqrt(2)) / 2
     return float(1 - (1 - code_block_error_rate) ** curves.code_blocks[mcs, prbs])
@@ -67,15 +68,3 @@ def _redundancy_gain_db(gains_db: Floats, attempts: float) -> float:
     """Interpolate `gains_db[whole attempts]`."""
     whole = min(int(attempts), len(gains_db) - 2)
     return float(gains_db[whole] + (attempts - whole) * (gains_db[whole + 1] - gains_db[whole]))
-
-
-@compiled_step
-def _effective_sinr_db(sinr: Floats, beta: float) -> float:
-    """EESM: -beta ln(mean(exp(-SINR / beta))). It is taken from the least SINR, so that nothing underflows."""
-    least = np.inf
-    for prb in range(len(sinr)):
-        least = min(least, sinr[prb])
-    total = 0.0
-    for prb in range(len(sinr)):
-        total += math.exp((least - sinr[prb]) / beta)
-    return 10 * math.log10(least - beta * math.log(total / len(sinr)) + 1e-300)

@@ -1,4 +1,4 @@
-"""The SIC receiver of the NR link. Like the Shannon link's, it shares no formula with whatever plans for it.
+"""The SIC receiver of the NR link. Like the Shannon link's, it works out its SINRs by no code of a planner.
 
 A user decodes a block, its own or one to cancel, from the SINRs on all that block's PRBs (`nodes.ue.receiver` gives the
 formula). Each user in turn:

@@ -11,8 +11,8 @@ from typing import Any
 
 import zmq
 
-from protocols.allocation import Allocation
-from protocols.errors import LinkError, ProtocolError, brief
+from protocols.allocation import MAX_LAYERS, Allocation
+from protocols.errors import LayersWantedError, LinkError, ProtocolError, brief
 from protocols.log import log
 from protocols.request import Cell, Request
 from protocols.scheduler import messages
@@ -96,7 +96,7 @@ class RemoteScheduler:
         After `max_waits` misses in a row it stops waiting until the scheduler is back, so a dead one costs no more.
 
         Raises:
-            NoAnswerError, ReportedError, ProtocolError
+            NoAnswerError, ReportedError, ProtocolError, LayersWantedError
         """
         deadline_s = time.perf_counter() + wait_s
         strays = self.stray_answers
@@ -186,6 +186,10 @@ class RemoteScheduler:
         named = message.get("tti")
         is_stale = isinstance(named, int | float) and isinstance(self._open, int) and named < self._open
         if kind == "error" and not is_stale:
+            layers = message.get("layers")
+            if self._cell.layers_are_default and request and type(layers) is int and 1 <= layers <= MAX_LAYERS:
+                self._open = None
+                raise LayersWantedError(layers)
             text = message.get("message")
             raise ReportedError(text[:_MAX_ERROR_LETTERS] if isinstance(text, str) else brief(text))
         if is_stale:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from protocols.allocation import ARRAY_NAMES, LAYERS, MAX_LAYERS, Allocation
 from protocols.errors import ProtocolError, brief
+from protocols.form import more_layers
 from protocols.nr import MAX_PRBS, NrLink
 from protocols.request import Cell, Request
 
@@ -35,6 +36,7 @@ _REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "rrh_up": (np.dtype(np.bool_), ("rrhs",)),
     "serving_rrh": (_INT, ("users",)),
     "harq_power_w": (_FLOAT, ("subcarriers", "rrhs")),
+    "harq_prbs": (np.dtype(np.bool_), ("users", "subcarriers")),
     "harq_free": (_INT, ("users",)),
     "harq_bits": (_INT, ("users",)),
     "wideband_cqi": (_FLAG, ("users", "rrhs")),
@@ -148,6 +150,7 @@ def read_cell(hello: Message) -> Cell:
     values: Message = {
         **sizes,
         **numbers,
+        "layers_are_default": given.get("layers_are_default") is True,
         "cqi_subband_subcarriers": max(whole_number(given, "cqi_subband_subcarriers"), 0),
     }
     link = None if given.get("nr") is None else _nr_link(given["nr"], sizes["subcarriers"])
@@ -226,6 +229,7 @@ def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[A
             raise ProtocolError(
                 f"{name} has {len(given)} bytes; it must have {subcarriers * cell.layers * dtype.itemsize}: "
                 f"{subcarriers} subcarriers x {cell.layers} layers of {dtype.name}"
+                f"{'' if rest else more_layers(layers, cell.layers)}"
             )
         if dtype == _FLAG and given.translate(None, b"\0\1"):
             return np.ndarray((subcarriers, layers), dtype, given)  # counts, which the validator checks

@@ -12,7 +12,7 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
-from protocols.errors import EndpointError, LinkError, ProtocolError, brief
+from protocols.errors import EndpointError, LayersWantedError, LinkError, ProtocolError, brief
 from protocols.form import in_standard_form
 from protocols.log import log
 from protocols.request import Cell, Scheduler
@@ -94,6 +94,8 @@ class _Runs:
     def answer(self, peer: bytes, encoded: bytes) -> bytes:
         try:
             return self._pack(self._answer(peer, messages.unpack(encoded)))
+        except LayersWantedError as wanted:
+            return self._pack({"type": "error", "message": str(wanted), "layers": wanted.layers})
         except Exception as error:
             text = str(error) if isinstance(error, ProtocolError) else f"{type(error).__name__}: {error}"
             if text != self._last_failure and not isinstance(error, ProtocolError):

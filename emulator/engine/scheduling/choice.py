@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from scenarios.errors import InputError
 
 if TYPE_CHECKING:
-    from protocols.request import Scheduler
+    from protocols.request import Cell, Scheduler
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class SchedulerChoice:
         endpoint: Where an external scheduler listens.
         command: A command that starts one.
         keys, insecure: Allow an endpoint beyond this machine.
+        beside: The built-in allocator with the most layers that this scheduler is compared with.
     """
 
     allocator: "str | Scheduler | None" = None
@@ -27,6 +28,7 @@ class SchedulerChoice:
     command: str | Sequence[str] | None = None
     keys: str | os.PathLike[str] | None = None
     insecure: bool = False
+    beside: str | None = None
 
     def __post_init__(self) -> None:
         if self.endpoint is not None and self.command is not None:
@@ -55,3 +57,11 @@ class SchedulerChoice:
     def plugin(self) -> "str | Scheduler | None":
         """The allocator, unless it is built in."""
         return None if self.built_in_name else self.allocator
+
+    def first_layers(self, cell: "Cell") -> int:
+        """The layers to start with, in a cell that has the default ones."""
+        from nodes.allocators import BuiltIn, usual_layers
+
+        if isinstance(self.allocator, BuiltIn):
+            return usual_layers(self.allocator.__name__, cell.rrhs)
+        return max(cell.layers, usual_layers(self.beside, cell.rrhs)) if self.beside else cell.layers

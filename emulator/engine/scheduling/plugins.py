@@ -13,7 +13,7 @@ import numpy as np
 from emulator.engine.scheduling.private_imports import PrivateImports
 from nodes.allocators import ALLOCATORS
 from protocols.allocation import Allocation
-from protocols.request import Request, Scheduler
+from protocols.request import Cell, Request, Scheduler
 from protocols.scheduler.client import ReportedError
 from scenarios.errors import InputError, shown, suggest
 
@@ -33,7 +33,9 @@ class Plugin:
     A name is loaded afresh and a class is instantiated. Any other callable is the caller's own, with its state.
     """
 
-    def __init__(self, plugin: str | Scheduler) -> None:
+    def __init__(self, plugin: str | Scheduler, cell: Cell | None = None) -> None:
+        """Requests carry `cell` in place of their own, if it is given."""
+        self._cell = cell
         self.name = plugin if isinstance(plugin, str) else name_of(plugin)
         self._function = load_afresh(plugin) if isinstance(plugin, str) else _as_function(plugin, self.name)
 
@@ -41,7 +43,7 @@ class Plugin:
         values = ((field.name, getattr(request, field.name)) for field in fields(request))
         copies: dict[str, Any] = {name: value.copy() for name, value in values if isinstance(value, np.ndarray)}
         try:
-            return self._function(replace(request, **copies))
+            return self._function(replace(request, cell=self._cell or request.cell, **copies))
         except (Exception, SystemExit) as error:
             raise ReportedError(_describe(error)) from error
 

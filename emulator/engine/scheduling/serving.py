@@ -3,7 +3,7 @@
 import threading
 from contextlib import suppress
 
-from nodes.allocators import make_allocator
+from nodes.allocators import BuiltIn
 from nodes.allocators.precompile import precompile
 from protocols.allocation import LAYERS
 from protocols.errors import ProtocolError
@@ -40,7 +40,7 @@ class BuiltInMaker:
             self._warm_ups[kernels] = threading.Thread(target=_warm_up, args=(settings, cell), daemon=True)
             self._warm_ups[kernels].start()
         self._warm_ups[kernels].join(_HELLO_WAIT_S)
-        return None if self._warm_ups[kernels].is_alive() else make_allocator(settings)
+        return None if self._warm_ups[kernels].is_alive() else BuiltIn(settings, is_alone=True)
 
 
 def _warm_up(settings: AllocatorSettings, cell: Cell) -> None:

@@ -1,6 +1,7 @@
 """Set up the scheduler of one run."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from nodes.allocators import ALLOCATORS
 from nodes.allocators.precompile import precompile
 from protocols.allocation import Allocation
 from protocols.errors import EndpointError
-from protocols.request import Request, Scheduler
+from protocols.request import Cell, Request, Scheduler
 from protocols.scheduler.client import RemoteScheduler
 from protocols.scheduler.endpoints import checked_endpoint, read_keys
 from scenarios.errors import InputError
@@ -31,9 +32,12 @@ class Scheduling:
         schedule: Gives validated answers, or raises RunError.
     """
 
-    def __init__(self, first: World, choice: SchedulerChoice, stack: ExitStack) -> None:
+    def __init__(
+        self, first: World, choice: SchedulerChoice, stack: ExitStack, layers_are_default: bool = False
+    ) -> None:
         """Raises LinkError if an external scheduler does not accept the run, whatever the policy."""
         self._choice = choice
+        self._layers_are_default = layers_are_default
         self._supervisor = Supervisor(first.scenario)
         self._is_built_in = choice.plugin is None and not choice.is_external
         if self._is_built_in:
@@ -52,7 +56,7 @@ class Scheduling:
         elif self._choice.plugin is not None:
             from emulator.engine.scheduling.plugins import Plugin
 
-            plugin = Plugin(self._choice.plugin)
+            plugin = Plugin(self._choice.plugin, self._cell_of(window))
             self.name = plugin.name
             self._supervisor.watch(plugin, f"the plug-in {plugin.name}")
         else:
@@ -82,6 +86,9 @@ class Scheduling:
         counts = (sum(getattr(remote, name) for remote in self._remotes) for name in faults)
         return None if self._is_built_in else self._supervisor.summary(*counts)
 
+    def _cell_of(self, window: World) -> Cell:
+        return replace(cell_of(window.scenario), layers_are_default=self._layers_are_default)
+
     def _connect(self, window: World) -> RemoteScheduler:
         scenario = window.scenario
         choice = self._choice
@@ -100,7 +107,7 @@ class Scheduling:
             endpoint = process.endpoint if process else checked_endpoint(str(choice.endpoint), is_allowed)
             why_gone = process.why_gone if process else lambda: None
             remote = RemoteScheduler(
-                endpoint, keys, cell_of(scenario), introduction, scenario.scheduler.timeout_s, why_gone
+                endpoint, keys, self._cell_of(window), introduction, scenario.scheduler.timeout_s, why_gone
             )
         except EndpointError as error:
             raise InputError(str(error)) from None

@@ -6,10 +6,10 @@ from collections import Counter
 from typing import Any
 
 from emulator.engine.errors import RunError
-from nodes.allocators import make_allocator
+from nodes.allocators import BuiltIn
 from nodes.bbu.validation import validated
 from protocols.allocation import Allocation
-from protocols.errors import ProtocolError
+from protocols.errors import LayersWantedError, ProtocolError
 from protocols.log import log
 from protocols.request import Request, Scheduler
 from protocols.scheduler.client import NoAnswerError, ReportedError
@@ -17,6 +17,7 @@ from scenarios.schema import Scenario
 
 _BINS_PER_E = 100  # round trips are kept to 1 %, in memory that does not grow
 _PERCENTILES = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
+_MOST_WISHES = 4
 _FAILURES = {
     NoAnswerError: ("missing", "failed"),
     ProtocolError: ("invalid", "gave an invalid answer"),
@@ -30,10 +31,16 @@ def policy_of(scenario: Scenario) -> str:
     return settings.on_failure or ("stop" if settings.clock == "lock-step" else "fallback")
 
 
+class Validated(BuiltIn):
+    """A built-in allocator, behind the same validator as any other scheduler."""
+
+    def __call__(self, request: Request) -> Allocation:
+        return validated(super().__call__(request), request.cell, is_ours=True)
+
+
 def built_in(scenario: Scenario) -> Scheduler:
-    """The scenario's own allocator, behind the same validator as any other."""
-    allocator = make_allocator(scenario.allocator)
-    return lambda request: validated(allocator(request), request.cell, is_ours=True)
+    """The scenario's own allocator."""
+    return Validated(scenario.allocator)
 
 
 def silence(request: Request) -> Allocation:
@@ -51,6 +58,7 @@ class Supervisor:
         self._counts = dict.fromkeys(("answered", "invalid", "errors", "missing"), 0)
         self._round_trips = Counter[int]()
         self._first_failure: str | None = None
+        self._wishes = 0
 
     def watch(self, scheduler: Scheduler, title: str) -> None:
         """Ask this one from now on. The counts carry on."""
@@ -62,7 +70,7 @@ class Supervisor:
     def __call__(self, request: Request) -> Allocation:
         asked_s = time.perf_counter()
         try:
-            answer = self._scheduler(request)
+            answer = self._ask(request)
             round_trip_s = time.perf_counter() - asked_s
             self._last = validated(answer, request.cell)
         except (NoAnswerError, ProtocolError, ReportedError) as error:
@@ -78,6 +86,21 @@ class Supervisor:
         round_trips = {f"round_trip_{name}_s": self._percentile_s(share) for name, share in _PERCENTILES.items()}
         faults = {"stray": stray, "restarts": restarts, "first_failure": self._first_failure}
         return {"on_failure": self._policy, **counts, **faults, **round_trips}
+
+    def _ask(self, request: Request) -> Allocation:
+        """A wish for other layers starts the run again, but only before the first answer."""
+        for _ in range(_MOST_WISHES):
+            try:
+                return self._scheduler(request)
+            except LayersWantedError as wanted:
+                wish = str(wanted)
+                if wanted.layers == request.cell.layers:
+                    continue
+                self._wishes += 1
+                if not self._counts["answered"] and self._wishes <= _MOST_WISHES:
+                    raise
+                log().warning(f"{self._title} goes on with {request.cell.layers} layers, but {wish}")
+        raise ReportedError(wish)
 
     def _fail(self, tti: int, error: Exception) -> None:
         count, words = _FAILURES[type(error)]

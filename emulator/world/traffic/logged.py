@@ -7,10 +7,8 @@ import numpy as np
 
 from emulator.readers.traffic import TrafficLog
 from emulator.readers.user_ids import match_users
-from emulator.world.traffic.models import pacing_s
-from protocols.arrays import Floats
+from emulator.world.traffic.peak_rates import PacketList
 from scenarios.schema import Scenario
-from scenarios.values import PEAK_OVER_STEADY
 
 
 class LoggedTraffic:
@@ -30,7 +28,6 @@ class LoggedTraffic:
         last_tti: int,
     ) -> None:
         """The log is matched to all `known_ids`, of which only `users` are in the run."""
-        self._scenario = scenario
         self._users = list(users)
         start_s = float(log.times_s[0]) if scenario.traffic.start_s is None else scenario.traffic.start_s
         match = match_users(log, known_ids, id_title, users[0])
@@ -52,15 +49,10 @@ class LoggedTraffic:
             )
         self.notes = [log.description, timing, *log.warnings, *match.warnings]
 
-    def peak_rates_bps(self) -> Floats:
-        """[user] Enough for the busiest stretch of its packets."""
-        window_ttis = round(pacing_s(self._scenario) / self._scenario.run.tti_s)
-        busiest_bits = np.zeros(len(self._users))
-        for user in np.unique(self._owners):
-            ttis = self._ttis[self._owners == user]
-            so_far = np.cumsum(np.append(0, self._bits[self._owners == user]))
-            busiest_bits[user] = (so_far[np.searchsorted(ttis, ttis + window_ttis)] - so_far[:-1]).max()
-        return PEAK_OVER_STEADY * busiest_bits / (window_ttis * self._scenario.run.tti_s)
+    @property
+    def packet_list(self) -> PacketList:
+        """All that belong to the run's users, also those after its end."""
+        return PacketList(self._ttis, self._owners, self._bits)
 
     def packets(self, users: Sequence[int], first_tti: int) -> Iterator[Sequence[tuple[int, ...]]]:
         """Each TTI's packet sizes, for these users."""

@@ -9,7 +9,7 @@ import numpy as np
 from nodes.runtime.random_streams import stream
 from scenarios.errors import InputError
 from scenarios.schema import Scenario
-from scenarios.values import PEAK_OVER_STEADY, UserProfile
+from scenarios.values import UserProfile, active_rate_bps
 
 Packets = Iterator[tuple[int, ...]]
 
@@ -25,7 +25,7 @@ def model_packets(profile: UserProfile, scenario: Scenario, user: int, first_tti
     if profile.traffic == "constant":
         return _constant(profile.rate_bps * tti_s)
     if profile.traffic == "bursts":
-        return _bursts(_active_rate_bps(profile) * tti_s, profile.burst_s / tti_s, profile.idle_s / tti_s, chance)
+        return _bursts(active_rate_bps(profile) * tti_s, profile.burst_s / tti_s, profile.idle_s / tti_s, chance)
     mean_packets = profile.rate_bps * tti_s / profile.packet_bits
     if mean_packets > _MAX_PACKETS_A_TTI:
         raise InputError(
@@ -33,21 +33,6 @@ def model_packets(profile: UserProfile, scenario: Scenario, user: int, first_tti
             f"the limit is {_MAX_PACKETS_A_TTI:,}, so use larger packets"
         )
     return _poisson(mean_packets, profile.packet_bits, chance)
-
-
-def model_peak_rate_bps(profile: UserProfile, scenario: Scenario) -> float:
-    """Asking for a whole backlog at once would cost power exponentially, so demand is paced."""
-    one_packet_bps = profile.packet_bits / pacing_s(scenario) if profile.traffic == "poisson" else 0
-    return PEAK_OVER_STEADY * _active_rate_bps(profile) + one_packet_bps
-
-
-def pacing_s(scenario: Scenario) -> float:
-    """The time in which a packet should leave: an eighth of the delay budget, leaving the rest to retries."""
-    return max(scenario.run.tti_s, scenario.traffic.delay_budget_s / 8)
-
-
-def _active_rate_bps(profile: UserProfile) -> float:
-    return profile.rate_bps * (1 + profile.idle_s / profile.burst_s if profile.traffic == "bursts" else 1)
 
 
 def _constant(bits_a_tti: float) -> Packets:

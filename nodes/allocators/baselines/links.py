@@ -53,10 +53,12 @@ class Links:
         wanted_bps: [user] The rate that would empty its queue; 0 if it cannot be served.
         signal_w: [user, subcarrier] From the serving RRH.
         sinr: [user, subcarrier] At full load: every RRH that has data sends on every subcarrier.
-        rates_bps: [user, subcarrier] What that SINR carries.
+        rates_bps: [user, subcarrier] What that SINR carries. On the NR link it is 0 where no block would decode.
+
+    With `one_block_a_user`, a user who is sent a retransmission gets no new data in the same slot (TS 38.214, 5.1).
     """
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, one_block_a_user: bool = True) -> None:
         cell = request.cell
         if math.inf in cell.max_power_w:
             raise InputError("this allocator sends at full power, so it needs a cap; give --set cell.max_power_w=20")
@@ -73,12 +75,17 @@ class Links:
         else:
             self.is_free = request.harq_power_w == 0
 
+        demands_bps = request.rates_bps
+        if one_block_a_user and request.harq_prbs is not None:
+            demands_bps = np.where(request.harq_prbs.any(axis=1), 0.0, demands_bps)
+
         # `_survey` fills these, and the margins.
         self.wanted_bps = np.empty(cell.users)
         self.signal_w = np.empty((cell.users, cell.subcarriers))
         self.sinr = np.empty((cell.users, cell.subcarriers))
         self.rates_bps = np.empty((cell.users, cell.subcarriers))
-        self._csi = (request.gains, np.empty(cell.users), request.gain_error, self.serving_rrh)
+        margins = np.empty(cell.users)
+        self._csi = (request.gains, margins, request.gain_error, self.serving_rrh)
         self._receiver = (
             cell.noise_w,
             float(cell.estimation_error),
@@ -91,7 +98,7 @@ class Links:
             self._receiver,
             self.power_w,
             request.margin_db,
-            request.rates_bps,
+            demands_bps,
             request.queued_bits,
             cell.tti_s,
             self.wanted_bps,
@@ -99,6 +106,9 @@ class Links:
             self.sinr,
             self.rates_bps,
         )
+        if cell.nr:
+            least_sinr = 10 ** (cell.nr.thresholds_db[0] / 10) / cell.nr.max_attempts
+            self.rates_bps[self.sinr * margins[:, None] < least_sinr] = 0
 
     def weighted_rates(self, weights: Floats) -> Floats:
         """[user, subcarrier] `weights[user]` times the rate at full load."""

@@ -38,7 +38,7 @@ class ProportionalFair:
         self._serve = serve
 
     def __call__(self, request: Request) -> Allocation:
-        links = Links(request)
+        links = Links(request, one_block_a_user=self._serve is serve_by_weight)
         weights = 1 / self._mean_rates.current_bps(links)
         allocation = self._serve(links, weights)
         self._mean_rates.update(allocation)

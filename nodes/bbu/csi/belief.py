@@ -24,6 +24,7 @@ class Belief(NamedTuple):
     gains: Floats
     gain_error: Floats
     age_s: Floats
+    margin_db: Floats
 
 
 @compiled
@@ -33,10 +34,9 @@ def fill_belief(
     predicts: bool,
     history_fields: Fields,
     mean_gains: Floats,
-    margin_db: Floats,
     belief_fields: Fields,
 ) -> None:
-    """Fill the belief for a TTI. A history of one slot holds exact reports, whose error stays 0."""
+    """Fill the belief for a TTI, by its margins. A history of one slot holds exact reports, whose error stays 0."""
     history = History(*history_fields)
     belief = Belief(*belief_fields)
     users, slots, parts = history.reports.shape
@@ -62,7 +62,7 @@ def fill_belief(
             _fill_errors(user, predicts, history.rrhs[k], mean_gains[k], belief.gain_error[k], added_gains)
 
         _weigh_reports(history.reports[k], user["newest"], user["weights"], estimate)
-        backoff = 10 ** (margin_db[k] / -10)
+        backoff = 10 ** (belief.margin_db[k] / -10)
         own_gains = belief.gains[k].reshape(-1)
         if history.rrhs.shape[1] == rrhs:
             _square(estimate, added_gains, backoff, is_exact, own_gains)

@@ -70,7 +70,8 @@ class CsiTracker:
             gains=np.empty((cell.users, cell.subcarriers, cell.rrhs)),
             gain_error=np.zeros((cell.users, cell.rrhs)),
             age_s=np.empty(cell.users),
+            margin_db=margin_db,
         )
         mean_gains = self._statistics.mean_gains
-        fill_belief(tti, cell.tti_s, self._predicts, self._history_fields, mean_gains, margin_db, tuple(belief))
+        fill_belief(tti, cell.tti_s, self._predicts, self._history_fields, mean_gains, tuple(belief))
         return belief

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.bbu.olla import SURE_SPARE
 from nodes.fronthaul.feedback import has_decoded, has_heard, user_of
 from nodes.runtime.compiled import compiled, compiled_phase
 from protocols.allocation import NOBODY
-from protocols.arrays import Bytes, Ints, Records
+from protocols.arrays import Bytes, Floats, Ints, Records
 from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, Tags
 
 
 class SentBlock(NamedTuple):
-    """One entry of the book. `layer` is the one that the block has on its first PRB."""
+    """One entry of the book. `layer` is the one on its first PRB, and `spare` is its `spare_sinr`."""
 
     user: int
     first_prb: int
@@ -24,14 +25,15 @@ class SentBlock(NamedTuple):
     attempt: int
     process: int
     age_ttis: int
+    spare: float
     is_settled: bool
 
 
-BLOCK = np.dtype([(name, np.int64) for name in SentBlock._fields])
+BLOCK = np.dtype(list(SentBlock.__annotations__.items()), align=True)
 
 
 @compiled
-def list_blocks(user_on: Ints, tags: Tags) -> Records:
+def list_blocks(user_on: Ints, tags: Tags, spare: Floats) -> Records:
     """The book of a TTI's blocks, new or not."""
     prbs, depth = user_on.shape
     book = np.empty(prbs * depth, BLOCK)
@@ -47,6 +49,7 @@ def list_blocks(user_on: Ints, tags: Tags) -> Records:
                 block["attempt"] = tags[ATTEMPT, n, layer]
                 block["process"] = tags[PROCESS, n, layer]
                 block["age_ttis"] = tags[AGE, n, layer]
+                block["spare"] = spare[n, layer]
                 block["is_settled"] = False
                 count += 1
     return book[:count]
@@ -58,7 +61,7 @@ def settle_blocks(
 ) -> int:
     """Take in rows of feedback. Close the blocks that decoded, copy the others to `failures`, and count those.
 
-    First attempts that were on the air are added to `heard[user]`, and those that did not decode to `failed[user]`.
+    First attempts that are evidence for OLLA are added to `heard[user]`, and if they failed to `failed[user]`.
     """
     row_of = np.full(len(open_blocks), NOBODY)
     for row in range(len(feedback)):
@@ -72,7 +75,8 @@ def settle_blocks(
             continue
         block["is_settled"] = True
         is_decoded = has_decoded(feedback, row, block["first_prb"])
-        if block["attempt"] == 0 and has_heard(feedback, row, block["first_prb"]):
+        was_sure = block["spare"] > SURE_SPARE if is_decoded else block["spare"] < 1 / SURE_SPARE
+        if block["attempt"] == 0 and not was_sure and has_heard(feedback, row, block["first_prb"]):
             heard[user] += 1
             failed[user] += not is_decoded
         if is_decoded:

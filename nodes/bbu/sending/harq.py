@@ -2,6 +2,7 @@
 
 A HARQ process holds all the blocks that a user is sent in one slot. It is free again when each of them has decoded or
 has been given up. A failed block is sent again as it was, on the same PRBs and at the same powers, before any new data.
+But if the channel has fallen so far that all its attempts together would fail, its bits go back to the queue.
 """
 
 import math
@@ -9,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.bbu.csi.belief import Belief
 from nodes.bbu.olla import Olla
 from nodes.bbu.queues import Queues
 from nodes.bbu.sending.book import BLOCK, SentBlock, count_free_processes, list_blocks, settle_blocks
 from nodes.bbu.sending.new_blocks import tag_new_blocks
+from nodes.bbu.sending.prospects import expected_signal_w, least_snr_of
 from nodes.bbu.sending.retransmissions import Reservation, Retransmission, retransmission_of
 from nodes.bbu.sending.sender import Prepared
 from nodes.fronthaul.grants import Transmission
@@ -41,6 +44,8 @@ class BlockSender:
         self._olla = olla
         self._table = tuple(mcs_table_of(cell))
         self._max_attempts = cell.nr.max_attempts
+        self._least_snr = least_snr_of(cell)
+        self._has_delay_budget = has_delay_budget
         self._max_age_ttis = timeline.harq_ttis
         self._max_wait_ttis = timeline.max_wait_ttis if has_delay_budget else math.inf
         self._no_named_mcs = np.full((cell.subcarriers, cell.layers), -1)
@@ -64,7 +69,7 @@ class BlockSender:
             del self._in_flight[tti]
         self._queues.time_out(tti, dropped_bits)
 
-    def reserve(self, tti: int, present: Flags, rrh_up: list[bool], dropped_bits: Ints) -> int:
+    def reserve(self, tti: int, present: Flags, rrh_up: list[bool], belief: Belief, dropped_bits: Ints) -> int:
         """The oldest blocks go first. One that finds no room waits for the next TTI."""
         self._reservation = Reservation(self._cell)
         self._due_bits = np.zeros(self._cell.users, np.int64)
@@ -74,14 +79,19 @@ class BlockSender:
                 self._queues.give_up(block.held, dropped_bits)
                 self._open_blocks[block.user, block.process] -= 1
                 continue
+            if self._has_delay_budget and self._is_hopeless(block, belief):
+                self._queues.put_back(block.held, dropped_bits)
+                self._open_blocks[block.user, block.process] -= 1
+                continue
             self._due_bits[block.user] += block.held.bits
             if not self._reservation.take(block):
                 waiting.append(block)
         self._due = waiting
-        return self._cell.subcarriers - len(self._reservation.closed_prbs)
+        return self._reservation.count_untouched_prbs()
 
     def add_to(self, request: Request) -> None:
         request.harq_power_w = self._reservation.power_w
+        request.harq_prbs = self._reservation.prbs_of_user
         request.harq_bits = self._due_bits
         request.harq_free = np.empty(self._cell.users, np.int64)
         count_free_processes(self._open_blocks, request.harq_free)
@@ -97,12 +107,14 @@ class BlockSender:
         tags = no_tags(cell.subcarriers, cell.layers)
         is_new = self._reservation.put_into(allocation, tags, request.tti, request.harq_free)
         new_bps = np.zeros(is_new.shape)
+        spare = np.ones(is_new.shape)
         belief = tuple(belief_of(request, allocation))
         named_mcs = self._no_named_mcs if answer.mcs is None else answer.mcs
         arrays = arrays_of(allocation)
-        tag_new_blocks(arrays, is_new, belief, self._table, named_mcs, cell.tti_s, self._open_blocks, tags, new_bps)
+        open_blocks = self._open_blocks
+        tag_new_blocks(arrays, is_new, belief, self._table, named_mcs, cell.tti_s, open_blocks, tags, new_bps, spare)
         allocation.mcs = tags[MCS].astype(np.int64)
-        self._in_flight[request.tti] = _InFlight(allocation, tags, list_blocks(allocation.user, tags))
+        self._in_flight[request.tti] = _InFlight(allocation, tags, list_blocks(allocation.user, tags, spare))
         return Prepared(Transmission(allocation, tags), new_bps)
 
     def transmit(self, tti: int, prepared: Prepared) -> None:
@@ -126,3 +138,7 @@ class BlockSender:
 
     def _is_too_late(self, block: Retransmission, tti: int) -> bool:
         return tti - block.first_tti > self._max_age_ttis or tti - block.held.oldest_tti > self._max_wait_ttis
+
+    def _is_hopeless(self, block: Retransmission, belief: Belief) -> bool:
+        snr = expected_signal_w(block, belief) / self._cell.noise_w
+        return bool(snr < self._least_snr[block.mcs, len(block.prbs)])

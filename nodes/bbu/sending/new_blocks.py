@@ -4,7 +4,7 @@ import numpy as np
 
 from nodes.nr.belief import LinkBelief, McsTable
 from nodes.nr.blocks import cut_into_blocks
-from nodes.nr.mcs_choice import highest_mcs
+from nodes.nr.mcs_choice import highest_mcs, spare_sinr
 from nodes.runtime.compiled import compiled, compiled_step
 from nodes.runtime.places import Places, place_of, size_of
 from protocols.allocation import NOBODY, Arrays, Layers
@@ -23,11 +23,12 @@ def tag_new_blocks(
     open_blocks: Ints,
     tags: Tags,
     block_bps: Floats,
+    block_spare: Floats,
 ) -> None:
     """Set the tags and the rates of the layers that are new, and open their blocks.
 
     `named_mcs[prb, layer]` is what the scheduler asked for, or -1. `block_bps` gets each block's whole rate, on its
-    first layer.
+    first layer. Likewise `block_spare` gets its `spare_sinr`, if its MCS may be far from what its SINR allows.
     """
     layers = Layers(*arrays)
     belief = LinkBelief(*belief_fields)
@@ -43,8 +44,11 @@ def tag_new_blocks(
         open_blocks[user, process_of[user]] += 1
 
         mcs = _lowest_named(named_mcs, cut.places, block)
-        if mcs == NOBODY:
+        is_named = mcs != NOBODY
+        if not is_named:
             mcs = expected_mcs[block]
+        if is_named or mcs == 0 or mcs == len(table.beta) - 1:
+            block_spare[first_prb, first_layer] = spare_sinr(layers, cut, belief, table, block, mcs)
         prbs = size_of(cut.places, block)
         rate_bps = table.bits[mcs, prbs] / tti_s
         block_bps[first_prb, first_layer] = rate_bps

@@ -1,7 +1,8 @@
 """Failed blocks, and the room that they take when they are sent again.
 
-If `cell.layers` is less than the number of RRHs, a retransmission blocks its PRBs on all RRHs. Otherwise it blocks them
-only on its own RRH.
+A retransmission keeps its powers, so it must meet about the interference that it was planned for. If the scheduler
+*reused* its PRBs, it blocks them only on its own RRH. Otherwise it blocks them on all RRHs. Reused means that three or
+more RRHs sent on them; or two, if no third sent anywhere in that TTI.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,10 @@ import numpy as np
 
 from nodes.bbu.queues import Held
 from nodes.bbu.sending.book import SentBlock
-from nodes.runtime.compiled import compiled, compiled_phase, compiled_step
+from nodes.runtime.compiled import compiled, compiled_phase
+from nodes.runtime.places import clear_layer
 from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
-from protocols.arrays import Flags, Floats, Ints
+from protocols.arrays import Fields, Flags, Floats, Ints
 from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, Tags
 from protocols.request import Cell
 
@@ -33,6 +35,7 @@ class Retransmission(NamedTuple):
     attempt: int
     process: int
     first_tti: int
+    blocks_all_rrhs: bool
 
 
 def retransmission_of(block: SentBlock, held: Held, allocation: Allocation, tags: Tags, tti: int) -> Retransmission:
@@ -50,7 +53,15 @@ def retransmission_of(block: SentBlock, held: Held, allocation: Allocation, tags
         attempt=block.attempt + 1,
         process=block.process,
         first_tti=tti - block.age_ttis,
+        blocks_all_rrhs=not _is_reused(allocation.rrh, block.first_prb, block.layer),
     )
+
+
+class _Taken(NamedTuple):
+    layers: Ints  # [prb] all of them, where a block takes the PRB on all RRHs
+    by_rrh: Flags  # [prb, rrh]
+    power_w: Floats  # [prb, rrh]
+    by_user: Flags  # [user, prb]
 
 
 class Reservation:
@@ -59,32 +70,46 @@ class Reservation:
     Attributes:
         blocks: Those that have found room.
         power_w: [prb, rrh] What they take.
-        closed_prbs: The PRBs on which they leave no room at all.
+        prbs_of_user: [user, prb] Whom they go to.
+        closed_prbs: The PRBs that they block on all RRHs.
     """
 
     def __init__(self, cell: Cell) -> None:
+        self._layers = cell.layers
         self._caps_w = cell.max_power_w
         self._left_w = list(cell.max_power_w)
-        self._blocks_all_rrhs = cell.layers < cell.rrhs
-        self._user = np.empty((cell.subcarriers, cell.rrhs), np.int64)
-        self._user.fill(NOBODY)
+        self._process_of: dict[int, int] = {}  # by user
+        is_taken = np.zeros((cell.subcarriers, cell.rrhs), np.bool_)
+        self._used_layers = np.zeros(cell.subcarriers, np.int64)
         self.blocks: list[Retransmission] = []
         self.power_w = np.zeros((cell.subcarriers, cell.rrhs))
+        self.prbs_of_user = np.zeros((cell.users, cell.subcarriers), np.bool_)
         self.closed_prbs: list[int] = []
+        self._taken = (self._used_layers, is_taken, self.power_w, self.prbs_of_user)
 
     def take(self, block: Retransmission) -> bool:
-        """Reserve a block's PRBs and power. False if another is in its way, or has taken the power that it needs."""
+        """Reserve a block's PRBs and power. False if another block is in its way, or has taken the power.
+
+        In one slot, a user is sent only one of its HARQ processes again.
+        """
         rrh = block.rrh
         is_first_on_rrh = self._left_w[rrh] >= self._caps_w[rrh]
-        if not (is_first_on_rrh or block.total_w <= self._left_w[rrh] * _ROUNDING):
+        has_power = is_first_on_rrh or block.total_w <= self._left_w[rrh] * _ROUNDING
+        if not has_power or self._process_of.get(block.user, block.process) != block.process:
             return False
-        if not _take_prbs(block.user, rrh, block.prbs, block.powers_w, self._blocks_all_rrhs, self._user, self.power_w):
+        layers = self._layers if block.blocks_all_rrhs else 1
+        if not _take_prbs(block.user, rrh, block.prbs, block.powers_w, layers, self._layers, self._taken):
             return False
         self._left_w[rrh] -= block.total_w
+        self._process_of[block.user] = block.process
         self.blocks.append(block)
-        if self._blocks_all_rrhs:
+        if block.blocks_all_rrhs:
             self.closed_prbs += block.prbs.tolist()
         return True
+
+    def count_untouched_prbs(self) -> int:
+        """Those that no retransmission uses."""
+        return len(self._used_layers) - int(np.count_nonzero(self._used_layers))
 
     def put_into(self, allocation: Allocation, tags: Tags, tti: int, free_processes: Ints) -> Flags:
         """Add the blocks to a scheduler's answer. Returns `is_new[prb, layer]`, which marks the layers kept of that.
@@ -93,7 +118,7 @@ class Reservation:
         """
         arrays = arrays_of(allocation)
         is_new = np.empty(allocation.user.shape, np.bool_)
-        _make_room(arrays, self._user, free_processes, self._blocks_all_rrhs, is_new)
+        _make_room(arrays, self._taken, free_processes, is_new)
         for block in self.blocks:
             _add_block(
                 arrays,
@@ -132,55 +157,61 @@ def _prbs_and_powers(
 
 
 @compiled_phase
+def _is_reused(rrh_on: Ints, n: int, layer: int) -> bool:
+    own = rrh_on[n, layer]
+    second = NOBODY
+    for rrh in rrh_on[n]:
+        if rrh not in (NOBODY, own, second):
+            if second != NOBODY:
+                return True
+            second = rrh
+    if second == NOBODY:
+        return False
+    others_anywhere = 0
+    for sender in rrh_on.flat:
+        others_anywhere += sender not in (NOBODY, own, second)
+    return others_anywhere == 0
+
+
+@compiled_phase
 def _take_prbs(
-    user: int, rrh: int, prbs: Ints, powers_w: Floats, blocks_all_rrhs: bool, reserved_user: Ints, reserved_w: Floats
+    user: int, rrh: int, prbs: Ints, powers_w: Floats, needed_layers: int, all_layers: int, taken_fields: Fields
 ) -> bool:
+    taken = _Taken(*taken_fields)
     for n in prbs:
-        for other_rrh, other_user in enumerate(reserved_user[n]):
-            if other_user != NOBODY and (blocks_all_rrhs or other_rrh == rrh or other_user == user):
-                return False
+        if taken.layers[n] + needed_layers > all_layers or taken.by_rrh[n, rrh] or taken.by_user[user, n]:
+            return False
     for index, n in enumerate(prbs):
-        reserved_user[n, rrh] = user
-        reserved_w[n, rrh] = powers_w[index]
+        taken.layers[n] += needed_layers
+        taken.by_rrh[n, rrh] = True
+        taken.power_w[n, rrh] = powers_w[index]
+        taken.by_user[user, n] = True
     return True
 
 
-@compiled
-def _make_room(arrays: Arrays, reserved_user: Ints, free_processes: Ints, blocks_all_rrhs: bool, is_new: Flags) -> None:
+@compiled_phase
+def _make_room(arrays: Arrays, taken_fields: Fields, free_processes: Ints, is_new: Flags) -> None:
     layers = Layers(*arrays)
+    taken = _Taken(*taken_fields)
     prbs, depth = layers.user.shape
-    busy_on_prb = np.full(len(free_processes), NOBODY)  # the last PRB on which each user has a retransmission
     for n in range(prbs):
-        room = depth
-        for user in reserved_user[n]:
-            if user != NOBODY:
-                busy_on_prb[user] = n
-                room = 0 if blocks_all_rrhs else room - 1
+        room = depth - taken.layers[n]
         removed = 0
         for layer in range(depth):
             user = layers.user[n, layer]
             is_new[n, layer] = False
             if user == NOBODY:
                 continue
-            is_in_the_way = busy_on_prb[user] == n or reserved_user[n, layers.rrh[n, layer]] != NOBODY
+            is_in_the_way = taken.by_user[user, n] or taken.by_rrh[n, layers.rrh[n, layer]]
             if room > 0 and free_processes[user] > 0 and not is_in_the_way:
                 is_new[n, layer] = True
                 room -= 1
             else:
-                _clear(layers, n, layer)
+                clear_layer(layers, n, layer)
                 removed += 1
         if removed > 0:  # there are so many fewer to cancel
             for layer in range(depth):
                 layers.cancels[n, layer] = max(np.int64(layers.cancels[n, layer]) - removed, 0)
-
-
-@compiled_step
-def _clear(layers: Layers, n: int, layer: int) -> None:
-    layers.user[n, layer] = NOBODY
-    layers.rrh[n, layer] = NOBODY
-    layers.power_w[n, layer] = 0.0
-    layers.rate_bps[n, layer] = 0.0
-    layers.cancels[n, layer] = 0
 
 
 @compiled_phase

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
+from nodes.bbu.csi.belief import Belief
 from nodes.fronthaul.grants import Transmission
 from protocols.allocation import Allocation
 from protocols.arrays import Bytes, Flags, Floats, Ints
@@ -27,8 +28,8 @@ class Sender(Protocol):
     def time_out(self, tti: int, dropped_bits: Ints) -> None:
         """Take whatever is still unconfirmed of an earlier TTI as failed."""
 
-    def reserve(self, tti: int, present: Flags, rrh_up: list[bool], dropped_bits: Ints) -> int:
-        """Set aside what must be sent again. Returns how many subcarriers stay open to the scheduler."""
+    def reserve(self, tti: int, present: Flags, rrh_up: list[bool], belief: Belief, dropped_bits: Ints) -> int:
+        """Set aside what must be sent again. Returns how many subcarriers that leaves untouched."""
 
     def add_to(self, request: Request) -> None:
         """Tell the scheduler what has been set aside."""

@@ -2,6 +2,7 @@
 
 One CQI spans some 30 dB, and a cell's links span twice that. So each RRH's *RSRP*, its gain averaged over time and
 band, is reported too, and its CQIs assume no interference and the power at which that gain has REFERENCE_SNR_DB.
+If the gain over the band has just moved out of the CQIs' range, the report states that gain in place of the RSRP.
 """
 
 import math
@@ -21,6 +22,7 @@ from protocols.request import Cell
 REFERENCE_SNR_DB = 9.0  # the middle of the CQI table
 _REFERENCE_SNR = 10 ** (REFERENCE_SNR_DB / 10)
 _HIGHEST_CQI = 15
+_CQI_REACH = 10.0  # a gain within this factor of the RSRP lies inside the table
 _STEP_DB = 2.0  # between CQIs
 
 _LOWEST_RSRP_DB = -220  # of code 0, which stands for no path. Each code is 1 dB more.
@@ -99,6 +101,7 @@ def _relative_amplitudes(thresholds_db: Floats) -> Floats:
 def _write_reports(measurement: Fields, subband_width: int, needed_snr: Floats, beta: Floats, reports: Bytes) -> None:
     measured = Measurement(*measurement)
     _, subcarriers, links = measured.amplitudes.shape
+    gains = np.empty(subcarriers)
     snr = np.empty(subcarriers)
     for report, user in enumerate(measured.users):
         row = reports[user]
@@ -108,11 +111,17 @@ def _write_reports(measurement: Fields, subband_width: int, needed_snr: Floats, 
         fields = _fields_of(row, links)
         fields.offsets[:] = 0
         for link in range(links):
-            rsrp_code = _rsrp_code(measured.rsrp[report, link])
-            snr_per_gain = _REFERENCE_SNR / _RSRP_OF_CODE[rsrp_code] if rsrp_code else 0.0
+            band_gain = 0.0
             for n in range(subcarriers):
                 amplitude = measured.amplitudes[report, n, link]
-                snr[n] = snr_per_gain * (np.float64(amplitude.real) ** 2 + np.float64(amplitude.imag) ** 2)
+                gains[n] = np.float64(amplitude.real) ** 2 + np.float64(amplitude.imag) ** 2
+                band_gain += gains[n] / subcarriers
+            rsrp = measured.rsrp[report, link]
+            is_within_reach = rsrp / _CQI_REACH <= band_gain <= rsrp * _CQI_REACH
+            rsrp_code = _rsrp_code(rsrp if is_within_reach else band_gain)
+            snr_per_gain = _REFERENCE_SNR / _RSRP_OF_CODE[rsrp_code] if rsrp_code else 0.0
+            for n in range(subcarriers):
+                snr[n] = snr_per_gain * gains[n]
             wideband = highest_reached(snr, beta, needed_snr, _HIGHEST_CQI)
             fields.rrhs[link] = measured.rrhs[report, link]
             fields.rsrp_codes[link] = rsrp_code

@@ -192,3 +192,14 @@ def test_an_exported_channel_runs_again(walk, tmp_path, name, table):
     if table is None:
         arrays = (np.load if name == "h.npz" else scipy.io.loadmat)(tmp_path / name)
         assert np.array_equal(arrays["allocation_power_w"][3], walk.records[13].allocation.power_w)
+
+
+@pytest.mark.parametrize("is_logged", [False, True])
+@pytest.mark.parametrize(("before_s", "after_s"), [(0.2, 0.01), (0, 0.05)])
+def test_a_what_if_on_the_delay_budget_paces_as_a_fresh_run(before_s, after_s, is_logged, tmp_path):
+    (tmp_path / "log.csv").write_text("id,time,bytes\n" + "".join(f"u{n % 4},{n * n / 1e4},1500\n" for n in range(25)))
+    settings = SMALL | ({"traffic.file": str(tmp_path / "log.csv")} if is_logged else {"users.traffic": "poisson"})
+    run("ideal", ttis=60, settings=settings | {"traffic.delay_budget_s": before_s}, record=tmp_path / "t")
+    fresh = run("ideal", ttis=60, settings=settings | {"traffic.delay_budget_s": after_s}).summary
+    what_if = replay(tmp_path / "t", settings={"traffic.delay_budget_s": after_s}).summary
+    assert what_if["fingerprint"] == fresh["fingerprint"]

@@ -193,3 +193,38 @@ def test_bits_are_conserved_under_random_settings(changes):
         assert all(len(set(users[users >= 0])) == (users >= 0).sum() for users in record.on_air.user)
     if changes["traffic.delay_budget_s"] and summary["delay_max_s"]:
         assert summary["delay_max_s"] <= changes["traffic.delay_budget_s"] + 1e-12
+
+
+@pytest.mark.parametrize("allocator", ["round-robin", "max-rate", "proportional-fair"])
+def test_the_orthogonal_baselines_send_a_user_one_block_in_a_slot(allocator):
+    result, records = recorded("nr", 150, {"users.traffic": "full-buffer", "run.warmup_ttis": 0}, allocator=allocator)
+    assert result.summary["blocks"]["sent_by_attempt"][1] > 10
+    for record in records:
+        is_first_prb = record.blocks.first_prb == np.arange(52)[:, None]
+        assert np.bincount(record.on_air.user[is_first_prb]).max() == 1
+        is_again = record.blocks.attempt > 0
+        told = np.argwhere(record.request.harq_prbs.T).tolist()
+        assert told == sorted([n, record.on_air.user[n, layer]] for n, layer in np.argwhere(is_again))
+
+
+def test_a_retransmission_leaves_the_other_rrhs_their_prbs_even_if_only_two_send():
+    two = {"users.traffic": "full-buffer", "users.count": 2, "users.positions_m": [[10, 10], [330, 20]]}
+    _, records = recorded("nr", 100, two | {"link.target_error_rate": 0.5}, allocator="proportional-fair")
+    assert all(np.count_nonzero(record.on_air.rrh_powers_w(4)) == 2 for record in records)
+
+
+@pytest.mark.parametrize("allocator", ["oma-das", "mut-sing-sic"])
+def test_empty_layers_change_nothing(allocator):
+    two, four = (run("nr", ttis=100, allocator=allocator, settings={"cell.layers": n}).summary for n in (2, 4))
+    assert four["delay_mean_s"] == two["delay_mean_s"]
+    assert four["mean_power_w"] == pytest.approx(two["mean_power_w"])
+
+
+@pytest.mark.parametrize("allocator", ["srrh-lpo", "mut-sing-sic"])
+def test_no_single_slot_decides_the_mean_power(allocator):
+    poisson = {"users.traffic": "poisson"}
+    summary = run("nr", ttis=500, allocator=allocator, settings=poisson).summary
+    capped = run("nr", ttis=500, allocator=allocator, settings=poisson | {"cell.max_power_w": 2}).summary
+    assert summary["power_max_w"] < 0.1 * 500 * summary["mean_power_w"]
+    assert summary["delivered_share"] > 0.99
+    assert capped["mean_power_w"] == summary["mean_power_w"]

@@ -83,7 +83,8 @@ def test_a_blocks_powers_are_those_of_a_general_solver(seed):
     allocation.power_w[:8, 0] = 1
     belief = belief_of(Request.snapshot(cell, gains, np.ones(1)), allocation)
     table = mcs_table_of(cell)
-    set_least_powers(arrays_of(allocation), allocation.user == 0, tuple(belief), tuple(table), np.full(1, np.inf), 1e-3)
+    no_caps_w = np.full(1, np.inf)
+    set_least_powers(arrays_of(allocation), allocation.user == 0, tuple(belief), tuple(table), no_caps_w, np.inf, 1e-3)
     mcs = int(np.argmax(table.bits[:, 8] >= 2400))
     needed = table.needed_sinr[mcs, 8]
     beta = table.beta[mcs]
