@@ -17,6 +17,7 @@ import numpy as np
 
 from nodes.allocators.paper.plan import FIRST, SECOND, Record, Records
 from nodes.runtime.compiled import compiled_step
+from nodes.runtime.linear_systems import solve_symmetric
 from protocols.arrays import Floats
 
 _MOST_STEPS = 150
@@ -270,26 +271,7 @@ def _solve_multipliers(variables: Records, rates: Records, system: Floats, barri
         system[own.user, own.user] += along_own * own.own_slope + along_partner * own.cross_slope
         system[own.user, partner.user] += along_own * partner.cross_slope + along_partner * partner.own_slope
         system[own.user, last] -= along_own * own.right_side + along_partner * partner.right_side
-    _eliminate(system)
-
-
-@compiled_step
-def _eliminate(system: Floats) -> None:
-    """Gaussian elimination on the upper half of a positive definite system. Most of it is zeros."""
-    last = len(system)
-    for k in range(last):
-        for below in range(k + 1, last):
-            if system[k, below] != 0:
-                factor = system[k, below] / system[k, k]
-                source = system[k, below:]
-                target = system[below, below:]
-                for column in range(len(source)):
-                    target[column] -= factor * source[column]
-    for k in range(last - 1, -1, -1):
-        rest = system[k, last]
-        for column in range(k + 1, last):
-            rest -= system[k, column] * system[column, last]
-        system[k, last] = rest / system[k, k]
+    solve_symmetric(system, system[:, last], None)
 
 
 @compiled_step

@@ -13,7 +13,10 @@ NEVER = -(2**60)  # the TTI, and the age, of a report that has not come
 
 @compiled_step
 def wiener_filter(ages_ttis: Ints, turn: float, noise: float, weights: NDArray[np.float32], system: Floats) -> float:
-    """Solve the Wiener-Hopf equations by elimination, within `system`. Returns the error over the mean gain."""
+    """Solve the Wiener-Hopf equations by elimination, within `system`. Returns the error divided by the mean gain.
+
+    Lean traces hold a checksum of that error. So this keeps its own order of operations, and no shared solver.
+    """
     depth = len(ages_ttis)
     for i in range(depth + 1):  # the covariance of the reports, and last of the channel to come
         for j in range(depth + 1):

@@ -1,4 +1,4 @@
-"""The formulas of `nodes.allocators.rates`, in forms that round differently in the last digit."""
+"""The formulas of `nodes.allocators.rates` in quicker forms, for the inner loops. They differ in the last digits."""
 
 import math
 

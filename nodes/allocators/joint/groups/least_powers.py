@@ -14,6 +14,7 @@ from nodes.allocators.joint.common.plan import Group
 from nodes.allocators.joint.common.problem import Rules
 from nodes.allocators.joint.groups.coupling import FLOOR, couple, new_coupling, noise_w, power_order, sic_stage
 from nodes.runtime.compiled import compiled_inline, compiled_phase, compiled_step
+from nodes.runtime.linear_systems import solve_with_positive_pivots
 from protocols.arrays import Floats
 
 _LEAST_PIVOT = 1e-9
@@ -26,17 +27,24 @@ class PolicyWorkspace(NamedTuple):
     Attributes:
         coupling: [stage, layer or FLOOR] See `coupling`.
         policy: [layer, layer or FLOOR] Each layer's condition: its row of A, and its b.
-        system: [layer, layer or FLOOR] The equations, while they are solved.
+        matrix: [layer, layer] I - A.
+        powers_w: [layer] The solution.
     """
 
     coupling: Floats
     policy: Floats
-    system: Floats
+    matrix: Floats
+    powers_w: Floats
 
 
 def new_policy_workspace(layers: int) -> PolicyWorkspace:
     """For groups of up to that many layers."""
-    return PolicyWorkspace(new_coupling(layers), np.empty((layers, layers + 1)), np.empty((layers, layers + 1)))
+    return PolicyWorkspace(
+        coupling=new_coupling(layers),
+        policy=np.empty((layers, layers + 1)),
+        matrix=np.empty((layers, layers)),
+        powers_w=np.empty(layers),
+    )
 
 
 @compiled_phase
@@ -98,23 +106,14 @@ def _require_stage(group: Group, coupling: Floats, j: int, stage: int, policy: F
 def _solve_policy(group: Group, workspace: PolicyWorkspace) -> bool:
     """Set the powers to the solution of p = A p + b. Positive powers exist if every pivot of I - A is positive."""
     size = len(group)
-    system = workspace.system
+    powers_w = workspace.powers_w[:size]
     for i in range(size):
-        for column in range(size):
-            system[i, column] = workspace.policy[i, column]
-        system[i, FLOOR] = workspace.policy[i, FLOOR]
-        for j in range(i):
-            for column in range(j + 1, size):
-                system[i, column] += system[i, j] * system[j, column]
-            system[i, FLOOR] += system[i, j] * system[j, FLOOR]
-        pivot = 1 - system[i, i]
-        if not pivot > _LEAST_PIVOT:
-            return False
-        for column in range(i + 1, size):
-            system[i, column] /= pivot
-        system[i, FLOOR] /= pivot
-    for i in range(size - 1, -1, -1):
-        group[i].power_w = system[i, FLOOR]
-        for j in range(i + 1, size):
-            group[i].power_w += system[i, j] * group[j].power_w
+        for j in range(size):
+            workspace.matrix[i, j] = -workspace.policy[i, j]
+        workspace.matrix[i, i] += 1
+        powers_w[i] = workspace.policy[i, FLOOR]
+    if not solve_with_positive_pivots(workspace.matrix, powers_w, _LEAST_PIVOT):
+        return False
+    for i in range(size):
+        group[i].power_w = powers_w[i]
     return True

@@ -14,6 +14,7 @@ from nodes.allocators.joint.common.problem import Rules
 from nodes.allocators.joint.groups.coupling import couple, new_coupling, noise_w, power_order, sic_stage
 from nodes.allocators.joint.groups.users import Users
 from nodes.runtime.compiled import compiled_inline, compiled_phase, compiled_step
+from nodes.runtime.linear_systems import solve_symmetric
 from protocols.arrays import Floats
 
 AT_THE_CAP = 1 - 1e-3  # a rate over the efficiency cap
@@ -203,7 +204,7 @@ def _set_gradient(group: Group, weights: Floats, rules: Rules, workspace: Newton
 
 @compiled_inline
 def _set_hessian(group: Group, users: Users, rules: Rules, workspace: NewtonWorkspace) -> None:
-    """Fill in the lower half of the negated Hessian, and the least pivots that keep a step short.
+    """Fill in the upper half of the negated Hessian, and the least pivots that keep a step short.
 
     With s the shares of layer i, and d = e_i - s the derivatives of the logarithm of its SINR, that layer adds
 
@@ -227,7 +228,7 @@ def _set_hessian(group: Group, users: Users, rules: Rules, workspace: NewtonWork
         hessian[i, i] += cost_w
         for j in range(size):
             d_j = (1.0 if j == i else 0.0) - shares[i, j]
-            for k in range(j + 1):
+            for k in range(j, size):
                 d_k = (1.0 if k == i else 0.0) - shares[i, k]
                 hessian[j, k] += curvature_w * d_j * d_k - gain_w * shares[i, j] * shares[i, k]
         gradient_w = gain_w - cost_w
@@ -243,7 +244,7 @@ def _set_step(group: Group, workspace: NewtonWorkspace) -> float:
     step = workspace.step
     for j in range(size):
         step[j] = terms[j].gain_w - terms[j].cost_w
-    _solve(workspace.hessian, workspace.least_pivots, step, size)
+    solve_symmetric(workspace.hessian, step[:size], workspace.least_pivots)
     predicted_rise_w = 0.0
     too_long = 1.0
     for j in range(size):
@@ -254,20 +255,3 @@ def _set_step(group: Group, workspace: NewtonWorkspace) -> float:
     for j in range(size):
         step[j] /= too_long
     return predicted_rise_w
-
-
-@compiled_step
-def _solve(matrix: Floats, least_pivots: Floats, vector: Floats, size: int) -> None:
-    """LDL factorisation of the lower half, in place. Raising the pivots makes the step one that climbs."""
-    for i in range(size):
-        inverse = 1 / max(abs(matrix[i, i]), least_pivots[i])
-        matrix[i, i] = inverse
-        for j in range(i + 1, size):
-            factor = matrix[j, i] * inverse
-            vector[j] -= factor * vector[i]
-            for k in range(i + 1, j + 1):
-                matrix[j, k] -= factor * matrix[k, i]
-    for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
-            vector[i] -= matrix[j, i] * vector[j]
-        vector[i] *= matrix[i, i]

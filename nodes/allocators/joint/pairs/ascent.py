@@ -8,7 +8,8 @@ from nodes.allocators.joint.common.problem import Problem
 from nodes.allocators.joint.common.shedding import served_rate
 from nodes.allocators.joint.options.candidates import Candidates
 from nodes.allocators.joint.pairs.dual import smoothed_dual_w
-from nodes.runtime.compiled import compiled, compiled_simd, compiled_step
+from nodes.runtime.compiled import compiled, compiled_step
+from nodes.runtime.linear_systems import solve_symmetric
 from protocols.arrays import Floats
 
 _MAX_STEPS = 20
@@ -99,30 +100,8 @@ def _newton_step(gradient: Floats, hessian: Floats, radius: float, step: Floats)
     for k in range(size):
         hessian[k, k] = max(hessian[k, k], 0.0) * (1 + 1e-9) + abs(gradient[k]) / radius
         step[k] = gradient[k]
-    _solve(hessian, step)
+    solve_symmetric(hessian, step, None)
     predicted_rise_w = 0.0
     for k in range(size):
         predicted_rise_w += gradient[k] * step[k] / 2
     return predicted_rise_w
-
-
-@compiled_simd
-def _solve(matrix: Floats, vector: Floats) -> None:
-    """Cholesky's method, in place. An unknown without a positive pivot comes out as 0."""
-    size = len(vector)
-    for i in range(size):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = rest * matrix[j, j]
-            else:  # the diagonal is kept inverted
-                matrix[i, i] = 1 / math.sqrt(rest) if rest > 0 else 0.0
-        for k in range(i):
-            vector[i] -= matrix[i, k] * vector[k]
-        vector[i] *= matrix[i, i]
-    for i in range(size - 1, -1, -1):
-        vector[i] *= matrix[i, i]
-        for k in range(i):
-            vector[k] -= matrix[i, k] * vector[i]
