@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import islice, repeat
 
 import numpy as np
 
+from emulator.engine.interrupts import uninterrupted
 from emulator.results.metrics import Metrics
 from emulator.results.record import TtiRecord
 from emulator.world.world import Frame, Window, World, cell_of
@@ -154,8 +155,15 @@ def _connections(socket_pairs: list[SocketPair], timeline: Timeline, seed: int) 
 @contextmanager
 def open_emulation(world: World, scheduler: Scheduler) -> Iterator[Emulation]:
     """An emulation, with its fronthaul sockets open."""
-    with open_socket_pairs(world.scenario.fronthaul.transport, world.scenario.cell.rrhs) as socket_pairs:
-        yield Emulation(world, scheduler, socket_pairs)
+    scenario = world.scenario
+    with ExitStack() as stack:
+        with uninterrupted():  # ZeroMQ would wait for ever for a socket that an interrupt left open
+            socket_pairs = stack.enter_context(open_socket_pairs(scenario.fronthaul.transport, scenario.cell.rrhs))
+        try:
+            yield Emulation(world, scheduler, socket_pairs)
+        finally:
+            with uninterrupted():
+                stack.close()
 
 
 def precompile(world: World, scheduler: Scheduler) -> None:

@@ -127,6 +127,13 @@ def deferred_interrupts() -> Iterator[Uninterrupted]:
             signal.signal(number, signal.default_int_handler)
 
 
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """An interrupt inside this block is raised at its end. Such blocks must be short, and must not be nested."""
+    with deferred_interrupts() as guard, guard:
+        yield
+
+
 def with_deferred_interrupts(items: Iterator[Item]) -> Iterator[Item]:
     """The same items. Interrupts are safe while one is made, and the caller's own code between them is left alone."""
     while True:

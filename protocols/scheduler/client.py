@@ -74,7 +74,7 @@ class RemoteScheduler:
         try:
             self._connect()
         except BaseException:
-            self._context.term()
+            self._context.destroy(0)
             raise
 
     def greet(self, connect_timeout_s: float) -> None:

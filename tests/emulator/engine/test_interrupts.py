@@ -62,7 +62,7 @@ for _ in range(int(sys.argv[1])):
 """
 
 PUBLIC = """
-import sys, numpy as np, emulator
+import faulthandler, sys, numpy as np, emulator
 
 gains = 1e-10 * np.random.default_rng(0).exponential(size=(30, 64, 4))
 allocation = emulator.allocate(gains, 4e6, sys.argv[1])
@@ -76,6 +76,7 @@ calls = [
     lambda: list(emulator.load_trace("t.mcap")),
 ]
 for call in calls:
+    faulthandler.dump_traceback_later(600, exit=True)  # a hang fails the test
     call()
     for _ in range(int(sys.argv[2])):
         try:
@@ -84,6 +85,25 @@ for call in calls:
                 call()
         except KeyboardInterrupt:
             pass
+"""
+
+OPENING = """
+import os, signal, zmq, emulator
+
+def interrupted(method):
+    def call(*arguments, **options):
+        os.kill(os.getpid(), signal.SIGINT)
+        return method(*arguments, **options)
+    return call
+
+for name in ("__enter__", "__exit__"):
+    usual = getattr(zmq.Socket, name)
+    setattr(zmq.Socket, name, interrupted(usual))
+    try:
+        emulator.run("ideal", ttis=1)
+    except KeyboardInterrupt:
+        print(name)
+    setattr(zmq.Socket, name, usual)
 """
 
 
@@ -97,6 +117,10 @@ def python(code, *arguments):
 def test_compiled_code_may_return_named_tuples_and_arrays():
     """With Python's own handler, the first is a segmentation fault and the second a SystemError."""
     assert python(RETURNING) == ["interrupted None True"] * 2
+
+
+def test_an_interrupt_as_the_sockets_open_or_close_does_not_hang():
+    assert python(OPENING) == ["__enter__", "__exit__"]
 
 
 @pytest.mark.parametrize("times", [3, slow(60)])
@@ -137,9 +161,9 @@ def test_a_plug_in_that_hangs_can_be_interrupted(tmp_path, source, presses):
     assert child.returncode == 130, said
 
 
-def interrupt_a_run(folder, allocator, chance):
+def interrupt_a_run(folder, allocator, link_model, chance):
     trace = folder / "t.mcap"
-    link = {"link.model": chance.choice(["shannon", "nr"]), "users.rate_bps": 1e6}
+    link = {"link.model": link_model, "users.rate_bps": 1e6}
     flags = ["--allocator", allocator, "--ttis", 10**6, "--out", folder / "out", "--record", trace, *as_flags(link)]
     with process(*NOMARAN, "run", "walk", *flags) as child:
         wait_until(lambda: trace.exists() and trace.stat().st_size > 50_000, 900)
@@ -153,12 +177,12 @@ def interrupt_a_run(folder, allocator, chance):
     assert replay(trace, verify=True).summary["fingerprint"] == summary["fingerprint"]
 
 
-@pytest.mark.parametrize("allocator", ["srrh-lpo", "proportional-fair"])
+@pytest.mark.parametrize("allocator", ["srrh-lpo", "oma-das"])
 def test_an_interrupted_run_exits_130_with_its_result(tmp_path, allocator):
-    interrupt_a_run(tmp_path, allocator, random.Random(allocator))
+    interrupt_a_run(tmp_path, allocator, "shannon", random.Random(allocator))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "allocator"), list(enumerate(islice(cycle([*ALLOCATORS, *["joint"] * 3]), 50))))
 def test_so_do_fifty_over_all_allocators(tmp_path, seed, allocator):
-    interrupt_a_run(tmp_path, allocator, random.Random(seed))
+    interrupt_a_run(tmp_path, allocator, ("shannon", "nr")[seed % 2], random.Random(seed))
