@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulator.engine.interrupts import deferred_interrupts
-from emulator.engine.scheduling.supervisor import built_in
+from emulator.engine.scheduling.supervisor import Validated, built_in
 from emulator.world.world import cell_of
 from nodes.bbu.validation import validated
 from nodes.ue.receiver import decode
@@ -77,8 +77,15 @@ def make_allocator(name: str = "srrh-lpo", settings: Mapping[str, Any] | None = 
         InputError: The name or a setting will not do.
     """
     allow_only(settings or {}, ("allocator.",), "has no effect on an allocator")
-    allocator = built_in(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}))
-    return deferred_interrupts()(allocator)
+    return _Interruptible(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}).allocator)
+
+
+class _Interruptible(Validated):
+    """The user may call it outside any run."""
+
+    def __call__(self, request: Request) -> Allocation:
+        with deferred_interrupts():
+            return super().__call__(request)
 
 
 @deferred_interrupts()
