@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator.readers.text.words import counted
+from emulator.report.labels import literal
 from emulator.report.terminal import print_table
 from emulator.results.writing import write_csv, write_text
 from emulator.studies.coverage import MEASURES, CoverageData
@@ -56,7 +57,7 @@ def coverage_figure(coverage: CoverageData) -> "Figure":
     """Maps of the best server and its SINR, above the CDFs."""
     from matplotlib import colormaps
 
-    from emulator.report.plots import COLOURS, literal, new_figure
+    from emulator.report.plots import COLOURS, new_figure
 
     figure, (servers, sinr, gain_cdf, sinr_cdf) = new_figure(4, (10, 8))
     figure.suptitle(literal(headline(coverage)))

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
+from emulator.report.labels import literal
 from emulator.results.writing import replacing
 
 # Okabe and Ito's palette, without its yellow, which is faint on white. Markers tell the series apart too.
@@ -48,12 +49,6 @@ def new_figure(panels: int, size_in: tuple[float, float], columns: int = 2) -> t
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
     return figure, panels_drawn
-
-
-def literal(text: str) -> str:
-    """A user's text as a label: short, and never read as a formula."""
-    shortened = text if len(text) <= 70 else text[:67] + "..."
-    return "".join(c if c.isprintable() else " " for c in shortened).replace("$", r"\$").lstrip("_")
 
 
 def draw_series(axes: Axes, index: int, label: str, x: Sequence[Any], intervals: Sequence[Sequence[Any]]) -> None:

@@ -1,6 +1,6 @@
 """The plots of a comparison or a sweep: its measures over the seeds, and its CDFs."""
 
-import textwrap
+import json
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator, PercentFormatter
 
-from emulator.report.plots import COLOURS, draw_cdf, draw_series, literal, new_figure, use_log_scale
+from emulator.report.labels import literal, told_apart, wrapped
+from emulator.report.plots import COLOURS, draw_cdf, draw_series, new_figure, use_log_scale
 from emulator.report.study_measures import in_words, ratio_in_words, shown_measures, title_of, unit_of
 from emulator.report.study_wording import has_contestants, point_label, reference_label
 from emulator.studies.details import USER_RATE
@@ -21,6 +22,8 @@ _MOST_CURVES = 24
 _MOST_ROWS = 40
 _ROUND_STEPS = (1, 2, 5, 10)
 _LEGEND_LETTERS = 125  # across a figure
+_ROW_LETTERS = 28  # in a line of a row's label
+_TICK_LETTERS = 18
 _LEAST_SHARE_AXIS = 0.1
 _WIDEST_INTERVAL = 30  # a factor; two seeds can give one of many decades, which would squeeze all else
 _CDFS = {
@@ -93,8 +96,8 @@ def cdf_figure(study: StudyData) -> Figure:
         is_log = quantity == "power_w" and (every > 0).any()
         # A silent TTI has no place on a log axis, but it counts: the curve starts at its share.
         floor = every[every > 0].min() if is_log else -np.inf
-        for index, (point, (values, counts)) in enumerate(zip(study._points, pooled, strict=False)):
-            draw_cdf(axes, np.maximum(values, floor), counts, index, point_label(point.values))
+        for index, (label, (values, counts)) in enumerate(zip(_point_labels(study), pooled, strict=False)):
+            draw_cdf(axes, np.maximum(values, floor), counts, index, label)
         if is_log:
             use_log_scale(axes, "x", "W")
         elif quantity == "sinr_db":
@@ -113,6 +116,10 @@ def has_cdfs(study: StudyData) -> bool:
     return bool(len(study._details.users))
 
 
+def _point_labels(study: StudyData) -> list[str]:
+    return told_apart([point_label(point.values) for point in study._points])
+
+
 def _draw_rows(axes: Axes, study: StudyData, panel: _Panel) -> None:
     for row, point in enumerate(study._points):
         colour = COLOURS[row % len(COLOURS)]
@@ -127,8 +134,8 @@ def _draw_rows(axes: Axes, study: StudyData, panel: _Panel) -> None:
         axes.plot(estimate.value, row, "o", color=colour)
         words = ratio_in_words(estimate.value) if panel.is_ratio else in_words(panel.key, estimate.value)
         axes.annotate(words, (estimate.value, row), (0, 5), textcoords="offset points", ha="center", fontsize=9)
-    labels = [literal(point_label(point.values)) for point in study._points]
-    axes.set_yticks(range(len(labels)), [textwrap.fill(label, 28) for label in labels])
+    labels = _point_labels(study)
+    axes.set_yticks(range(len(labels)), [wrapped(label, _ROW_LETTERS) for label in labels])
     axes.set_ylim(len(labels) - 0.5, -0.7)
     axes.margins(x=0.12)
     axes.grid(False, axis="y")
@@ -137,18 +144,23 @@ def _draw_rows(axes: Axes, study: StudyData, panel: _Panel) -> None:
 def _draw_lines(axes: Axes, study: StudyData, panel: _Panel) -> None:
     numeric = [key for key, values in study.grid.items() if all(type(v) in (int, float) for v in values)]
     x_key = next(iter([key for key in numeric if len(study.grid[key]) > 1] or study.grid))
-    series: dict[str, list[_Mark]] = {}
+    x_values = study.grid[x_key]
+    series: dict[str, list[_Mark]] = {}  # by the other keys' values, as JSON
     for point in study._points:
-        x = point.values[x_key] if x_key in numeric else literal(as_text(point.values[x_key]))
-        label = point_label({key: value for key, value in point.values.items() if key != x_key})
-        series.setdefault(label, []).append(_Mark(x, panel.estimate(point)))
-    for index, (label, marks) in enumerate(series.items()):
+        x = point.values[x_key] if x_key in numeric else x_values.index(point.values[x_key])
+        others = {key: value for key, value in point.values.items() if key != x_key}
+        series.setdefault(json.dumps(others), []).append(_Mark(x, panel.estimate(point)))
+    labels = told_apart([point_label(json.loads(others)) for others in series])
+    for index, (label, marks) in enumerate(zip(labels, series.values(), strict=True)):
         if x_key in numeric:
             marks.sort(key=lambda mark: mark.x)
         draw_series(axes, index, label, [mark.x for mark in marks], [mark.estimate for mark in marks])
     axes.set_xlabel(literal(x_key))
     if x_key in numeric:
-        _use_unit(axes.xaxis, x_key, are_whole=all(type(value) is int for value in study.grid[x_key]))
+        _use_unit(axes.xaxis, x_key, are_whole=all(type(value) is int for value in x_values))
+    else:
+        ticks = told_apart([as_text(value) for value in x_values])
+        axes.set_xticks(range(len(ticks)), [wrapped(tick, _TICK_LETTERS) for tick in ticks])
 
 
 def _scale(axes: Axes, along: Literal["x", "y"], panel: _Panel, estimates: list[Interval]) -> None:
