@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.engine.emulation import Emulation, open_emulation
+from emulator.engine.in_flight import check_links_in_flight
 from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.scheduling.supervisor import built_in
 from emulator.results.record import TtiRecord
@@ -54,6 +55,7 @@ class CellEnv(gymnasium.Env[Values, Values]):
         if self._scenario.run.windows:
             raise InputError("run.windows is set, but an episode is one unbroken run; leave it out")
         world = build_world(self._scenario)
+        check_links_in_flight(world.scenario)
         users = len(world.user_ids)
         self.action_space = gymnasium.spaces.Box(-1, 1, (users,), np.float32)
         self.observation_space = gymnasium.spaces.Box(-1, 1, (users, _FEATURES), np.float32)

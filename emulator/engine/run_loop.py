@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from emulator.engine.compile_ahead import compiling_ahead
 from emulator.engine.emulation import open_emulation, precompile
 from emulator.engine.errors import RunError
+from emulator.engine.in_flight import check_links_in_flight
 from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.outputs import NO_OUTPUTS, Outputs
 from emulator.engine.pacing import Pacer
@@ -47,6 +48,7 @@ def run_world(
     Raises:
         InputError, RunError
     """
+    check_links_in_flight(world.within(max(world.windows, key=lambda window: len(window.users))).scenario)
     log_notes(() if is_quiet else world.notes)
     layers_are_default = world.scenario.cell.layers is None
     if layers_are_default:
@@ -54,7 +56,7 @@ def run_world(
     try:
         with ExitStack() as stack:
             scheduling = Scheduling(world.within(world.windows[0]), choice, stack, layers_are_default)
-            caveats = list(caveats_before(world.within(world.windows[0]).scenario, scheduling.name))
+            caveats = list(caveats_before(world.scenario, scheduling.name, choice.kind))
             log_notes(() if is_quiet else caveats)
             world = replace(world, notes=[*world.notes, *caveats])
             while True:

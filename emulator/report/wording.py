@@ -76,7 +76,9 @@ def comparison(labelled: Sequence[tuple[str, Summary]]) -> tuple[list[str], list
     rows = []
     for label, s in labelled:
         saving = percent(1 - s["mean_power_w"] / first_w if first_w else None)
-        row = [label, si(s["mean_power_w"], "W"), saving, percent(s["delivered_share"])]
+        # A full buffer offers only what is sent, so its share is near 100 % at any throughput.
+        delivered = si(s["delivered_rate_bps"], "bit/s") if s.get("full_buffer") else percent(s["delivered_share"])
+        row = [label, si(s["mean_power_w"], "W"), saving, delivered]
         row += [met_rate_words(s), percent(s.get("packet_loss_share")), percent(s["error_rate"])]
         row += [f"{s['sic_failures']:,} of {s['sic_attempts']:,}", si(s["delay_p99_s"], "s")]
         if has_mutual_sic:
@@ -125,7 +127,8 @@ def _service(s: Summary) -> Iterator[tuple[str, str]]:
         yield "Users", f"{s['users_served']} served, {s['users_unserved']} unserved"
         return
     rates = f"{si(s['delivered_rate_bps'], 'bit/s')} of {si(s['offered_rate_bps'], 'bit/s')} offered"
-    yield "Delivered", f"{rates} ({percent(s['delivered_share'])})"
+    drawn = "; a full buffer offers only what is sent" if s.get("full_buffer") else ""
+    yield "Delivered", f"{rates} ({percent(s['delivered_share'])}){drawn}"
     fates = {_DROP_WORDS[cause]: bits for cause, bits in s["dropped_bits_by_cause"].items()}
     fates["still on their way"] = s["pending_bits"]
     if any(fates.values()):

@@ -4,15 +4,23 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from emulator.readers.text.words import WARNING
+from emulator.results.idle_keys import idle_key_notes, network_model_notes
+from emulator.results.idle_keys.conditions import SchedulerKind
 from emulator.world.world import cell_of
-from nodes.allocators import CENTRALISED
+from nodes.allocators import ALLOCATORS, CENTRALISED
 from nodes.runtime.timeline import Timeline
+from protocols.allocation import LAYERS
 from protocols.log import log
 from scenarios.schema import Scenario
 
+_MOST_DELIVERED_SHARE = 0.9  # a run that delivers more is not short of spectrum
+_CROWDED_BPS_HZ = 3.0  # above this the band limits the one cell, rather than the power
 
-def caveats_before(scenario: Scenario, allocator: str) -> Iterator[str]:
+
+def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind) -> Iterator[str]:
     """What follows from the settings alone."""
+    yield from idle_key_notes(scenario, scheduler)
+    yield from network_model_notes(scenario)
     csi = scenario.csi
     cell = cell_of(scenario)
     timeline = Timeline.of(scenario, cell)
@@ -21,8 +29,6 @@ def caveats_before(scenario: Scenario, allocator: str) -> Iterator[str]:
             "The receivers are perfect: csi.snr_db spoils the reports alone. For an error in decoding and SIC too, "
             f"give --set receiver.estimation_snr_db={csi.snr_db:g}"
         )
-    if csi.predict and csi.report == "cqi":
-        yield "csi.predict is not used: a CQI has no phase to predict from."
     if not timeline.can_meet_budget:
         least_s = (timeline.lead_ns + timeline.tti_ns) / 1e9
         yield (
@@ -37,7 +43,45 @@ def caveats_before(scenario: Scenario, allocator: str) -> Iterator[str]:
         )
 
 
-def caveats_after(summary: Mapping[str, Any]) -> Iterator[str]:
+def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
+    """What follows from the figures."""
+    yield from _nothing_delivered(summary)
+    yield from _no_reuse(summary, scenario)
+    if (behaviour := summary.get("scheduler")) and behaviour["first_failure"] and behaviour["on_failure"] != "stop":
+        yield (
+            f"{WARNING}{summary['allocator']} did not schedule every TTI. The figures include those in which "
+            f'scheduler.on_failure = "{behaviour["on_failure"]}" stood in.'
+        )
+
+
+def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
+    """If demand is left over because most RRHs must stay silent on each subcarrier."""
+    name = summary["allocator"]
+    if name not in ALLOCATORS or not summary["delivered_bits"]:
+        return
+    can_reuse = name == "joint" or ALLOCATORS[name].layers_per_rrh > 0
+    sharers = summary["layers"] if can_reuse else min(summary["layers"], LAYERS)
+    is_short = summary["full_buffer"] or (
+        summary["delivered_share"] < _MOST_DELIVERED_SHARE and (summary["shed_share"] or 0) > 1 - _MOST_DELIVERED_SHARE
+    )
+    is_band_the_limit = scenario.cell.layout != "cell" or summary["spectral_efficiency_bps_hz"] > _CROWDED_BPS_HZ
+    rrhs = summary["rrhs"]
+    if not (is_short and is_band_the_limit and sharers < rrhs):
+        return
+    if can_reuse:
+        yield (
+            f"{WARNING}cell.layers is {sharers}, so at most {sharers} of the {rrhs} RRHs send on a subcarrier, and "
+            f"demand is left over. To let all reuse it, give --set cell.layers={rrhs}"
+        )
+    else:
+        yield (
+            f"{WARNING}the paper's methods put at most two users on a subcarrier, so the {rrhs} RRHs share one band "
+            "and cannot each reuse it. Demand is left over. For reuse, take proportional-fair, or joint with "
+            f"--set cell.layers={rrhs}"
+        )
+
+
+def _nothing_delivered(summary: Mapping[str, Any]) -> Iterator[str]:
     """Why a run delivered nothing."""
     if summary["delivered_bits"] or not summary["ttis"]:
         return

@@ -11,6 +11,7 @@ from emulator.results.distributions import distribution_of, sinr_distribution_db
 from emulator.results.metrics import EVENTS, Metrics
 from emulator.results.per_user import delays_s, per_user_table
 from emulator.results.result import FORMAT_VERSION, Columns, RunData
+from emulator.results.settling import settling_notes
 from emulator.results.statistics import jain_index, ratio
 from emulator.results.windows import window_numbers, windows_summary
 from nodes.runtime.counters import DROP_CAUSES
@@ -72,7 +73,7 @@ def summarise(
         "ttis_per_second": ttis_per_second,
         **extra,
     }
-    summary["notes"] = [*world.notes, *caveats_after(summary)]
+    summary["notes"] = [*world.notes, *caveats_after(summary, world.scenario), *settling_notes(metrics)]
     numbers = metrics.rows["tti"][:ttis]
     per_tti: Columns = {"tti": numbers, "time_s": world.start_s + numbers * cell.tti_s}
     per_tti |= {"window": window_numbers(metrics)} if world.scenario.run.windows else {}
@@ -125,7 +126,7 @@ def _service(metrics: Metrics, per_user: Columns, total: Mapping[str, float]) ->
     is_full = metrics.full_buffer & (per_user["present_ttis"] > 0)
     rates_bps = per_user["delivered_rate_bps"]
     has_traffic = (per_user["offered_bits"] > 0) | is_full
-    is_served = per_user["served_ttis"] > 0
+    is_served = per_user["delivered_bits"] > 0
     known_bps = rates_bps[has_traffic & np.isfinite(rates_bps)]
     outage_ttis = int(np.count_nonzero(metrics.rows["users_in_outage"]))
     return {

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emulator.results.idle_keys import idle_key_notes
 from emulator.world.area import Places
 from emulator.world.network.mean_gains import Propagation, propagation_of
 from emulator.world.network.terminals import make_terminals, terminal_draws
@@ -111,7 +112,11 @@ def measure_coverage(scenario: Scenario, users: int) -> CoverageData:
         "sites": len(np.unique(layout.roof_of)),
         "rrhs": layout.rrhs,
         **{name: np.percentile(per_user[name], range(101)).round(3).tolist() for name in MEASURES},
-        "notes": layout.notes + validity_notes(scenario, layout, nowhere, True),
+        "notes": [
+            *layout.notes,
+            *validity_notes(scenario, layout, nowhere, True),
+            *idle_key_notes(scenario, "built-in", ("cell.", "channel.")),
+        ],
     }
     return CoverageData(scenario, summary, per_user, layout)
 

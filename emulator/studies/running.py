@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from emulator.readers.text.words import counted
+from emulator.readers.text.words import WARNING, counted
 from emulator.studies.details import joined
 from emulator.studies.measures import check_measures
 from emulator.studies.plan import Plan, PlannedRun
@@ -111,7 +111,11 @@ def _as_study(
     ]
     for warning in warnings:
         warn(warning)
-    run_notes = list(dict.fromkeys(note for run in done.values() for note in run.summary.get("notes", ())))
+    runs_by_note = Counter(note for run in done.values() for note in run.summary.get("notes", ()))
+    run_notes = [
+        note if count == len(done) else f"In {count:,} of {len(done):,} runs: {note.removeprefix(WARNING)}"
+        for note, count in sorted(runs_by_note.items(), key=lambda item: not item[0].startswith(WARNING))
+    ]
     for note in run_notes[:_MOST_RUN_NOTES]:
         log().info(note)
     runs = [_as_row(run, done.get(n) or failed[n]) for n, run in enumerate(plan.runs)]

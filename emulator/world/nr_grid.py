@@ -29,8 +29,6 @@ def grid_notes(asked: Scenario, resolved: Scenario) -> list[str]:
         for given, now in [(getattr(asked, name), getattr(resolved, name))]
         if key in given.model_fields_set and getattr(given, key) != getattr(now, key)
     ]
-    if asked.receiver.max_efficiency_bps_hz is not None:
-        notes.append("receiver.max_efficiency_bps_hz is not used: the MCS table sets the highest efficiency.")
     return notes + _carrier_notes(resolved)
 
 

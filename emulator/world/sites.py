@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emulator.readers.text.words import counted, warning
+from emulator.readers.text.words import warning
 from emulator.world.area import SIXTH_TURN, Area, Places, as_places, as_xy
 from emulator.world.layout import CORNERS, rrh_positions_m
 from protocols.arrays import Floats, Ints
@@ -56,6 +56,9 @@ class Layout:
         return as_xy(self.area.sites[self.site_of])
 
 
+NETWORK_KEYS = ("channel.model", "channel.indoor_share", "channel.car_share", "channel.faded_rrhs")  # of `is_network`
+
+
 def is_network(scenario: Scenario) -> bool:
     """False for the one cell, in which each user has shadowing of its own and every link is Rayleigh."""
     channel = scenario.channel
@@ -68,13 +71,16 @@ def plan_layout(scenario: Scenario, tracks: "Tracks | None" = None) -> tuple[Sce
 
     So a stored result knows its sectors without the file.
     """
-    scenario, notes = load_scenario(scenario), _unused_keys(scenario.cell)  # one from JSON lacks its implied sizes
+    scenario = load_scenario(scenario)  # one from JSON lacks its implied sizes
+    notes: list[str] = []
     if scenario.cell.file is not None:
         from emulator.readers.sites import read_sites
 
-        rows, read = read_sites(scenario.cell, tracks)
+        given = scenario.cell.sites
+        rows, notes = read_sites(scenario.cell, tracks)
         scenario = load_scenario(scenario, {"cell.sites": rows})
-        notes = read + notes
+        if given and given != scenario.cell.sites:  # a stored scenario holds the file's own
+            notes.append("cell.sites is not used: cell.file places the sites.")
     cell = scenario.cell
     listed = _site_settings(scenario.cell)
     places = _listed_places(cell.sites, tracks, notes) if cell.layout == "listed" else _generated_places(cell)
@@ -170,19 +176,3 @@ def _listed_places(sites: tuple[SiteSettings, ...], tracks: "Tracks | None", not
     centre = centre or middle_of(longitudes, latitudes)
     notes.append("The sites are placed in metres about longitude {:.5f}, latitude {:.5f}.".format(*centre))
     return as_places(np.transpose(centre.metres(longitudes, latitudes)))
-
-
-def _unused_keys(cell: CellSettings) -> list[str]:
-    notes = []
-    if cell.layout == "hall" and cell.rings is not None:
-        notes.append("cell.rings is not used: cell.hall_m places the sites.")
-    if cell.layout != "cell" and cell.rrh_positions_m:
-        notes.append("cell.rrh_positions_m is not used in a network; list the sites as [[cell.sites]].")
-    if cell.nearest_sites and cell.file is None and not cell.sites:
-        notes.append("cell.nearest_sites is not used: it chooses among the rows of cell.file.")
-    if cell.layout == "cell" and cell.sectors:
-        notes.append(
-            f"cell.sectors is not used: the one cell has {counted(cell.layout_rrhs, 'isotropic RRH')}. "
-            "For a site with sectors, give --set cell.rings=0"
-        )
-    return notes

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from scenarios.errors import InputError
 
@@ -44,6 +44,13 @@ class SchedulerChoice:
     def is_external(self) -> bool:
         """Whether another process schedules."""
         return self.endpoint is not None or self.command is not None
+
+    @property
+    def kind(self) -> Literal["built-in", "plug-in", "external"]:
+        """Whose code schedules."""
+        if self.is_external:
+            return "external"
+        return "built-in" if self.plugin is None else "plug-in"
 
     @property
     def built_in_name(self) -> str | None:

@@ -57,11 +57,8 @@ def validity_notes(scenario: Scenario, layout: Layout, places: Places, is_anywhe
                 "for a drive test, give --set channel.indoor_share=0 --set channel.car_share=1 instead"
             )
         )
-    if channel.indoor_share and is_office:
-        notes.append("channel.indoor_share is not used: in an office no outer wall lies between users and sites.")
-    elif (
-        channel.indoor_share and channel.wall == "legacy" and (scenario.cell.carrier_hz > 6e9 or channel.model == "rma")
-    ):
+    has_legacy_wall = channel.indoor_share and channel.wall == "legacy" and not is_office
+    if has_legacy_wall and (scenario.cell.carrier_hz > 6e9 or channel.model == "rma"):
         notes.append(
             warning("the legacy wall is valid for UMa and UMi below 6 GHz; give --set channel.wall=materials instead")
         )

@@ -26,9 +26,9 @@ def test_json_is_one_object_and_logs_are_json_on_request():
         summary
     )
     events = [json.loads(line) for line in done.stderr.splitlines()]
-    assert events[-1]["event"] == "run ended"
-    assert events[-1]["ttis"] == 10
-    assert events[-1]["level"] == "debug"
+    (ended,) = (event for event in events if event["event"] == "run ended")
+    assert ended["ttis"] == 10
+    assert ended["level"] == "debug"
 
 
 def test_the_summary_reads_as_text():
