@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from protocols.allocation import LAYERS, Allocation
 from protocols.arrays import Bytes, Flags, Floats, Ints
 from protocols.nr import NrLink
+
+LEAST_MEAN_BPS = 1.0  # of `Request.mean_delivered_bps`, so that a scheduler may divide by it
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,6 +33,8 @@ class Cell:
         cqi_subband_subcarriers: The width of a CQI's sub-band; 0 where users report no CQI.
         layers_are_default: The scenario does not set `cell.layers`, and the scheduler is your own. A built-in allocator
             that it calls then uses as many layers as it would by name. The run starts again if it needs more.
+        user_groups: The name of each user's group; "" for a user in none.
+        average_ttis: The memory of the mean rates in a request.
     """
 
     users: int
@@ -49,6 +53,8 @@ class Cell:
     nr: NrLink | None = None
     cqi_subband_subcarriers: int = 0
     layers_are_default: bool = False
+    user_groups: tuple[str, ...] = field(default=(), hash=False)
+    average_ttis: int = 100
 
     @property
     def cqi_subbands(self) -> int:
@@ -83,6 +89,14 @@ class Request:
         failed_bits: [user] Reported as failed, or never confirmed, since the last request.
         rrh_up: [rrh] False while the BBU hears nothing from the RRH.
         serving_rrh: [user] The RRH that its newest report came through, or -1. None where that is not known.
+        head_of_line_s: [user] How long the oldest of its `queued_bits` has waited; 0 if none has.
+        delay_budget_s: [user] Bits that could no longer arrive within it are dropped. It is at least one TTI.
+        mean_delivered_bps: [user] The exponential average of `acked_bits` over `cell.average_ttis`, as a rate. It is at
+            least 1 bit/s.
+        achievable_bps: For a weight function only. [user] Its rate if it had the whole band of its RRH at full power,
+            while every RRH that has data sends.
+        mean_sent_bps: For a weight function only. [user] The exponential average of the rate that it was scheduled,
+            decoded or not. It starts from an even share of the RRH, and is never 0.
         harq_power_w: NR only. [prb, rrh] What retransmissions take in this TTI. Layers in their way are not sent.
         harq_prbs: NR only. [user, prb] True where the user is sent a retransmission in this TTI.
         harq_free: NR only. [user] Its free HARQ processes. With none, its demand is 0.
@@ -112,6 +126,11 @@ class Request:
     subband_cqi: Bytes | None = None
     cqi_power_w: Floats | None = None
     harq_prbs: Flags | None = None
+    head_of_line_s: Floats | None = None
+    delay_budget_s: Floats | None = None
+    mean_delivered_bps: Floats | None = None
+    achievable_bps: Floats | None = None
+    mean_sent_bps: Floats | None = None
 
     @classmethod
     def snapshot(cls, cell: Cell, gains: Floats, rates_bps: Floats, tti: int = 0) -> Self:
@@ -128,6 +147,9 @@ class Request:
             acked_bits=np.zeros(cell.users, np.int64),
             failed_bits=np.zeros(cell.users, np.int64),
             rrh_up=np.ones(cell.rrhs, np.bool_),
+            head_of_line_s=np.zeros(cell.users),
+            delay_budget_s=np.full(cell.users, cell.tti_s),
+            mean_delivered_bps=np.full(cell.users, LEAST_MEAN_BPS),
         )
 
 

@@ -23,7 +23,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Delay = Annotated[float, Field(ge=0, le=10)]
 Rate = Annotated[float, Field(ge=0, le=1e12)]
 Capacity = Annotated[float, Field(ge=1, le=1e15)]
-TrafficModel = Literal["constant", "poisson", "bursts", "full-buffer"]
+TrafficModel = Literal["constant", "poisson", "periodic", "bursts", "full-buffer"]
 Sharing = Literal["sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"]
 
 
@@ -47,15 +47,17 @@ class RunSettings(Section):
 class GroupSettings(Section):
     """Users who differ from the rest. Groups take users in order; unset keys follow [users]."""
 
-    name: str = setting("group", "Shown in the per-user table.", max_length=200)
+    name: str = setting("group", "Shown in the results, and told to schedulers.", max_length=200)
     count: int = setting(1, "Users in the group.", ge=0, le=MAX_USERS)
     rate_bps: Rate | None = setting(None, "As users.rate_bps.")
     speed_kmh: float | None = setting(None, "As users.speed_kmh.", ge=0, le=2000)
     traffic: TrafficModel | None = setting(None, "As users.traffic.")
     packet_bits: int | None = setting(None, "As users.packet_bits.", ge=1, le=10**9)
+    period_s: float | None = setting(None, "As users.period_s.", ge=1e-6, le=1e6)
     burst_s: float | None = setting(None, "As users.burst_s.", ge=1e-6, le=1e6)
     idle_s: float | None = setting(None, "As users.idle_s.", ge=1e-6, le=1e6)
     peak_rate_bps: Rate | None = setting(None, "As users.peak_rate_bps.")
+    delay_budget_s: float | None = setting(None, "As traffic.delay_budget_s.", ge=0, le=100)
 
 
 class UserSettings(Section):
@@ -68,9 +70,10 @@ class UserSettings(Section):
         None, "[[x, y], ...] where the users start. Unset: anywhere in the cell.", max_length=MAX_USERS
     )
     traffic: TrafficModel = setting(
-        "constant", "One packet a TTI, Poisson packets, on/off bursts, or always more to send."
+        "constant", "One packet a TTI, Poisson packets, periodic packets, on/off bursts, or always more to send."
     )
-    packet_bits: int = setting(12_000, "Size of a Poisson packet.", ge=1, le=10**9)
+    packet_bits: int = setting(12_000, "Size of a Poisson packet, or of a file to download.", ge=1, le=10**9)
+    period_s: float = setting(0.02, "Time between periodic packets, of `rate_bps * period_s` bits.", ge=1e-6, le=1e6)
     burst_s: float = setting(0.05, "Mean length of a burst.", ge=1e-6, le=1e6)
     idle_s: float = setting(0.15, "Mean pause between bursts.", ge=1e-6, le=1e6)
     peak_rate_bps: Rate | None = setting(
@@ -184,7 +187,7 @@ class AllocatorSettings(Section):
         ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"), "joint: the ways to share a subcarrier."
     )
     certify: bool = setting(False, "joint: prove the lower bound, which is slower.")
-    average_ttis: int = setting(100, "Proportional fair: the memory of each user's mean rate.", ge=1, le=10**6)
+    average_ttis: int = setting(100, "The memory of each user's mean rate, as in proportional fair.", ge=1, le=10**6)
 
 
 class SchedulerSettings(Section):

@@ -18,9 +18,11 @@ class UserProfile:
     speed_kmh: float
     traffic: TrafficModel
     packet_bits: int
+    period_s: float
     burst_s: float
     idle_s: float
     peak_rate_bps: float | None
+    delay_budget_s: float | None = None  # its group's own, if that has one
 
 
 def active_rate_bps(profile: UserProfile) -> float:
@@ -69,6 +71,12 @@ def stated_peak_rate_bps(scenario: Scenario, user: int) -> float | None:
     """The peak rate that the scenario gives a user, if any."""
     own_bps = _group_of(scenario.users, user).peak_rate_bps
     return scenario.users.peak_rate_bps if own_bps is None else own_bps
+
+
+def delay_budget_s(scenario: Scenario, user: int) -> float:
+    """A user's delay budget: its group's, or else the common one."""
+    own_s = _group_of(scenario.users, user).delay_budget_s
+    return scenario.traffic.delay_budget_s if own_s is None else own_s
 
 
 def _group_of(users: UserSettings, user: int) -> GroupSettings:

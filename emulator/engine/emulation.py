@@ -41,7 +41,7 @@ class Emulation:
 
     def __init__(self, world: World, scheduler: Scheduler, socket_pairs: list[SocketPair]) -> None:
         scenario = world.scenario
-        cell = cell_of(scenario)
+        cell = cell_of(scenario, world.user_groups)
         timeline = Timeline.of(scenario, cell)
         ttis = world.windows[0].all_ttis
         self._ttis = iter(ttis)
@@ -87,7 +87,7 @@ class Emulation:
         received = phy.receive(tti, air, counters)
 
         decision = self._bbu.decisions.pop(tti)
-        delivered_bits, packets_done = self._bbu.queues.book_deliveries(tti, received.feedback)
+        delivered_bits, packets_done, packets_done_bits = self._bbu.queues.book_deliveries(tti, received.feedback)
         del self._frames_ahead[tti], self._counters_by_tti[tti]
         return TtiRecord(
             tti=tti,
@@ -105,6 +105,8 @@ class Emulation:
             delivered_bits=delivered_bits,
             dropped_bits=decision.dropped_bits,
             packets_done=packets_done,
+            packets_done_bits=packets_done_bits,
+            packets_lost=decision.packets_lost,
             tally=counters,
         )
 

@@ -29,18 +29,25 @@ def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind)
             "The receivers are perfect: csi.snr_db spoils the reports alone. For an error in decoding and SIC too, "
             f"give --set receiver.estimation_snr_db={csi.snr_db:g}"
         )
-    if not timeline.can_meet_budget:
-        least_s = (timeline.lead_ns + timeline.tti_ns) / 1e9
-        yield (
-            f"{WARNING}traffic.delay_budget_s is {scenario.traffic.delay_budget_s:g}, but a packet takes at least "
-            f"{least_s:g} s: a TTI and the fronthaul's lead. Each is sent once, and counts as late. Shorten run.tti_s, "
-            f"or give --set traffic.delay_budget_s={least_s:g}"
-        )
+    yield from _budgets_too_short(scenario, timeline)
     if allocator in CENTRALISED and (csi.strongest_rrhs or cell.rrhs) < cell.rrhs:
         yield (
             f"{WARNING}{allocator} sends from RRH 0 alone, and never serves a user who does not report it among its "
             f"csi.strongest_rrhs. For a fair baseline, give --set csi.strongest_rrhs={cell.rrhs}"
         )
+
+
+def _budgets_too_short(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
+    least_s = (timeline.lead_ns + timeline.tti_ns) / 1e9
+    why = (
+        f"but a packet takes at least {least_s:g} s: a TTI and the fronthaul's lead. Each is sent once, and counts as "
+        "late. Shorten run.tti_s, or give"
+    )
+    if not timeline.can_meet(budget_s := scenario.traffic.delay_budget_s):
+        yield f"{WARNING}traffic.delay_budget_s is {budget_s:g}, {why} --set traffic.delay_budget_s={least_s:g}"
+    for index, group in enumerate(scenario.users.groups):
+        if group.delay_budget_s is not None and not timeline.can_meet(group.delay_budget_s):
+            yield f"{WARNING}users.groups[{index}].delay_budget_s is {group.delay_budget_s:g}, {why} it {least_s:g}"
 
 
 def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:

@@ -163,7 +163,7 @@ def count_users(
     request: tuple[Ints, Floats, Floats, Floats],
     allocation: tuple[Ints, Floats],
     full_buffer: Flags,
-    has_one_chance: bool,
+    has_one_chance: Flags,
     tti_s: float,
     counts: Floats,
     dropped_by_cause: Ints,
@@ -186,7 +186,7 @@ def count_users(
             enough_bps = demand_bps * (1 - _SHED_ROUNDING)
             has_target = demand_bps > 0 and not full_buffer[k]
             has_csi = present[tti, k] and math.isfinite(csi_age_s[tti, k])
-            if has_one_chance:
+            if has_one_chance[k]:
                 is_in_outage = has_target and decoded_bps[tti, k] < enough_bps
             else:
                 lost_bits = dropped_bits[tti, k, TOO_LATE] + dropped_bits[tti, k, TOO_MANY_TRIES]

@@ -16,6 +16,7 @@ from emulator.results.mutual_sic import MutualSic
 from emulator.results.record import TtiRecord
 from emulator.results.samples import Samples
 from emulator.world.world import Window, World, cell_of
+from nodes.runtime.budgets import delay_budgets
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.timeline import Timeline
 from nodes.ue.reception import Verdict
@@ -68,6 +69,8 @@ class Metrics:
         cell = cell_of(world.scenario)
         self.cell = cell
         self.full_buffer = np.array([has_full_buffer(world.scenario, user) for user in world.user_streams])
+        self.timeline = Timeline.of(world.scenario, cell)
+        self.budgets = delay_budgets(world.scenario, self.timeline, world.user_streams)
         self._batch = Batch(cell.nr is not None)
         self._batch_ttis = min(_MOST_BATCH_TTIS, _MOST_BATCH_LAYERS // (cell.subcarriers * cell.layers + cell.users))
         self._enter(world.windows[0])
@@ -79,13 +82,11 @@ class Metrics:
         self.ways = np.zeros(len(SHARING), np.int64)
         self.verdicts = np.zeros(len(Verdict), np.int64)
         self.dropped_bits = np.zeros(len(DROP_CAUSES), np.int64)
-        self.timeline = Timeline.of(world.scenario, cell)
         longest_ttis = max(
             window.ttis.stop if len(world.windows) == 1 else len(window.all_ttis) for window in world.windows
         )
-        longest_delay_ttis = min(self.timeline.max_wait_ttis + self.timeline.harq_ttis, longest_ttis) + 1
+        longest_delay_ttis = min(int(self.budgets.max_wait_ttis.max()) + self.timeline.harq_ttis, longest_ttis) + 1
         self.packets_by_delay = np.zeros(longest_delay_ttis + 1, np.int64)
-        self._has_one_chance = self.timeline.max_wait_ttis == self.timeline.harq_ttis == 0
         attempts = cell.nr.max_attempts if cell.nr else 0
         self.blocks_sent_by_attempt = np.zeros(attempts, np.int64)
         self.blocks_failed_by_attempt = np.zeros(attempts, np.int64)
@@ -133,6 +134,7 @@ class Metrics:
         self._window = window
         self._users = np.array(window.users, np.int64)
         self._full_buffer = self.full_buffer[self._users]
+        self._has_one_chance = self.budgets.max_wait_ttis[self._users] + self.timeline.harq_ttis == 0
 
     def _count(self, batch: Batch) -> Floats:
         """Add to the totals. Returns [tti, USER_COUNTS], summed over the users."""

@@ -36,9 +36,7 @@ def per_user_table(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
     def met_rate() -> NDArray[Any]:
         """Whoever has no traffic, or a full buffer, has no rate to miss."""
         is_met = (by_user["delivered_bits"] > 0) & (by_user["delivered_bits"] >= MET_SHARE * due_bits())
-        return np.asarray(
-            (is_met & metrics.timeline.can_meet_budget) | (by_user["offered_bits"] == 0) | metrics.full_buffer
-        )
+        return np.asarray((is_met & metrics.budgets.can_be_met) | (by_user["offered_bits"] == 0) | metrics.full_buffer)
 
     with np.errstate(invalid="ignore", divide="ignore"):  # a mean over nothing is NaN
         return {

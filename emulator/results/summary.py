@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emulator.results.caveats import caveats_after
-from emulator.results.counting import DROPPED_BITS, OFFERED_BITS, SHARING, USER_COUNTS
+from emulator.results.counting import DROPPED_BITS, OFFERED_BITS, PACKETS, SHARING, USER_COUNTS
 from emulator.results.distributions import distribution_of, sinr_distribution_db
 from emulator.results.metrics import EVENTS, Metrics
 from emulator.results.per_user import delays_s, per_user_table
@@ -155,7 +155,7 @@ def _delays(metrics: Metrics) -> dict[str, Any]:
     delays = {f"delay_{name}_s": figure for name, figure in zip(names, figures, strict=True)}
     delivered = int(packets_each.sum())
     lost = int(metrics.events[EVENTS.index("packets_lost")])
-    late = 0 if metrics.timeline.can_meet_budget else delivered
+    late = int(metrics.by_user[~metrics.budgets.can_be_met, PACKETS].sum())
     is_counted = lost or not metrics.by_user[~metrics.full_buffer, DROPPED_BITS].any()  # a version 1 trace does not say
     return {
         "packets_offered": metrics.packets_offered,

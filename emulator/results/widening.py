@@ -10,12 +10,23 @@ from emulator.results.counting import PACKET_USER
 from emulator.results.record import TtiRecord
 from emulator.world.world import World
 from protocols.allocation import NOBODY, Allocation
+from protocols.request import LEAST_MEAN_BPS
 
-_ABSENT = {"positions_m": np.nan, "serving_rrh": NOBODY, "csi_age_s": np.inf}  # all else is 0
-_OF_RECORD = ("amplitudes", "gains", "positions_m", "present", "serving_rrh", "delivered_bits", "dropped_bits")
+_ABSENT = {  # all else is 0
+    "positions_m": np.nan,
+    "serving_rrh": NOBODY,
+    "csi_age_s": np.inf,
+    "delay_budget_s": np.inf,
+    "mean_delivered_bps": LEAST_MEAN_BPS,
+}
+_OF_RECORD = (
+    *("amplitudes", "gains", "positions_m", "present", "serving_rrh"),
+    *("delivered_bits", "dropped_bits", "packets_lost"),
+)
 _OF_REQUEST = (
     *("gains", "rates_bps", "margin_db", "gain_error", "csi_age_s"),
     *("queued_bits", "acked_bits", "failed_bits", "serving_rrh"),
+    *("head_of_line_s", "delay_budget_s", "mean_delivered_bps"),
     *("harq_prbs", "harq_free", "harq_bits", "wideband_cqi", "subband_cqi", "cqi_power_w"),
 )
 
@@ -42,7 +53,7 @@ def widened(record: TtiRecord, world: World) -> TtiRecord:
     packets_bits = dict(zip(window.users, record.packets_bits, strict=True))
     packets_done = record.packets_done.copy()
     packets_done[:, PACKET_USER] = users[packets_done[:, PACKET_USER]]
-    cell = replace(record.request.cell, users=count)
+    cell = replace(record.request.cell, users=count, user_groups=tuple(world.user_groups))
     return replace(
         record,
         **spread(record, *_OF_RECORD),

@@ -45,6 +45,7 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "serving_rrh": ("<i8", _USER),
     "delivered_bits": ("<i8", _USER),
     "dropped_bits": ("<i8", ("users", "causes")),
+    "packets_lost": ("<i8", _USER),
     "request.gains": ("<f8", _LINK),
     "request.rates_bps": ("<f8", _USER),
     "request.margin_db": ("<f8", _USER),
@@ -55,6 +56,9 @@ ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
     "request.failed_bits": ("<i8", _USER),
     "request.rrh_up": ("|b1", ("rrhs",)),
     "request.serving_rrh": ("<i8", _USER),
+    "request.head_of_line_s": ("<f8", _USER),
+    "request.delay_budget_s": ("<f8", _USER),
+    "request.mean_delivered_bps": ("<f8", _USER),
     **{f"{part}.{name}": (kind, _LAYER) for part in ("allocation", "on_air") for name, kind in _ALLOCATION.items()},
     "reception.sinr": ("<f8", _LAYER),
     "reception.cancelled": ("|b1", _LAYER),
@@ -79,7 +83,10 @@ _CQI_ARRAYS = {
 # An array is left out where it equals its source. That of "request.gains" is the true power gains,
 # and it is narrowed to 32 bits where that loses nothing.
 _SAME_AS = {f"on_air.{name}": f"allocation.{name}" for name in _ALLOCATION} | {"request.serving_rrh": "serving_rrh"}
-_SINCE_VERSION_3 = {"request.harq_prbs"}
+_SINCE_VERSION_3 = {
+    "packets_lost",
+    *(f"request.{name}" for name in ("harq_prbs", "head_of_line_s", "delay_budget_s", "mean_delivered_bps")),
+}
 _COUNTER_FIELDS = tuple(field.name for field in fields(Counters))
 _counters_of = attrgetter(*_COUNTER_FIELDS)
 _MAX_COUNT = 2**30
@@ -177,6 +184,7 @@ def tti_message(record: TtiRecord, backlog_bits: Ints) -> Message:
     message["lower_bound_w"] = record.allocation.lower_bound_w
     message["packets_bits"] = record.packets_bits
     message["packets_done"] = record.packets_done.tolist()
+    message["packets_done_bits"] = None if record.packets_done_bits is None else record.packets_done_bits.tolist()
     message["tally"] = dict(zip(_COUNTER_FIELDS, _counters_of(record.tally), strict=True))
     return message
 
@@ -216,6 +224,7 @@ class TtiReader:
         gains, _ = power_gains(parts[""]["amplitudes"])
         parts[""]["gains"] = gains
         parts["request"].setdefault("gains", gains)
+        done_bits = message.get("packets_done_bits")
         record = TtiRecord(
             tti=_count(message["tti"], _MAX_TTI),
             packets_bits=list(map(tuple, message["packets_bits"])),
@@ -225,6 +234,7 @@ class TtiReader:
             blocks=Blocks(**parts["blocks"]) if cell.nr else None,
             reception=Reception(**parts["reception"]),
             packets_done=np.array(message["packets_done"], np.int64).reshape(-1, 2),
+            packets_done_bits=None if done_bits is None else np.array(done_bits, np.int64).reshape(-1),
             tally=Counters(*(_count(message["tally"].get(name, 0)) for name in _COUNTER_FIELDS)),
             **parts[""],
         )
@@ -234,6 +244,8 @@ class TtiReader:
             raise ProtocolError("packets_bits or backlog_bits does not give sizes for each user")
         if not ((record.packets_done >= 0) & (record.packets_done < (cell.users, record.tti + 2))).all():
             raise ProtocolError("packets_done is out of range")
+        if record.packets_done_bits is not None and len(record.packets_done_bits) != len(record.packets_done):
+            raise ProtocolError("packets_done_bits does not give a size for each packet")
         if record.reception.verdict.max() >= len(Verdict):
             raise ProtocolError("reception.verdict is out of range")
         if not NOBODY <= record.serving_rrh.min() <= record.serving_rrh.max() < cell.rrhs:

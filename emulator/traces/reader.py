@@ -94,7 +94,8 @@ class TraceReader:
         with open_file(self.path) as file:
             for window in windows:
                 span = window.all_ttis
-                reader = messages.TtiReader(replace(cell, users=len(window.users)), self._format)
+                groups = tuple(self.world.user_groups[user] for user in window.users)
+                reader = messages.TtiReader(replace(cell, users=len(groups), user_groups=groups), self._format)
                 due = span.start
                 for message in self._contents.ttis(file, None if span == self.ttis else span, tti_ns):
                     is_due = type(tti := message.get("tti")) is int and due <= tti < span.stop

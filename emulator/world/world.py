@@ -122,8 +122,8 @@ class World:
         )
 
 
-def cell_of(scenario: Scenario) -> Cell:
-    """What schedulers and receivers know of a resolved scenario."""
+def cell_of(scenario: Scenario, user_groups: Sequence[str] = ()) -> Cell:
+    """What schedulers and receivers know of a resolved scenario. `user_groups` are those of its world."""
     cell = scenario.cell
     receiver = scenario.receiver
     max_power_w = math.inf if cell.max_power_w is None else cell.max_power_w
@@ -142,6 +142,8 @@ def cell_of(scenario: Scenario) -> Cell:
         sic_residue=receiver.sic_residue,
         max_efficiency_bps_hz=receiver.max_efficiency_bps_hz or math.inf,
         estimation_error=0.0 if receiver.estimation_snr_db is None else 10 ** (-receiver.estimation_snr_db / 10),
+        user_groups=tuple(user_groups) or ("",) * scenario.users.count,
+        average_ttis=scenario.allocator.average_ttis,
     )
     if scenario.link.model != "nr":
         return shannon

@@ -12,6 +12,7 @@ import numpy as np
 
 from nodes.bbu.queue_segments import deadline_bits
 from nodes.bbu.queues import Packets, Queues
+from nodes.runtime.budgets import delay_budgets
 from nodes.runtime.compiled import compiled_phase
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import sum_by
@@ -30,18 +31,19 @@ class _Pacing(NamedTuple):
     peak_bits: Floats
     usual_failed_bits: Floats  # a running mean
     retries: bool
-    budget_ttis: int
-    due_age_ttis: int  # bits of this age must leave now
+    budget_ttis: Ints  # [user]
+    due_age_ttis: Ints  # [user] bits of this age must leave now
     tti_s: float
 
 
 class Demand:
-    """Paces the queues, and keeps the full buffers full."""
+    """Paces the queues, and keeps the full buffers full. `budgets` are the users' delay budgets."""
 
     def __init__(
         self, cell: Cell, scenario: Scenario, timeline: Timeline, peak_rates_bps: Floats, user_streams: Sequence[int]
     ) -> None:
         self._cell = cell
+        self.budgets = delay_budgets(scenario, timeline, user_streams)
         self._is_full = [has_full_buffer(scenario, user) for user in user_streams]
         self._full_buffer = np.array(self._is_full)
         self._has_full_buffers = any(self._is_full)
@@ -57,8 +59,8 @@ class Demand:
             peak_bits=peak_bits,
             usual_failed_bits=np.zeros(cell.users),
             retries=retries,
-            budget_ttis=timeline.max_wait_ttis + 1,
-            due_age_ttis=timeline.max_wait_ttis - retry_ttis,
+            budget_ttis=self.budgets.max_wait_ttis + 1,
+            due_age_ttis=self.budgets.max_wait_ttis - retry_ttis,
             tti_s=cell.tti_s,
         )
         self._pacing = tuple(pacing)
@@ -129,6 +131,7 @@ def _pace(
             ) / _FAILURE_MEMORY_TTIS
         steady_bits = pacing.steady_bits[user] + pacing.usual_failed_bits[user]
         backlog_bits = max(queued_bits[user] - steady_bits, 0.0)
-        urgent_bits = deadline_bits(pool, heads[user], tti - pacing.due_age_ttis)
-        paced_bits = min(max(steady_bits + backlog_bits / pacing.budget_ttis, urgent_bits), pacing.peak_bits[user])
+        urgent_bits = deadline_bits(pool, heads[user], tti - pacing.due_age_ttis[user])
+        spread_bits = steady_bits + backlog_bits / pacing.budget_ttis[user]
+        paced_bits = min(max(spread_bits, urgent_bits), pacing.peak_bits[user])
         rates_bps[user] = min(queued_bits[user], np.ceil(paced_bits * turns)) / pacing.tti_s

@@ -10,6 +10,7 @@ import numpy as np
 
 from nodes.bbu.csi.belief import Belief
 from nodes.bbu.csi.readers import ReportReader
+from nodes.bbu.delivered_rates import DeliveredRates
 from nodes.bbu.demand import Demand
 from nodes.bbu.olla import Olla
 from nodes.bbu.queue_segments import QueueCounts
@@ -38,11 +39,12 @@ class Arrivals(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What the BBU asked and sent for one TTI, what it gave up on [user, cause], and the packets it took in."""
+    """What the BBU asked and sent for one TTI, what it gave up on, and the packets it took in."""
 
     request: Request
     allocation: Allocation
-    dropped_bits: Ints
+    dropped_bits: Ints  # [user, cause]
+    packets_lost: Ints  # [user]
     packets_bits: Packets
 
 
@@ -70,9 +72,11 @@ class Bbu:
         self._uplinks = Uplinks(connections, cell, scenario.fronthaul.silence_ttis, reports.report_bytes)
         self._shares = shares_for(cell)
         self._was_present = [False] * cell.users
+        self._delay_budget_s = np.maximum(demand.budgets.budget_s, cell.tti_s)
+        self._delivered_rates = DeliveredRates(cell)
         self.olla = Olla(scenario.link, cell.users, timeline.feedback_ttis)
-        self.queues = Queues(cell, timeline.max_wait_ttis, scenario.traffic.max_retransmissions)
-        self._sender = self._sender_for(scenario)
+        self.queues = Queues(cell, demand.budgets.max_wait_ttis, scenario.traffic.max_retransmissions)
+        self._sender = self._sender_for_link()
         self.decisions: dict[int, Decision] = {}
 
     def run(self, clock: Clock, arrivals: Callable[[int], Arrivals]) -> Process:
@@ -103,12 +107,11 @@ class Bbu:
         )
         self._sender.transmit(tti, prepared)
         self._send_shares(now_ns, tti, prepared.transmission)
-        return Decision(request, allocation, dropped_bits, packets_bits)
+        return Decision(request, allocation, dropped_bits, counts.packets_lost, packets_bits)
 
-    def _sender_for(self, scenario: Scenario) -> Sender:
+    def _sender_for_link(self) -> Sender:
         if self._cell.nr:
-            has_delay_budget = scenario.traffic.delay_budget_s > 0
-            return BlockSender(self._cell, self._timeline, has_delay_budget, self.queues, self.olla)
+            return BlockSender(self._cell, self._timeline, self._demand.budgets, self.queues, self.olla)
         return LayerSender(self._cell, self.queues, self.olla)
 
     def _hear_rrhs(self, now_ns: int, dropped_bits: Ints) -> None:
@@ -147,6 +150,9 @@ class Bbu:
             failed_bits=counts.failed_bits,
             rrh_up=rrh_up,
             serving_rrh=self._reports.tracker.serving_rrh.copy(),
+            head_of_line_s=np.multiply(counts.head_of_line_ttis, self._cell.tti_s),
+            delay_budget_s=self._delay_budget_s.copy(),
+            mean_delivered_bps=self._delivered_rates.update(counts.acked_bits),
         )
         self._reports.add_to(request)
         self._sender.add_to(request)

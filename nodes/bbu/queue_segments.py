@@ -18,6 +18,7 @@ ROW = np.dtype(
     [
         ("next", "i8"),
         ("bits", "i8"),  # of a packet: those not yet delivered
+        ("size_bits", "i8"),  # of a packet: all its bits
         ("arrival_tti", "i8"),
         ("packet", "i8"),
         ("segments", "i4"),  # of a packet: how many there are
@@ -32,7 +33,7 @@ QUEUE = np.dtype(
 )
 END: Final = 0  # of a list. Row 0 itself heads the free rows, and its `bits` counts them.
 
-DONE_USER, DONE_TTIS = range(2)  # the columns of the packets that are done
+DONE_USER, DONE_TTIS, DONE_BITS = range(3)  # the columns of the packets that are done
 
 _MOST_BITS = 2.0**53
 _ROUNDING_BITS = 1e-3
@@ -40,9 +41,10 @@ _MOST_LOOKED_AT = 256
 
 
 class QueueCounts(NamedTuple):
-    """[user] The bits that wait now, and what has happened since these were last taken."""
+    """[user] The bits that wait now, the age of the oldest, and what has happened since these were last taken."""
 
     waiting_bits: Ints
+    head_of_line_ttis: Ints
     acked_bits: Ints
     failed_bits: Ints
     packets_lost: Ints
@@ -64,6 +66,7 @@ def admit(pool: Records, queues: Records, tti: int, packets: Ints) -> None:
             new["tries"] = 0
             new["was_delivered"] = False
             pool[packet]["bits"] = packets[taken]
+            pool[packet]["size_bits"] = packets[taken]
             pool[packet]["segments"] = 1
             pool[packet]["was_lost"] = False
             _insert(pool, queue, segment, queue["tail"])
@@ -75,16 +78,17 @@ def renew(
     pool: Records,
     queues: Records,
     tti: int,
-    oldest_tti: int,
+    max_wait_ttis: Ints,
     packets: Ints,
     present: Flags,
     dropped_bits: Ints,
     count_fields: Fields,
 ) -> None:
-    """Drop what arrived before `oldest_tti` or waits for users who have left, `admit`, and take the counts."""
+    """Drop what has waited too long or waits for users who have left, `admit`, and take the counts."""
     counts = QueueCounts(*count_fields)
     for user in range(len(queues)):
         queue = queues[user]
+        oldest_tti = tti - max_wait_ttis[user]
         while queue["head"] != END and (not present[user] or pool[queue["head"]]["arrival_tti"] < oldest_tti):
             cause = TOO_LATE if present[user] else USER_LEFT
             _drop(pool, queue, _pop(pool, queue), dropped_bits, user, cause)
@@ -92,6 +96,7 @@ def renew(
     for user in range(len(queues)):
         queue = queues[user]
         counts.waiting_bits[user] = queue["waiting_bits"]
+        counts.head_of_line_ttis[user] = 0 if queue["head"] == END else tti - pool[queue["head"]]["arrival_tti"]
         counts.acked_bits[user] = queue["acked_bits"]
         counts.failed_bits[user] = queue["failed_bits"]
         counts.packets_lost[user] = queue["packets_lost"]
@@ -205,7 +210,7 @@ def attach(pool: Records, sent: Ints, user: int, head: int) -> None:
 
 @compiled_phase
 def book_deliveries(pool: Records, sent: Ints, truth: Bytes, tti: int, delivered_bits: Ints, done: Ints) -> int:
-    """Note what truly decoded. Writes (user, TTIs taken) to `done` for each packet now whole, and counts them."""
+    """Note what truly decoded. Writes a row to `done` for each packet that is now whole, and counts them."""
     packets_done = 0
     for user in range(len(sent)):
         segment = sent[user]
@@ -218,6 +223,7 @@ def book_deliveries(pool: Records, sent: Ints, truth: Bytes, tti: int, delivered
                 if pool[row["packet"]]["bits"] == 0:
                     done[packets_done, DONE_USER] = user
                     done[packets_done, DONE_TTIS] = tti - row["arrival_tti"] + 1
+                    done[packets_done, DONE_BITS] = pool[row["packet"]]["size_bits"]
                     packets_done += 1
             segment = row["next"]
     return packets_done

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.bbu import queue_segments
-from nodes.bbu.queue_segments import END, QueueCounts
+from nodes.bbu.queue_segments import DONE_BITS, END, QueueCounts
 from protocols.arrays import Bytes, Flags, Floats, Ints
 from protocols.feedback import blank_feedback
 from protocols.request import Cell
@@ -41,7 +41,7 @@ class Queues:
     steps of `queue_segments`.
     """
 
-    def __init__(self, cell: Cell, max_wait_ttis: int, max_retransmissions: int) -> None:
+    def __init__(self, cell: Cell, max_wait_ttis: Ints, max_retransmissions: int) -> None:
         self._cell = cell
         self._max_wait_ttis = max_wait_ttis
         self._max_retransmissions = max_retransmissions
@@ -68,9 +68,8 @@ class Queues:
     def admit(self, tti: int, packets_bits: Packets, present: Flags, dropped_bits: Ints) -> QueueCounts:
         """Before a TTI is decided: drop what is stale, and append what is new."""
         packets = self._as_array(packets_bits)
-        oldest_tti = tti - self._max_wait_ttis
         counts = tuple([np.empty(self._cell.users, np.int64) for _ in QueueCounts._fields])
-        queue_segments.renew(self.pool, self.heads, tti, oldest_tti, packets, present, dropped_bits, counts)
+        queue_segments.renew(self.pool, self.heads, tti, self._max_wait_ttis, packets, present, dropped_bits, counts)
         return QueueCounts(*counts)
 
     def append(self, tti: int, packets_bits: Packets) -> None:
@@ -108,11 +107,11 @@ class Queues:
         """Queue held bits again, however often they have been tried."""
         self._release(held, _ANY_NUMBER, dropped_bits)
 
-    def book_deliveries(self, tti: int, truth: Bytes) -> tuple[Ints, Ints]:
-        """From every user's feedback: the bits new to each, and (user, TTIs taken) of each packet now whole."""
+    def book_deliveries(self, tti: int, truth: Bytes) -> tuple[Ints, Ints, Ints]:
+        """From every user's feedback: the bits new to each; (user, TTIs taken) of each packet now whole; its size."""
         delivered_bits = np.zeros(self._cell.users, np.int64)
         count = queue_segments.book_deliveries(self.pool, self._sent[tti], truth, tti, delivered_bits, self._done)
-        return delivered_bits, self._done[:count].copy()
+        return delivered_bits, self._done[:count, :DONE_BITS].copy(), self._done[:count, DONE_BITS].copy()
 
     def pending_bits(self) -> int:
         """For the books: count the bits that are neither delivered nor dropped."""
@@ -156,4 +155,4 @@ class Queues:
         following[END] = len(old)
         self.pool["bits"][END] += size - len(old)
         self._free_rows = self.pool["bits"][END : END + 1]
-        self._done = np.empty((size // 2, 2), np.int64)
+        self._done = np.empty((size // 2, DONE_BITS + 1), np.int64)

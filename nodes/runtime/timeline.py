@@ -50,8 +50,6 @@ class Timeline:
         feedback_ttis: When it decides TTI n, all feedback on TTI n - feedback_ttis has come or is lost.
         harq_ttis: The oldest that a block may be when it is sent again; 0 without HARQ.
         attach_ttis: Users who are there at the start report for this long before it, so that the BBU knows them.
-        max_wait_ttis: Bits that have waited longer could no longer arrive within the delay budget.
-        can_meet_budget: False if the delay budget is set, and shorter than even a packet's first TTI takes.
         csi_is_always_fresh: Every report is exact, and is used in the TTI that it was measured in.
     """
 
@@ -62,8 +60,6 @@ class Timeline:
     feedback_ttis: int
     harq_ttis: int
     attach_ttis: int
-    max_wait_ttis: int
-    can_meet_budget: bool
     csi_is_always_fresh: bool
 
     @classmethod
@@ -88,7 +84,6 @@ class Timeline:
         feedback_ttis = ack_ttis + round_trip_ttis
         # Each attempt may have to wait its turn as long again as its feedback took.
         harq_ttis = min(2 * cell.nr.max_attempts * (feedback_ttis + 2), _OLDEST_BLOCK_TTIS) if cell.nr else 0
-        budget_ns = to_ns(scenario.traffic.delay_budget_s)
         is_instant = round_trip_ttis == 0 and not any(link.loss for link in links)
         return cls(
             links=links,
@@ -98,10 +93,17 @@ class Timeline:
             feedback_ttis=feedback_ttis,
             harq_ttis=harq_ttis,
             attach_ttis=round_trip_ttis,
-            max_wait_ttis=max((budget_ns - lead_ns) // tti_ns - 1, 0),
-            can_meet_budget=budget_ns == 0 or budget_ns >= lead_ns + tti_ns,
             csi_is_always_fresh=is_instant and _is_exact(scenario.csi),
         )
+
+    def max_wait_ttis(self, budget_s: float) -> int:
+        """Bits that have waited longer could no longer arrive within this delay budget."""
+        return max((to_ns(budget_s) - self.lead_ns) // self.tti_ns - 1, 0)
+
+    def can_meet(self, budget_s: float) -> bool:
+        """False if this delay budget is set, and shorter than even a packet's first TTI takes."""
+        budget_ns = to_ns(budget_s)
+        return budget_ns == 0 or budget_ns >= self.lead_ns + self.tti_ns
 
 
 def least_lead_ns(links: Sequence[LinkQuality], cell: Cell, grants_a_subcarrier: int) -> int:

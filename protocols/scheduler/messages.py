@@ -35,6 +35,9 @@ _REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "failed_bits": (_INT, ("users",)),
     "rrh_up": (np.dtype(np.bool_), ("rrhs",)),
     "serving_rrh": (_INT, ("users",)),
+    "head_of_line_s": (_FLOAT, ("users",)),
+    "delay_budget_s": (_FLOAT, ("users",)),
+    "mean_delivered_bps": (_FLOAT, ("users",)),
     "harq_power_w": (_FLOAT, ("subcarriers", "rrhs")),
     "harq_prbs": (np.dtype(np.bool_), ("users", "subcarriers")),
     "harq_free": (_INT, ("users",)),
@@ -56,7 +59,8 @@ _MOST = {"users": 2**16, "subcarriers": 2**16, "rrhs": 2**10, "layers": MAX_LAYE
 _MOST_LINKS = 2**25
 _MOST_FIELDS = 2**12
 _UNREADABLE = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
-_CELL_DEFAULTS = {"estimation_error": 0.0, "cqi_subband_subcarriers": 0}  # what an older emulator does not send
+# What an older emulator does not send.
+_CELL_DEFAULTS = {"estimation_error": 0.0, "cqi_subband_subcarriers": 0, "average_ttis": 100}
 
 
 def packer() -> Callable[[Mapping[str, Any]], bytes]:
@@ -152,9 +156,19 @@ def read_cell(hello: Message) -> Cell:
         **numbers,
         "layers_are_default": given.get("layers_are_default") is True,
         "cqi_subband_subcarriers": max(whole_number(given, "cqi_subband_subcarriers"), 0),
+        "average_ttis": max(whole_number(given, "average_ttis"), 1),
+        "user_groups": _user_groups(given.get("user_groups"), sizes["users"]),
     }
     link = None if given.get("nr") is None else _nr_link(given["nr"], sizes["subcarriers"])
     return Cell(**values, receiver=receiver, max_power_w=max_power_w, nr=link)
+
+
+def _user_groups(given: object, users: int) -> tuple[str, ...]:
+    if given is None:
+        return ("",) * users
+    if isinstance(given, list | tuple) and len(given) in (0, users) and all(isinstance(name, str) for name in given):
+        return tuple(given)
+    raise ProtocolError(f"cell.user_groups is {brief(given)}; it must list one text a user")
 
 
 def _nr_link(given: object, prbs: int) -> NrLink:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scenarios.errors import InputError, shown, suggest
 
-NAMES = ("walk", "drive", "city", "ideal", "paper", "outage", "crowd", "nr", "uma", "umi", "office")
+NAMES = ("walk", "drive", "city", "ideal", "paper", "outage", "crowd", "nr", "mixed", "uma", "umi", "office")
 DEFAULT = "walk"
 PREFIX = "bundled:"
 

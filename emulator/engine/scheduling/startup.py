@@ -87,7 +87,7 @@ class Scheduling:
         return None if self._is_built_in else self._supervisor.summary(*counts)
 
     def _cell_of(self, window: World) -> Cell:
-        return replace(cell_of(window.scenario), layers_are_default=self._layers_are_default)
+        return replace(cell_of(window.scenario, window.user_groups), layers_are_default=self._layers_are_default)
 
     def _connect(self, window: World) -> RemoteScheduler:
         scenario = window.scenario

@@ -195,7 +195,7 @@ SILENCES = Condition(
     "no RRH falls silent on a fronthaul without loss, jitter, outages or a line rate",
 )
 RETRIES = Condition(
-    lambda s: s.traffic.delay_budget_s > 0 or s.link.model == "nr",
+    lambda s: s.traffic.delay_budget_s > 0 or any(g.delay_budget_s for g in _groups(s)) or s.link.model == "nr",
     "traffic.delay_budget_s is 0, so failed bits cannot wait",
 )
 OLLA = Condition(lambda s: s.link.target_error_rate, "the margin is fixed without link.target_error_rate")
@@ -230,7 +230,9 @@ POWER_ORDER = AllocatorIn(_LEAST_POWER - _WITHOUT_SIC, "only the paper's NOMA me
 LEAST_POWER = AllocatorIn(_LEAST_POWER, "round robin, max rate and proportional fair send at full power")
 NOT_OPA = AllocatorIn(set(ALLOCATORS) - {"srrh-opa"}, "srrh-opa always optimises its powers")
 JOINT = AllocatorIn({"joint"}, "allocators other than joint have no such setting")
-FAIR = AllocatorIn({"proportional-fair", "proportional-fair-noma"}, "only proportional fair keeps mean rates")
+FAIR = AllocatorIn(
+    {"proportional-fair", "proportional-fair-noma"}, "only proportional fair keeps mean rates", by_any_scheduler=True
+)
 SIC = AllocatorIn(set(ALLOCATORS) - _WITHOUT_SIC, "an orthogonal allocator needs no SIC", by_any_scheduler=True)
 MUTUAL_SIC = AllocatorIn(
     _WITH_MUTUAL_SIC, "only joint and the mutual-SIC methods use mutual SIC", by_any_scheduler=True

@@ -11,7 +11,7 @@ Conditions = tuple[c.Condition | c.AllocatorIn, ...]
 ALWAYS: Conditions = ()
 SETTLED_BY_THE_WORLD: Conditions = ()
 
-_WITH_A_RATE = ("constant", "poisson", "bursts")
+_WITH_A_RATE = ("constant", "poisson", "periodic", "bursts")
 _MODELLED_MOVEMENT = (c.GENERATED, c.NO_MOBILITY_FILE)
 _LOS_FADING = (c.GENERATED, c.TR_38901, c.SOME_LOS, c.FADING)
 _INDOORS = (c.GENERATED, c.OUTER_WALLS, c.INDOOR_USERS)
@@ -54,15 +54,17 @@ CONDITIONS: dict[str, Conditions] = {
     "users.traffic": (c.NO_TRAFFIC_FILE, c.some_user_takes("traffic")),
     "users.rate_bps": (c.NO_TRAFFIC_FILE, c.traffic_is(_WITH_A_RATE, "rate_bps")),
     "users.packet_bits": (c.NO_TRAFFIC_FILE, c.traffic_is(["poisson"], "packet_bits")),
+    "users.period_s": (c.NO_TRAFFIC_FILE, c.traffic_is(["periodic"], "period_s")),
     "users.burst_s": (c.NO_TRAFFIC_FILE, c.traffic_is(["bursts"], "burst_s")),
     "users.idle_s": (c.NO_TRAFFIC_FILE, c.traffic_is(["bursts"], "idle_s")),
     "users.peak_rate_bps": (c.some_user_takes("peak_rate_bps"),),
     "users.groups": ALWAYS,
-    **_each("users.groups", "name count peak_rate_bps", ALWAYS),
+    **_each("users.groups", "name count peak_rate_bps delay_budget_s", ALWAYS),
     "users.groups.speed_kmh": (c.MOVEMENT,),
     "users.groups.traffic": (c.NO_TRAFFIC_FILE,),
     "users.groups.rate_bps": (c.NO_TRAFFIC_FILE, c.traffic_is(_WITH_A_RATE, "rate_bps", of_group=True)),
     "users.groups.packet_bits": (c.NO_TRAFFIC_FILE, c.traffic_is(["poisson"], "packet_bits", of_group=True)),
+    "users.groups.period_s": (c.NO_TRAFFIC_FILE, c.traffic_is(["periodic"], "period_s", of_group=True)),
     "users.groups.burst_s": (c.NO_TRAFFIC_FILE, c.traffic_is(["bursts"], "burst_s", of_group=True)),
     "users.groups.idle_s": (c.NO_TRAFFIC_FILE, c.traffic_is(["bursts"], "idle_s", of_group=True)),
     # [mobility]
@@ -106,7 +108,8 @@ CONDITIONS: dict[str, Conditions] = {
     "fronthaul.queue_s": (c.LINE_RATE,),
     "fronthaul.silence_ttis": (c.SILENCES,),
     # [traffic]
-    **_each("traffic", "delay_budget_s file", ALWAYS),
+    "traffic.delay_budget_s": (c.some_user_takes("delay_budget_s"),),
+    "traffic.file": ALWAYS,
     "traffic.max_retransmissions": (c.RETRIES,),
     **_each("traffic", "columns time_format skip_rows where sheet encoding start_s", (c.TRAFFIC_FILE,)),
     # [link] and [nr]

@@ -26,6 +26,14 @@ def model_packets(profile: UserProfile, scenario: Scenario, user: int, first_tti
         return _constant(profile.rate_bps * tti_s)
     if profile.traffic == "bursts":
         return _bursts(active_rate_bps(profile) * tti_s, profile.burst_s / tti_s, profile.idle_s / tti_s, chance)
+    if profile.traffic == "periodic":
+        if tti_s / profile.period_s > _MAX_PACKETS_A_TTI:
+            raise InputError(
+                f"users.period_s is {profile.period_s:g}, which makes {tti_s / profile.period_s:,.0f} packets a TTI "
+                f"for one user; the limit is {_MAX_PACKETS_A_TTI:,}, so use a longer period"
+            )
+        phase = stream(scenario.run.seed, "traffic", user, 0).random()  # the same in every window
+        return _periodic(profile.rate_bps * profile.period_s, profile.period_s / tti_s, phase, first_tti)
     mean_packets = profile.rate_bps * tti_s / profile.packet_bits
     if mean_packets > _MAX_PACKETS_A_TTI:
         raise InputError(
@@ -53,6 +61,18 @@ def _poisson(mean_packets: float, packet_bits: int, chance: np.random.Generator)
     while True:
         for packets in chance.poisson(mean_packets, 256).tolist():
             yield (packet_bits,) * packets
+
+
+def _periodic(packet_bits: float, period_ttis: float, phase: float, first_tti: int) -> Packets:
+    """Packet i arrives at (i + `phase`) periods, and joins the TTI in which that falls."""
+    sizes = _constant(packet_bits)
+    packet = math.ceil(first_tti / period_ttis - phase)
+    for tti in count(first_tti):
+        arrived: tuple[int, ...] = ()
+        while (packet + phase) * period_ttis < tti + 1:
+            arrived += next(sizes)
+            packet += 1
+        yield arrived
 
 
 def _bursts(bits_a_tti: float, burst_ttis: float, idle_ttis: float, chance: np.random.Generator) -> Packets:

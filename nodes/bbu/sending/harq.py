@@ -20,6 +20,7 @@ from nodes.bbu.sending.retransmissions import Reservation, Retransmission, retra
 from nodes.bbu.sending.sender import Prepared
 from nodes.fronthaul.grants import Transmission
 from nodes.nr.belief import belief_of, mcs_table_of
+from nodes.runtime.budgets import DelayBudgets
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import Allocation, arrays_of, copy_of
 from protocols.arrays import Bytes, Flags, Ints, Records
@@ -37,7 +38,7 @@ class _InFlight(NamedTuple):
 class BlockSender:
     """The `Sender` of the NR link."""
 
-    def __init__(self, cell: Cell, timeline: Timeline, has_delay_budget: bool, queues: Queues, olla: Olla) -> None:
+    def __init__(self, cell: Cell, timeline: Timeline, budgets: DelayBudgets, queues: Queues, olla: Olla) -> None:
         assert cell.nr is not None
         self._cell = cell
         self._queues = queues
@@ -45,9 +46,9 @@ class BlockSender:
         self._table = tuple(mcs_table_of(cell))
         self._max_attempts = cell.nr.max_attempts
         self._least_snr = least_snr_of(cell)
-        self._has_delay_budget = has_delay_budget
+        self._has_delay_budget = (budgets.budget_s > 0).tolist()
         self._max_age_ttis = timeline.harq_ttis
-        self._max_wait_ttis = timeline.max_wait_ttis if has_delay_budget else math.inf
+        self._max_wait_ttis = np.where(self._has_delay_budget, budgets.max_wait_ttis, math.inf).tolist()
         self._no_named_mcs = np.full((cell.subcarriers, cell.layers), -1)
         self._no_feedback = blank_feedback(cell)
         self._scratch_blocks = np.empty(cell.subcarriers * cell.layers, BLOCK)
@@ -79,7 +80,7 @@ class BlockSender:
                 self._queues.give_up(block.held, dropped_bits)
                 self._open_blocks[block.user, block.process] -= 1
                 continue
-            if self._has_delay_budget and self._is_hopeless(block, belief):
+            if self._has_delay_budget[block.user] and self._is_hopeless(block, belief):
                 self._queues.put_back(block.held, dropped_bits)
                 self._open_blocks[block.user, block.process] -= 1
                 continue
@@ -137,7 +138,8 @@ class BlockSender:
         return heard, failed
 
     def _is_too_late(self, block: Retransmission, tti: int) -> bool:
-        return tti - block.first_tti > self._max_age_ttis or tti - block.held.oldest_tti > self._max_wait_ttis
+        is_past_budget: bool = tti - block.held.oldest_tti > self._max_wait_ttis[block.user]
+        return is_past_budget or tti - block.first_tti > self._max_age_ttis
 
     def _is_hopeless(self, block: Retransmission, belief: Belief) -> bool:
         snr = expected_signal_w(block, belief) / self._cell.noise_w

@@ -49,3 +49,22 @@ def test_logged_packets_reach_their_users_and_ttis(tmp_path):
     arrivals = {(r.tti, user): sizes for r in records for user, sizes in enumerate(r.packets_bits) if sizes}
     assert arrivals == {(0, 2): (800, 400), (5, 0): (12_000,)}
     assert result.summary["delivered_bits"] == 13_200
+
+
+@pytest.mark.parametrize("period_s", [0.02, 1 / 60, 0.0004])
+def test_periodic_packets_keep_their_period_and_rate(period_s):
+    sizes = packets(3000, {"users.traffic": "periodic", "users.rate_bps": 1e6, "users.period_s": period_s})
+    ttis = np.repeat(np.arange(3000), list(map(len, sizes)))
+    assert len(ttis) == round(3 / period_s)
+    assert np.ptp(ttis - np.arange(len(ttis)) * period_s / 1e-3) < 1
+    assert sum(map(sum, sizes)) == 3e6
+
+
+def test_periodic_users_are_out_of_step_and_keep_their_phase_in_a_later_window():
+    scenario = load_scenario("ideal", {"users.traffic": "periodic", "users.rate_bps": 4e6})
+    profile = user_profiles(scenario.users, 15)[0]
+    whole = [list(islice(model_packets(profile, scenario, user), 100)) for user in range(15)]
+    assert len({sizes.index((80_000,)) for sizes in whole}) > 7
+    assert [list(islice(model_packets(profile, scenario, user, 33), 67)) for user in range(15)] == [
+        sizes[33:] for sizes in whole
+    ]
