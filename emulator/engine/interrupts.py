@@ -12,6 +12,7 @@ helper failed: a named tuple then gives a segmentation fault, and a tuple of arr
 | Anything else, such as a plug-in that hangs       | At once                                     |
 """
 
+import os
 import signal
 import sys
 import threading
@@ -100,6 +101,16 @@ def _is_in_a_step(frame: FrameType | None) -> bool:
 
 
 _installed: list[Uninterrupted] = []  # at most one
+
+
+def _in_a_forked_child() -> None:
+    """A plug-in's pool ends its processes with SIGTERM, which must not become an interrupt there."""
+    if _installed and signal.getsignal(signal.SIGTERM) == _installed[0].on_signal:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_in_a_forked_child)
 
 
 @contextmanager

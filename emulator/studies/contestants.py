@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.engine.scheduling.command import words_of
 from emulator.engine.scheduling.plugins import FreshScheduler, load_afresh, name_of
-from emulator.engine.scheduling.private_imports import PrivateImports
 from emulator.studies.copies import Copy, copy_of
 from nodes.allocators import ALLOCATORS
 from protocols.request import Scheduler
@@ -47,8 +46,7 @@ class Contestant(NamedTuple):
         """The scheduler of one run."""
         if self.function:
             gc.collect()  # cloudpickle would hand the last run's copy of a class out again
-            function = FreshScheduler(self.function.label, self.function.load, PrivateImports())
-            return SchedulerChoice(function, beside=self.beside)
+            return SchedulerChoice(self.function.fresh(), beside=self.beside)
         allocator = load_afresh(self.plugin) if self.plugin else self.built_in
         return SchedulerChoice(allocator, command=self.command, beside=self.beside)
 
@@ -72,7 +70,7 @@ def contestant_of(allocator: Allocator | None, label: str | None = None) -> Cont
         return Contestant(function=copy_of(allocator, label or name_of(allocator)))
     if built_in := SchedulerChoice(allocator).built_in_name:
         return Contestant(built_in)
-    load_afresh(str(allocator))
+    load_afresh(str(allocator)).close()
     return Contestant(plugin=str(allocator))
 
 

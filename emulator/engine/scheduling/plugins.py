@@ -1,15 +1,18 @@
 """Schedulers that run in the emulator's own process. One that is named is loaded afresh for each run."""
 
 import importlib
-import runpy
 import traceback
-from collections.abc import Callable
+import weakref
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
+from importlib.abc import Loader
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, cast
 
 import numpy as np
 
+from emulator.engine.scheduling.plugin_files import module_for
 from emulator.engine.scheduling.private_imports import PrivateImports
 from nodes.allocators import ALLOCATORS
 from protocols.allocation import Allocation
@@ -47,16 +50,31 @@ class Plugin:
         except (Exception, SystemExit) as error:
             raise ReportedError(_describe(error)) from error
 
+    def close(self) -> None:
+        """The run is over: give the caller its own modules back."""
+        if isinstance(self._function, FreshScheduler):
+            self._function.close()
+
 
 class FreshScheduler:
-    """What `load` returns, with copies of the user's modules that nobody else sees."""
+    """What `load` returns, with copies of the user's modules that no other run sees.
 
-    def __init__(self, name: str, load: Callable[[], Any], imports: PrivateImports, file: str | None = None) -> None:
+    `files` leaves out those of `copied_files`, whose code came as a copy.
+    """
+
+    def __init__(
+        self, name: str, load: Callable[[], Any], imports: PrivateImports, copied_files: Iterable[str] = ()
+    ) -> None:
         self.__name__ = name
         self._imports = imports
-        self._file = file
-        with imports:
-            self._function = _as_function(load(), name)
+        self._copied_files = set(copied_files)
+        weakref.finalize(self, imports.close).atexit = False
+        try:
+            with imports:
+                self._function = _as_function(load(), name)
+        except BaseException:
+            imports.close()
+            raise
 
     def __call__(self, request: Request) -> Allocation:
         with self._imports:
@@ -64,7 +82,11 @@ class FreshScheduler:
 
     def files(self) -> list[str]:
         """The user's source files that it has used so far."""
-        return [*filter(None, [self._file]), *self._imports.files()]
+        return [file for file in self._imports.files() if file not in self._copied_files]
+
+    def close(self) -> None:
+        """Take its modules out of `sys.modules`, until it is called again."""
+        self._imports.close()
 
 
 def name_of(scheduler: object) -> str:
@@ -84,21 +106,30 @@ def load_afresh(name: str) -> FreshScheduler:
     is_file = where.endswith(".py")
     folder = Path(where).parent.resolve() if is_file else Path.cwd()
 
+    package = (where if colon else installed[name].module).partition(".")[0]
+    installed_with_it = [] if colon else _packages_of(installed[name].dist)
+    imports = PrivateImports(folder, [] if is_file else [package, *installed_with_it])
+
     def load() -> Any:
         try:
             if not colon:
                 return installed[name].load()
-            return (runpy.run_path(where) if is_file else vars(importlib.import_module(where)))[member]
+            return vars(
+                _import_file(folder / Path(where).name, imports) if is_file else importlib.import_module(where)
+            )[member]
         except (Exception, SystemExit) as error:
             is_absent = isinstance(error, KeyError) and error.args == (member,)
             cause = f"{where} has no {shown(member)}" if is_absent else _describe(error)
             raise InputError(f"the allocator {shown(name)} did not load: {cause}; {_remedy(folder)}") from error
 
-    if is_file:
-        return FreshScheduler(name, load, PrivateImports(folder), where)
-    package = (where if colon else installed[name].module).partition(".")[0]
-    installed_with_it = [] if colon else _packages_of(installed[name].dist)
-    return FreshScheduler(name, load, PrivateImports(folder, [package, *installed_with_it]))
+    return FreshScheduler(name, load, imports)
+
+
+def _import_file(file: Path, imports: PrivateImports) -> ModuleType:
+    module = module_for(file)
+    imports.add(module)
+    cast(Loader, module.__loader__).exec_module(module)
+    return module
 
 
 def _remedy(folder: Path) -> str:
@@ -130,6 +161,6 @@ def _as_function(plugin: Any, name: str) -> Scheduler:
 
 def _describe(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    is_users_code = not frame.filename.startswith("<") and frame.filename != __file__
+    is_users_code = not frame.filename.startswith("<") and Path(frame.filename).parent != Path(__file__).parent
     place = f" ({frame.filename}, line {frame.lineno})" if is_users_code else ""
     return f"{type(error).__name__}: {error}{place}"

@@ -56,7 +56,8 @@ class Scheduling:
         elif self._choice.plugin is not None:
             from emulator.engine.scheduling.plugins import Plugin
 
-            plugin = Plugin(self._choice.plugin, self._cell_of(window))
+            self._connection.close()
+            plugin = self._connection.enter_context(closing(Plugin(self._choice.plugin, self._cell_of(window))))
             self.name = plugin.name
             self._supervisor.watch(plugin, f"the plug-in {plugin.name}")
         else:

@@ -96,6 +96,8 @@ def test_runs_that_take_turns_share_nothing(folder):
     second = Plugin(NAMES[0])
     powers_w = [plugin(request).total_power_w for plugin in (first, second, first, second)]
     assert powers_w == pytest.approx([powers_w[0] * n for n in (1, 1, 2, 2)])
+    second.close()
+    assert "remembering" not in sys.modules
 
 
 @pytest.mark.parametrize("loading_s", [0, slow(3)])
