@@ -12,6 +12,14 @@ _LONGEST_SHOWN = 60
 class InputError(ValueError):
     """Bad input. The message says where, what, and what would work."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, line breaks apart, so that a terminal does not act on them."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
 
 def shown(value: object) -> str:
     """A user's value as it may stand in a message: quoted, short, control characters escaped."""

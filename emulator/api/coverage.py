@@ -9,6 +9,7 @@ from emulator.report.coverage import FILES, coverage_figure, headline, save_cove
 from emulator.results.caveats import log_notes
 from emulator.results.writing import claim
 from emulator.studies.coverage import CoverageData, measure_coverage
+from scenarios.errors import printable
 from scenarios.loader import load_scenario, with_shortcuts
 from scenarios.schema import Scenario
 from scenarios.values import input_files
@@ -32,7 +33,7 @@ class Coverage(CoverageData):
         return coverage_figure(self)
 
     def __repr__(self) -> str:
-        return f"<Coverage of {headline(self)}>"
+        return printable(f"<Coverage of {headline(self)}>")
 
 
 def coverage(

@@ -15,6 +15,7 @@ from emulator.studies.plan import Plan, plan_comparison, plan_sweep
 from emulator.studies.running import Folder, run_study
 from emulator.studies.workers import Workers
 from scenarios import bundled
+from scenarios.errors import printable
 from scenarios.loader import with_shortcuts
 from scenarios.schema import Scenario
 
@@ -117,4 +118,4 @@ def _run(plan: Plan, workers: Workers, folder: Folder | None, measures: Sequence
 def _warn(message: str) -> None:
     """Logs do not show in a notebook, and this must. Flags become arguments."""
     as_arguments = message.replace("--keep-old-runs", "keep_old_runs=True").replace("--overwrite", "overwrite=True")
-    warnings.warn_explicit(as_arguments, UserWarning, "nomaran", 0)
+    warnings.warn_explicit(printable(as_arguments), UserWarning, "nomaran", 0)

@@ -35,8 +35,8 @@ def init(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a scenario to edit, with every key explained."""
-    from emulator.report.terminal import printable
     from emulator.results.writing import claim, write_text
+    from scenarios.errors import printable
     from scenarios.loader import load_scenario
     from scenarios.writer import to_commented_toml
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import structlog
 
-from emulator.report.terminal import printable
 from protocols.log import LOGGER_NAME, log
+from scenarios.errors import printable
 
 
 class _StandardError(logging.Handler):

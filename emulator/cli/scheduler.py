@@ -40,9 +40,9 @@ def scheduler(
 
 def keys(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("keys")) -> None:
     """Make CURVE keys for a scheduler on another machine."""
-    from emulator.report.terminal import printable
     from emulator.results.writing import claim
     from protocols.scheduler.endpoints import KEY_FILES, write_keys
+    from scenarios.errors import printable
 
     paths = [folder / name for name in KEY_FILES]
     if taken := [path for path in paths if path.exists()]:

@@ -161,10 +161,11 @@ def _run_and_print(
 ) -> None:
     from emulator.cli.console import print_json, progress_bar
     from emulator.report.study_wording import study_caption, study_table, study_title
-    from emulator.report.terminal import print_table, printable
+    from emulator.report.terminal import print_table
     from emulator.studies.measures import parse_measures
     from emulator.studies.running import run_study
     from protocols.log import log
+    from scenarios.errors import printable
 
     with progress_bar(len(plan.runs), "runs") as advance:
         study = run_study(plan, workers, folder, parse_measures(measures), log().warning, advance)

@@ -5,6 +5,7 @@ from emulator.report.study_wording import study_caption, study_table, study_titl
 from emulator.report.wording import headline, summary_rows
 from emulator.results.result import RunData
 from emulator.studies.study import StudyData
+from scenarios.errors import printable
 
 _MOST_FAILURES = 8
 
@@ -26,9 +27,10 @@ def study_html(study: StudyData) -> str:
 def study_text(study: StudyData) -> str:
     """The same as plain text."""
     header, rows = study_table(study)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows))
-    return "\n".join([study_title(study), *lines, *_remarks(study)])
+    table = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return printable("\n".join([study_title(study), *lines, *_remarks(study)]))
 
 
 def _remarks(study: StudyData) -> list[str]:

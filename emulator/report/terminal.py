@@ -7,13 +7,9 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from emulator.report.wording import Summary, headline, summary_rows, what_if_comparison
+from scenarios.errors import printable
 
 _UNWRAPPED_WIDTH = 400
-
-
-def printable(text: str) -> str:
-    """The text with control characters spelled out, line breaks apart."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def print_table(title: str, rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
