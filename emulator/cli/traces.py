@@ -90,6 +90,8 @@ def export(
     start_logging(as_json=False, verbose=False)
     opened = TraceReader(trace)
     exporting.export(opened, opened.span(start, stop), file, table, overwrite)
+    for note in opened.notes:
+        log().warning(f"{trace}: {note}")
     for problem in opened.problems:
         log().warning(f"{trace}: {problem}.")
     log().info(f"Wrote {file}.")

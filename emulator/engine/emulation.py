@@ -50,7 +50,7 @@ class Emulation:
         self._counters_by_tti = defaultdict[int, Counters](Counters)
         self._always_online = None if scenario.fronthaul.outages else [True] * cell.rrhs
 
-        connections = _connections(socket_pairs, timeline, scenario.run.seed)
+        connections = connections_of(socket_pairs, timeline, scenario.run.seed)
         reporting = reporting_for(scenario, cell, timeline, ttis.start)
         demand = Demand(cell, scenario, timeline, world.peak_rates_bps, world.user_streams)
         counters = self._counters_by_tti
@@ -144,7 +144,8 @@ class Emulation:
         return Arrivals(frame.packets_bits, frame.present)
 
 
-def _connections(socket_pairs: list[SocketPair], timeline: Timeline, seed: int) -> list[Connection]:
+def connections_of(socket_pairs: list[SocketPair], timeline: Timeline, seed: int) -> list[Connection]:
+    """[rrh] The fronthaul, with each link's own random stream."""
     return [
         Connection(
             uplink=Link(pair.rrh, pair.bbu, quality, stream(seed, "uplink", rrh)),

@@ -37,6 +37,8 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
     if (table := (table or "layers").lower()) not in TABLES:
         raise InputError(f"--table is {shown(table)}; {suggest(table, TABLES)}")
     records = trace.whole_records(span, with_beliefs=suffix in (".npz", ".mat"))
+    if table == "channel":
+        records = _with_channels(records, trace)
     if (first := next(records, None)) is None:
         raise InputError(f"the trace has no intact TTI to export: {'; '.join(trace.problems)}")
     if suffix == ".mat" and trace.count(span) * first.amplitudes.nbytes >= _MAX_MAT_BYTES:
@@ -55,6 +57,12 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
     else:
         clock = {"tti_s": np.array(trace.scenario.run.tti_s), "start_s": np.array(trace.world.start_s)}
         _write_arrays(path, first, records, {"user_ids": ids, **clock})
+
+
+def _with_channels(records: Iterator[TtiRecord], trace: TraceReader) -> Iterator[TtiRecord]:
+    for record in records:
+        trace.require_channel()
+        yield record
 
 
 def _layers(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:

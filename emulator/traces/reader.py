@@ -10,7 +10,7 @@ from emulator.results.record import TtiRecord
 from emulator.results.widening import widened
 from emulator.traces import messages
 from emulator.traces.contents import find_contents
-from emulator.traces.lean import Regenerator
+from emulator.traces.lean import Match, Regenerator
 from emulator.world.windows import clipped
 from emulator.world.world import Window, cell_of
 from nodes.runtime.clock import to_ns
@@ -31,6 +31,7 @@ class TraceReader:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.problems: list[str] = []
+        self.notes: list[str] = []
         with open_file(path) as file:
             self._contents = find_contents(path, file)
             self._size_bytes = file.seek(0, 2)
@@ -89,6 +90,22 @@ class TraceReader:
 
         `with_backlog` adds what was pending at the start, or after a gap, as a packet, so that the bits add up.
         """
+        return self._records(windows, with_backlog, self._regenerator)
+
+    def require_channel(self) -> None:
+        """Raises InputError if a TTI that has been read is without its channel."""
+        if self._regenerator and self._regenerator.why_lost:
+            raise InputError(
+                f"{self.path}: {self._regenerator.why_lost}. `nomaran export` still gives its allocations and outcomes"
+            )
+
+    def is_rounded(self, tti: int) -> bool:
+        """Whether the channel of a TTI that has just been read is the run's only up to rounding."""
+        return self._regenerator is not None and self._regenerator.match_at(tti) == Match.ROUNDED
+
+    def _records(
+        self, windows: Sequence[Window], with_backlog: bool, regenerator: Regenerator | None
+    ) -> Iterator[TtiRecord]:
         tti_ns = to_ns(self.scenario.run.tti_s)
         cell = cell_of(self.scenario)
         with open_file(self.path) as file:
@@ -99,7 +116,7 @@ class TraceReader:
                 due = span.start
                 for message in self._contents.ttis(file, None if span == self.ttis else span, tti_ns):
                     is_due = type(tti := message.get("tti")) is int and due <= tti < span.stop
-                    if (found := self._decode(message, reader) if is_due else None) is None:
+                    if (found := _decode(message, reader, regenerator) if is_due else None) is None:
                         continue
                     record, backlog_bits = found
                     if with_backlog and (record.tti == span.start or record.tti > due):
@@ -114,9 +131,9 @@ class TraceReader:
         """The intact, measured TTIs of a span, with all users. If asked, with all that a lean trace left out."""
         for part in clipped(self.world.windows, span):
             records = self.records([part._replace(warmup_ttis=0)])
-            if self._is_lean and with_beliefs and (whole := self.world.window_of(part.ttis.start)):
+            if self._regenerator and with_beliefs and (whole := self.world.window_of(part.ttis.start)):
                 from_start = self.records(clipped([whole], range(part.ttis.stop)))
-                records = self._regenerator.with_beliefs(from_start, whole, self.problems)
+                records = self._regenerator.with_beliefs(from_start, whole)
             yield from (widened(record, self.world) for record in records if record.tti in part.ttis)
 
     def check_the_rest(self) -> None:
@@ -126,16 +143,17 @@ class TraceReader:
                 self.problems.append("it is damaged outside its TTIs")
 
     @cached_property
-    def _regenerator(self) -> Regenerator:
-        return Regenerator(self.path, self.world)
+    def _regenerator(self) -> Regenerator | None:
+        if not self._is_lean:
+            return None
+        return Regenerator(self.world, self._format, self._find_misfit, self.problems, self.notes)
 
-    def _decode(self, message: messages.Message, reader: messages.TtiReader) -> tuple[TtiRecord, list[int]] | None:
-        try:
-            return self._regenerator.read(message, reader) if self._is_lean else reader.read(message)
-        except InputError:
-            raise
-        except _MALFORMED:
-            return None  # the gap that it leaves is reported
+    def _find_misfit(self, window: Window) -> str | None:
+        """Read a whole window ahead, with its channel taken on trust, to see whether the rest fits that."""
+        trusting = Regenerator(self.world, self._format, None, [], [])
+        records = self._records(clipped([window], self.ttis), False, trusting)
+        is_built_in = self.allocator == self.scenario.allocator.name and not (self.summary or {}).get("scheduler")
+        return trusting.misfit(records, window, self.allocator if is_built_in else None)
 
     def _note_gap(self, first: int, stop: int) -> None:
         which = f"TTI {first} is" if stop == first + 1 else f"TTIs {first} to {stop - 1} are"
@@ -181,6 +199,17 @@ class TraceReader:
         self.scenario = self.world.scenario
         self._format = run["format"]
         self._is_lean = bool(run.get("lean"))
+
+
+def _decode(
+    message: messages.Message, reader: messages.TtiReader, regenerator: Regenerator | None
+) -> tuple[TtiRecord, list[int]] | None:
+    try:
+        return regenerator.read(message, reader) if regenerator else reader.read(message)
+    except InputError:
+        raise
+    except _MALFORMED:
+        return None  # the gap that it leaves is reported
 
 
 def _is_summary(summary: object) -> bool:

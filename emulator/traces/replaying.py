@@ -11,6 +11,7 @@ from emulator.engine.errors import RunError
 from emulator.engine.outputs import NO_OUTPUTS, Outputs
 from emulator.engine.run_loop import Observer, run_world
 from emulator.engine.scheduling.choice import SchedulerChoice
+from emulator.readers.text.words import WARNING
 from emulator.results.metrics import Metrics
 from emulator.results.record import TtiRecord
 from emulator.results.result import RunData
@@ -22,6 +23,7 @@ from emulator.traces.second_pass import SecondPass
 from emulator.world.nr_grid import with_nr_grid
 from emulator.world.windows import clipped
 from emulator.world.world import Frame, Window
+from nodes.nr.tables import prb_count
 from protocols.log import log
 from scenarios.errors import InputError
 from scenarios.keys import allow_only
@@ -82,6 +84,8 @@ class Replay:
             self._verify(result)
         if to.save:
             to.save(result)
+        for note in self._trace.notes:
+            log().warning(f"{self._path}: {note}")
         self._warn()
         return result
 
@@ -91,7 +95,8 @@ class Replay:
         metrics = Metrics(world)
         started_s = time.perf_counter()
         for record in records:
-            reception = self._second_pass.check(record)
+            trace.require_channel()
+            reception = self._second_pass.check(record, trace.is_rounded(record.tti))
             if not world.is_measured(record.tti):
                 continue
             metrics.add(replace(record, reception=reception))
@@ -108,6 +113,7 @@ class Replay:
             "problems": trace.problems,
         }
         result = summarise(metrics, trace.allocator, ratio(metrics.ttis, time.perf_counter() - started_s), None, extra)
+        result.summary["notes"] = [*result.summary["notes"], *trace.notes]
         if self._is_all and (trace.problems or metrics.ttis != trace.world.measured_ttis):
             result.summary["complete"] = False
         return result
@@ -160,7 +166,7 @@ class Replay:
             scenario=scenario,
             windows=windows,
             peak_rates_bps=peak_rates_bps,
-            notes=notes + pacing_notes,
+            notes=[*notes, *pacing_notes, *self._trace.notes, *_band_notes(scenario)],
             frames_of=self._frames,
         )
         self._warn()
@@ -183,3 +189,18 @@ class Replay:
     def _warn(self) -> None:
         for problem in filter(None, [*self._trace.problems, self._second_pass.difference]):
             log().warning(f"{self._path}: {problem}.")
+
+
+def _band_notes(scenario: Scenario) -> list[str]:
+    """Earlier releases took each subcarrier of a logged channel for a PRB, however many there were."""
+    cell = scenario.cell
+    if scenario.link.model != "nr":
+        return []
+    prbs = prb_count(cell.bandwidth_hz, scenario.nr.subcarrier_spacing_hz, cell.carrier_hz)
+    if cell.subcarriers == prbs:
+        return []
+    effect = "it sends outside the band" if cell.subcarriers > prbs else "it leaves part of the band unused"
+    return [
+        f"{WARNING}The trace has {cell.subcarriers} PRBs, but a {cell.bandwidth_hz / 1e6:g} MHz carrier has {prbs}. "
+        f"The what-if keeps the trace's, so {effect}; record a new trace to get the carrier's rates."
+    ]

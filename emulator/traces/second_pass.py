@@ -1,12 +1,14 @@
 """Put recorded TTIs through the receiver again, and say where they disagree with it or with themselves."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.results.record import TtiRecord
+from emulator.traces.digests import CHANNEL_ROUNDING
 from emulator.world.world import Window, World
 from nodes.fronthaul.grants import Transmission
 from nodes.runtime.beams import Beams, beams_of
@@ -17,6 +19,9 @@ from protocols.arrays import Flags
 from protocols.nr import Blocks
 
 _ROUNDING = 1e-9  # another processor may round the last digit otherwise
+_ROUNDED_SINR = 1e-2  # in a deep fade, a small change of the amplitude is a large share of the SINR
+_NUDGES = 32
+_OUTCOMES = ("decoded", "cancelled", "verdict")
 
 
 class _Check(NamedTuple):
@@ -39,10 +44,12 @@ class SecondPass:
         self._decoder: Decoder
         self.difference: str | None = None
 
-    def check(self, record: TtiRecord) -> Reception:
+    def check(self, record: TtiRecord, is_rounded: bool = False) -> Reception:
         """What the receiver makes of the record.
 
         While no TTI of the window has been missed, the users keep their own earlier attempts, so that is checked too.
+        `is_rounded` says that the record's channel is the run's only up to rounding. An outcome that rounding can tip
+        is then taken as recorded.
         """
         self._enter_window(record)
         if record.tti == self._next_tti:
@@ -52,7 +59,9 @@ class SecondPass:
         else:
             again = self.decode(record)
             blocks = record.blocks
-        for check in _checks(record, again, blocks):
+        if is_rounded:
+            again = self._allow_for_rounding(record, again)
+        for check in _checks(record, again, blocks, _ROUNDED_SINR if is_rounded else _ROUNDING):
             if self.difference is None and np.count_nonzero(check.differs):
                 place = tuple(np.argwhere(check.differs)[0].tolist())
                 self.difference = (
@@ -65,6 +74,25 @@ class SecondPass:
         """The same for a record on its own, with no checks."""
         self._enter_window(record)
         return self._decoder.decode_again(record.tti, _beams(record), record.on_air, record.blocks)
+
+    def _allow_for_rounding(self, record: TtiRecord, again: Reception) -> Reception:
+        """The recorded reception, but for the outcomes that differ and stay so however the channel is nudged."""
+        is_firm = _outcomes_differ(record.reception, again)
+        if not is_firm.any():
+            return record.reception
+        sizes = np.sqrt(record.gains)
+        nudge = CHANNEL_ROUNDING * np.sqrt(record.gains.mean(axis=1, keepdims=True))
+        chance = np.random.default_rng(0)
+        for _ in range(_NUDGES):
+            nudged = replace(record, gains=(sizes + nudge * chance.standard_normal(sizes.shape)) ** 2)
+            is_firm &= ~_outcomes_differ(self.decode(nudged), again)
+            if not is_firm.any():
+                self._next_tti = -1  # a tipped cancellation changes what the user keeps of this attempt
+                return record.reception
+        outcomes = {
+            name: np.where(is_firm, getattr(again, name), getattr(record.reception, name)) for name in _OUTCOMES
+        }
+        return replace(record.reception, **outcomes)
 
     def _enter_window(self, record: TtiRecord) -> None:
         window = self._world.window_of(record.tti) or self._window or self._world.windows[0]
@@ -79,25 +107,28 @@ def _beams(record: TtiRecord) -> Beams:
     return beams_of(record.gains, record.on_air)
 
 
-def _differs(old: NDArray[Any], new: NDArray[Any]) -> Flags:
+def _outcomes_differ(one: Reception, other: Reception) -> Flags:
+    return np.asarray(np.any([getattr(one, name) != getattr(other, name) for name in _OUTCOMES], axis=0))
+
+
+def _differs(old: NDArray[Any], new: NDArray[Any], rounding: float = _ROUNDING) -> Flags:
     differs: Flags = old != new
-    return ~np.isclose(old, new, rtol=_ROUNDING, atol=0) if new.dtype == np.float64 and differs.any() else differs
+    return ~np.isclose(old, new, rtol=rounding, atol=0) if new.dtype == np.float64 and differs.any() else differs
 
 
-def _checks(record: TtiRecord, again: Reception, blocks: Blocks | None) -> Iterator[_Check]:
+def _checks(record: TtiRecord, again: Reception, blocks: Blocks | None, kept_rounding: float) -> Iterator[_Check]:
     is_sent = record.on_air.user != NOBODY
     cell = record.request.cell
     if record.blocks and blocks:
         kept = record.blocks.kept_sinr
-        yield _Check(
-            "blocks.kept_sinr", kept, blocks.kept_sinr, "earlier attempts give", _differs(kept, blocks.kept_sinr)
-        )
+        differs = _differs(kept, blocks.kept_sinr, kept_rounding)
+        yield _Check("blocks.kept_sinr", kept, blocks.kept_sinr, "earlier attempts give", differs)
     for name, sent, given in zip(ARRAY_NAMES, arrays_of(record.on_air), arrays_of(record.allocation), strict=True):
         if name != "power_w" or not record.tally.rrhs_clipped:
             yield _Check(f"on_air.{name}", sent, given, "the allocation has", is_sent & (sent != given))
     if record.blocks and (mcs := record.allocation.mcs) is not None:
         yield _Check("blocks.mcs", record.blocks.mcs, mcs, "the allocation has", is_sent & (record.blocks.mcs != mcs))
-    for name in ("decoded", "cancelled", "verdict", "sinr", "user_rates_bps"):
+    for name in (*_OUTCOMES, "sinr", "user_rates_bps"):
         old = getattr(record.reception, name)
         new = getattr(again, name)
         yield _Check(f"reception.{name}", old, new, "the receiver gives", _differs(old, new))

@@ -8,6 +8,8 @@ from pathlib import Path
 from emulator.engine.interrupts import with_deferred_interrupts
 from emulator.results.record import TtiRecord
 from emulator.traces.reader import TraceReader
+from protocols.log import log
+from scenarios.errors import printable
 
 
 class Trace:
@@ -20,6 +22,7 @@ class Trace:
         ttis: The TTIs from the first to the last one measured. Between windows there are none.
         summary: The run's summary; None if the file is cut.
         problems: What has been found missing so far, in words. Damage inside shows when it is read.
+        notes: What a lean trace has so far given only up to rounding, in words.
     """
 
     def __init__(self, reader: TraceReader) -> None:
@@ -30,6 +33,7 @@ class Trace:
         self.ttis = range(min(reader.world.windows[0].ttis.start, reader.ttis.stop), reader.ttis.stop)
         self.summary = reader.summary
         self.problems = reader.problems
+        self.notes = reader.notes
 
     def __repr__(self) -> str:
         return f"<Trace {str(self._reader.path)!r}: {len(self.ttis)} TTIs of {self.scenario.name!r}>"
@@ -43,8 +47,10 @@ class Trace:
         Anything that is missing is named in a warning at the end.
         """
         yield from with_deferred_interrupts(self._reader.whole_records(self._reader.span(start, stop)))
+        for note in self.notes:
+            log().warning(f"{self._reader.path}: {note}")
         if self.problems:
-            warnings.warn(f"{self._reader.path}: {'; '.join(self.problems)}", stacklevel=2)
+            warnings.warn(printable(f"{self._reader.path}: {'; '.join(self.problems)}"), stacklevel=2)
 
 
 def load_trace(path: str | os.PathLike[str]) -> Trace:

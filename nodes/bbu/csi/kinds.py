@@ -20,12 +20,14 @@ class Reporting(NamedTuple):
     reader: ReportReader
 
 
-def reporting_for(scenario: Scenario, cell: Cell, timeline: Timeline, first_tti: int) -> Reporting:
-    """By `csi.report`."""
+def reporting_for(
+    scenario: Scenario, cell: Cell, timeline: Timeline, first_tti: int, always_rsrp: bool = False
+) -> Reporting:
+    """By `csi.report`. With `always_rsrp`, a CQI report never states the band's gain, as in traces before version 3."""
     layout = csi_layout_of(scenario, cell)
     tracker = CsiTracker(cell, scenario.csi, layout.links, timeline.csi_is_always_fresh, first_tti)
     if isinstance(layout, CqiLayout):
-        cqi_codec = CqiCodec(layout, cell, scenario.nr.mcs_table)
+        cqi_codec = CqiCodec(layout, cell, scenario.nr.mcs_table, always_rsrp)
         return Reporting(cqi_codec, CqiReader(cqi_codec, tracker, cell))
     codec = AmplitudeCodec(layout)
     return Reporting(codec, AmplitudeReader(codec, tracker))

@@ -50,7 +50,8 @@ class _CqiFields(NamedTuple):
 class CqiCodec:
     """Writes and reads the reports whose bytes `protocols.cqi` lays out. `table` is the MCS table."""
 
-    def __init__(self, layout: CqiLayout, cell: Cell, table: int) -> None:
+    def __init__(self, layout: CqiLayout, cell: Cell, table: int, always_rsrp: bool = False) -> None:
+        self._always_rsrp = always_rsrp
         self._has_rest = layout.has_rest
         self._cell = cell
         self.links = layout.links
@@ -61,7 +62,8 @@ class CqiCodec:
 
     def encode(self, measured: Measurement, reports: Bytes) -> None:
         """Write these users' rows of `reports[user, byte]`."""
-        _write_reports(tuple(measured), self._cell.cqi_subband_subcarriers, self._needed_snr, self._beta, reports)
+        width = self._cell.cqi_subband_subcarriers
+        _write_reports(tuple(measured), width, self._needed_snr, self._beta, self._always_rsrp, reports)
 
     def decode(self, encoded: bytearray) -> tuple[Csi, Cqi]:
         """From reports that lie end to end: amplitudes with no phase, and the CQIs by report and link."""
@@ -98,7 +100,9 @@ def _relative_amplitudes(thresholds_db: Floats) -> Floats:
 
 
 @compiled
-def _write_reports(measurement: Fields, subband_width: int, needed_snr: Floats, beta: Floats, reports: Bytes) -> None:
+def _write_reports(
+    measurement: Fields, subband_width: int, needed_snr: Floats, beta: Floats, always_rsrp: bool, reports: Bytes
+) -> None:
     measured = Measurement(*measurement)
     _, subcarriers, links = measured.amplitudes.shape
     gains = np.empty(subcarriers)
@@ -118,7 +122,7 @@ def _write_reports(measurement: Fields, subband_width: int, needed_snr: Floats, 
                 band_gain += gains[n] / subcarriers
             rsrp = measured.rsrp[report, link]
             is_within_reach = rsrp / _CQI_REACH <= band_gain <= rsrp * _CQI_REACH
-            rsrp_code = _rsrp_code(rsrp if is_within_reach else band_gain)
+            rsrp_code = _rsrp_code(rsrp if is_within_reach or always_rsrp else band_gain)
             snr_per_gain = _REFERENCE_SNR / _RSRP_OF_CODE[rsrp_code] if rsrp_code else 0.0
             for n in range(subcarriers):
                 snr[n] = snr_per_gain * gains[n]

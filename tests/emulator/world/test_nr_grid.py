@@ -79,3 +79,9 @@ def test_the_frequency_range_decides(bandwidth_hz, spacing_hz, carrier_hz, prbs,
 def test_a_trace_keeps_the_grid_that_it_was_recorded_on(name, prbs):
     result = replay(SAMPLES / name, verify=True)
     assert (result.summary["verified"], result.scenario.cell.subcarriers) == (True, prbs)
+
+
+def test_a_what_if_on_prbs_that_do_not_fit_the_band_warns(caplog):
+    replay(SAMPLES / "256_prbs_in_10_mhz.mcap", allocator="round-robin")
+    warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert any("has 256 PRBs" in warning and "outside the band" in warning for warning in warnings)
