@@ -161,7 +161,7 @@ def test_every_kind_of_contestant_starts_afresh_in_each_run(tmp_path, monkeypatc
     study = compare("ideal", contestants, seeds=3, ttis=1, settings=SMALL, workers=1)
     assert not study.failures
     assert [row["power_ratio_high"] for row in study.means] == pytest.approx([1, 1, 3, 1, 1, 1, 1, 1])
-    assert study.grid["allocator.name"][4:] == ["Remembers", "Remembers 2", "<lambda>", "<lambda> 2"]
+    assert study.grid["allocator.name"][4:] == ["Remembers", "Remembers 2", "<lambda>", "oma-das 2"]
     assert calls == module.calls == []
 
 
