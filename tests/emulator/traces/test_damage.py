@@ -127,9 +127,9 @@ def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
 
 def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(messages, "FORMAT_VERSION", 3)
+        patch.setattr(messages, "FORMAT_VERSION", 99)
         run("ideal", ttis=1, settings=TINY, record=tmp_path / "t.mcap")
-    with pytest.raises(InputError, match="format is 3, not 1 to 2; upgrade nomaran"):
+    with pytest.raises(InputError, match="format is 99, not 1 to 3; upgrade nomaran"):
         load_trace(tmp_path / "t.mcap")
 
 
