@@ -184,7 +184,10 @@ class AllocatorSettings(Section):
     optimise_powers: bool = setting(False, "Finish with the least powers for the chosen assignment.")
     effort: int | None = setting(None, "joint: iterations a TTI. Unset: its default.", ge=1, le=100_000)
     sharing: tuple[Sharing, ...] = setting(
-        ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"), "joint: the ways to share a subcarrier."
+        ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"), "joint, queue-aware: the ways to share a subcarrier."
+    )
+    delay_s: float | None = setting(
+        None, "queue-aware: the mean wait to aim at. Unset: about a tenth of the delay budget.", ge=0, le=100
     )
     certify: bool = setting(False, "joint: prove the lower bound, which is slower.")
     average_ttis: int = setting(100, "The memory of each user's mean rate, as in proportional fair.", ge=1, le=10**6)

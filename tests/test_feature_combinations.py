@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from emulator import make_allocator, replay, run
-from nodes.allocators import ALLOCATORS, shannon_allocator
+from nodes.allocators import ALLOCATORS, OVER_TIME, shannon_allocator
 from nodes.allocators.on_nr import AtLeastPower
 from scenarios.schema import AllocatorSettings
 from tests.support import NOMARAN, recorded
@@ -138,7 +138,7 @@ def test_no_ttis_power_is_far_above_the_allocators_plan(seed):
         planned_w[request.tti] = allocation.total_power_w
         return allocation
 
-    for record in recorded("ideal", TTIS, settings, allocator=AtLeastPower(plan))[1]:
+    for record in recorded("ideal", TTIS, settings, allocator=AtLeastPower(plan, asks_once=name in OVER_TIME))[1]:
         new = record.blocks.attempt == 0
         can_step_down = record.blocks.mcs > 0  # a block at the lowest MCS needs its power, however few its bits
         assert record.on_air.power_w[new & can_step_down].sum() <= 4 * planned_w[record.tti]

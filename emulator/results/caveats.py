@@ -81,8 +81,9 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
             f"demand is left over. To let all reuse it, give --set cell.layers={rrhs}"
         )
     else:
+        who = "queue-aware puts" if name == "queue-aware" else "the paper's methods put"
         yield (
-            f"{WARNING}the paper's methods put at most two users on a subcarrier, so the {rrhs} RRHs share one band "
+            f"{WARNING}{who} at most two users on a subcarrier, so the {rrhs} RRHs share one band "
             "and cannot each reuse it. Demand is left over. For reuse, take proportional-fair, or joint with "
             f"--set cell.layers={rrhs}"
         )

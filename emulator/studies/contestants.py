@@ -4,14 +4,14 @@ import gc
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.engine.scheduling.command import words_of
 from emulator.engine.scheduling.plugins import FreshScheduler, load_afresh, name_of
 from emulator.studies.copies import Copy, copy_of
-from nodes.allocators import ALLOCATORS
+from nodes.allocators import ALLOCATORS, OVER_TIME
 from protocols.request import Scheduler
 from scenarios.errors import InputError, shown
 from scenarios.schema import Scenario
@@ -21,6 +21,7 @@ _NAMED_COMMAND = re.compile(r"\s*(?P<name>[\w.+-]+)=(?P<command>.*)", re.DOTALL)
 Allocator = str | Scheduler | type
 Allocators = Allocator | Iterable[Allocator] | Mapping[str, Allocator]
 Commands = str | Iterable[str | Sequence[str]]
+Unfit = dict[str, Sequence[str]]
 
 _POWER_MINIMISERS = ("oma-das", "srrh", "srrh-lpo", "mut-sing-sic", "joint")
 _BASELINES = ("proportional-fair", "proportional-fair-noma", "round-robin")
@@ -76,10 +77,26 @@ def contestant_of(allocator: Allocator | None, label: str | None = None) -> Cont
 
 def default_allocators(scenario: Scenario) -> tuple[str, ...]:
     """Those that pursue the same aim as the scenario's own."""
-    return _BASELINES if _spends_the_cap(scenario.allocator.name) else _POWER_MINIMISERS
+    if _spends_the_cap(scenario.allocator.name):
+        return _BASELINES
+    return _POWER_MINIMISERS + OVER_TIME if _lets_bits_wait(scenario) else _POWER_MINIMISERS
 
 
-def line_up(allocators: Allocators, commands: Commands, has_cap: bool, notes: list[str]) -> dict[str, Contestant]:
+def unfit_allocators(scenario: Scenario, varied_keys: Collection[str]) -> Unfit:
+    """The built-in allocators that cannot run, by the key that they need."""
+    unfit: Unfit = {}
+    if scenario.cell.max_power_w is None:
+        unfit["cell.max_power_w"] = list(filter(_spends_the_cap, ALLOCATORS))
+    if not _lets_bits_wait(scenario):
+        unfit["traffic.delay_budget_s"] = OVER_TIME
+    return {key: names for key, names in unfit.items() if key not in varied_keys}
+
+
+def _lets_bits_wait(scenario: Scenario) -> bool:
+    return scenario.traffic.delay_budget_s > scenario.run.tti_s
+
+
+def line_up(allocators: Allocators, commands: Commands, unfit: Unfit, notes: list[str]) -> dict[str, Contestant]:
     """The contestants by label, in order. A named command stands where the allocators name it, or else at the end."""
     by_command: dict[str, Contestant] = {}
     for label, command in map(_command, [commands] if isinstance(commands, str) else commands):
@@ -88,9 +105,9 @@ def line_up(allocators: Allocators, commands: Commands, has_cap: bool, notes: li
     if isinstance(allocators, Mapping):
         labelled = {str(label): allocator for label, allocator in allocators.items()}
     elif isinstance(allocators, str):
-        labelled = _labelled(filter(None, map(str.strip, allocators.split(","))), has_cap, notes)
+        labelled = _labelled(filter(None, map(str.strip, allocators.split(","))), unfit, notes)
     else:
-        labelled = _labelled(allocators if isinstance(allocators, Iterable) else [allocators], has_cap, notes)
+        labelled = _labelled(allocators if isinstance(allocators, Iterable) else [allocators], unfit, notes)
     contestants = {
         label: by_command[allocator]
         if isinstance(allocator, str) and allocator in by_command
@@ -109,7 +126,7 @@ def _with_equal_layers(contestants: dict[str, Contestant]) -> dict[str, Contesta
     return {label: each if each.built_in else each._replace(beside=widest) for label, each in contestants.items()}
 
 
-def _labelled(allocators: Iterable[Any], has_cap: bool, notes: list[str]) -> dict[str, Allocator]:
+def _labelled(allocators: Iterable[Any], unfit: Unfit, notes: list[str]) -> dict[str, Allocator]:
     labelled: dict[str, Allocator] = {}
     for allocator in allocators:
         if callable(allocator):
@@ -117,10 +134,9 @@ def _labelled(allocators: Iterable[Any], has_cap: bool, notes: list[str]) -> dic
             labels = (name if n == 1 else f"{name} {n}" for n in range(1, len(labelled) + 2))
             labelled[next(label for label in labels if label not in labelled)] = allocator
         elif str(allocator).strip().lower() == "all":
-            left_out = [name for name in ALLOCATORS if _spends_the_cap(name) and not has_cap]
+            left_out = [name for names in unfit.values() for name in names]
             labelled |= {name: name for name in ALLOCATORS if name not in left_out}
-            if left_out:
-                notes.append(f"Left out, as they need cell.max_power_w: {', '.join(left_out)}.")
+            notes += [f"Left out, as they need {key}: {', '.join(names)}." for key, names in unfit.items()]
         else:
             labelled[str(allocator)] = str(allocator)
     return labelled

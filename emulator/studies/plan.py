@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
@@ -19,6 +19,7 @@ from emulator.studies.contestants import (
     contestant_of,
     default_allocators,
     line_up,
+    unfit_allocators,
 )
 from emulator.studies.grid import Grid, add_axis
 from emulator.studies.study import ALLOCATOR_KEY
@@ -81,7 +82,7 @@ def plan_comparison(
 ) -> Plan:
     """Each contestant, for each seed."""
     plan = Plan("compare", *_base(source, settings))
-    _add_contestants(plan, default_allocators(plan.base) if allocators is None else allocators, commands, False)
+    _add_contestants(plan, default_allocators(plan.base) if allocators is None else allocators, commands, ())
     _add_runs(plan, seeds)
     return plan
 
@@ -105,7 +106,7 @@ def plan_sweep(
         axes.setdefault(ALLOCATOR_KEY, [] if allocator is None else [allocator])
     for key, values in axes.items():
         if key == ALLOCATOR_KEY:
-            _add_contestants(plan, values, commands, "cell.max_power_w" in axes)
+            _add_contestants(plan, values, commands, axes)
         else:
             add_axis(plan.grid, key, values)
     _add_runs(plan, seeds if seeds is not None else 1 if plan.trace else _SWEEP_SEEDS)
@@ -133,9 +134,8 @@ def _is_trace(path: Path) -> bool:
     return False
 
 
-def _add_contestants(plan: Plan, allocators: Allocators, commands: Commands, is_cap_varied: bool) -> None:
-    has_cap = is_cap_varied or plan.base.cell.max_power_w is not None
-    plan.contestants = line_up(allocators, commands, has_cap, plan.notes)
+def _add_contestants(plan: Plan, allocators: Allocators, commands: Commands, varied_keys: Collection[str]) -> None:
+    plan.contestants = line_up(allocators, commands, unfit_allocators(plan.base, varied_keys), plan.notes)
     if not plan.contestants:
         raise InputError("no allocator is named; give some, such as oma-das and srrh-lpo")
     add_axis(plan.grid, ALLOCATOR_KEY, list(plan.contestants))

@@ -5,14 +5,14 @@ Importing this package is cheap. Numba loads when an allocator is made.
 
 from functools import cached_property, partial
 
-from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, usual_layers
+from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, OVER_TIME, usual_layers
 from nodes.allocators.default_layers import DefaultLayers
 from protocols.allocation import Allocation
 from protocols.request import Request, Scheduler
 from scenarios.errors import InputError, shown, suggest
 from scenarios.schema import AllocatorSettings
 
-__all__ = ["ALLOCATORS", "CENTRALISED", "BuiltIn", "make_allocator", "shannon_allocator", "usual_layers"]
+__all__ = ["ALLOCATORS", "CENTRALISED", "OVER_TIME", "BuiltIn", "make_allocator", "shannon_allocator", "usual_layers"]
 
 
 class BuiltIn:
@@ -45,7 +45,7 @@ class BuiltIn:
 
         if ALLOCATORS[self.__name__].layers_per_rrh:
             return partial(at_full_power, self._allocator)
-        return AtLeastPower(self._allocator)
+        return AtLeastPower(self._allocator, asks_once=self.__name__ in OVER_TIME)
 
 
 def make_allocator(settings: AllocatorSettings) -> Scheduler:
@@ -59,6 +59,11 @@ def shannon_allocator(settings: AllocatorSettings) -> Scheduler:
         from nodes.allocators.joint import JointAllocator
 
         return JointAllocator(settings)
+
+    if settings.name == "queue-aware":
+        from nodes.allocators.queue_aware import QueueAware
+
+        return QueueAware(settings)
 
     if ALLOCATORS[settings.name].layers_per_rrh:
         from nodes.allocators.baselines.noma import serve_pairs_by_weight

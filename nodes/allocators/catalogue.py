@@ -29,12 +29,14 @@ ALLOCATORS: dict[str, AllocatorInfo] = {
     "mutsic-sopad": AllocatorInfo("MutSIC-SOPAd", "Mutual SIC, adjusting both powers of the chosen pair."),
     "mut-sing-sic": AllocatorInfo("Mut&SingSIC", "mutsic-sopad, then srrh-lpo on the subcarriers left."),
     "joint": AllocatorInfo("Joint", "Not in the paper: a Lagrangian search over all ways to share a subcarrier."),
+    "queue-aware": AllocatorInfo("Queue-aware", "Not in the paper: the least power over time, within a delay budget."),
     "round-robin": AllocatorInfo("Round robin", "Full power: each RRH deals its subcarriers to its users in turn.", 1),
     "max-rate": AllocatorInfo("Max rate", "Full power: each subcarrier to the RRH's user with the best rate.", 1),
     "proportional-fair": AllocatorInfo("PF", "Full power: to the user with the best rate over its mean rate.", 1),
     "proportional-fair-noma": AllocatorInfo("PF-NOMA", "As proportional-fair, with two users superposed on an RRH.", 2),
 }
 CENTRALISED = ("oma-cas", "noma-cas")  # only the first RRH sends
+OVER_TIME = ("queue-aware",)  # they let bits wait, so they need a delay budget, and one request a TTI
 
 
 def usual_layers(name: str, rrhs: int) -> int:

@@ -34,20 +34,23 @@ class AtLeastPower:
 
     The rise (see `nodes.nr.least_powers`) may be twice its recent mean. That stops single costly TTIs, but not a cell
     whose load needs a high rise all the time.
+
+    It first plans with no caps, so that a cap which the blocks would not reach has no effect on the plan. It does not
+    if it `asks_once`, as an allocator needs that takes each request for a new TTI.
     """
 
-    def __init__(self, allocator: Scheduler) -> None:
+    def __init__(self, allocator: Scheduler, asks_once: bool = False) -> None:
         self._allocator = allocator
+        self._asks_once = asks_once
         self._usual_rise = math.inf
         self._was_near_a_cap = False
 
     def __call__(self, request: Request) -> Allocation:
-        """It first plans with no caps, so that a cap which the blocks would not reach has no effect on the plan."""
         cell = request.cell
         by_rbg, rbg_prbs = _by_rbg(request, avoids_retransmissions=True)
         caps_w = _caps_left_w(cell, by_rbg)
         loads = np.full(1, math.inf)
-        if not self._was_near_a_cap:
+        if not (self._was_near_a_cap or self._asks_once):
             allocation, rise = self._plan(request, by_rbg, rbg_prbs, np.full(cell.rrhs, math.inf))
             loads = allocation.rrh_powers_w(cell.rrhs) / caps_w
         if loads.max() > 1:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from nodes.allocators import make_allocator
+from protocols.arrays import Floats
 from protocols.request import Cell, Request
 from scenarios.schema import AllocatorSettings
 
@@ -31,7 +32,12 @@ def precompile(settings: AllocatorSettings, cell: Cell) -> None:
     for request in _trials(_stand_in(cell)):
         allocator(request)
     gains = cell.noise_w * 1e4 * np.random.default_rng(0).exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
-    make_allocator(settings)(Request.snapshot(cell, gains, np.full(cell.users, cell.bandwidth_hz / cell.users)))
+    make_allocator(settings)(_request(cell, gains, np.full(cell.users, cell.bandwidth_hz / cell.users)))
+
+
+def _request(cell: Cell, gains: Floats, rates_bps: Floats) -> Request:
+    """With a delay budget, which `queue-aware` needs."""
+    return replace(Request.snapshot(cell, gains, rates_bps), delay_budget_s=np.full(cell.users, 2 * cell.tti_s))
 
 
 def _stand_in(cell: Cell) -> Cell:
@@ -58,11 +64,11 @@ def _trials(cell: Cell) -> Iterator[Request]:
     mean_gains = 10 ** rng.normal(-11, 0.5, (cell.users, 1, cell.rrhs))
     gains = mean_gains * rng.exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
 
-    easy = Request.snapshot(cell, gains, _EASY_BPS * few)
+    easy = _request(cell, gains, _EASY_BPS * few)
     yield easy  # a known channel, for which there is a bound
     for tti in range(_CALM_TTIS):
         yield replace(easy, tti=tti, margin_db=np.ones(cell.users))
     yield replace(easy, gains=gains * (np.arange(cell.subcarriers) == 0)[:, None])  # all need one subcarrier
     for asking in (few, np.ones(cell.users)):
         for rate_bps in (_EASY_BPS / 10, _HOPELESS_BPS):
-            yield replace(easy, rates_bps=rate_bps * asking)
+            yield _request(cell, gains, rate_bps * asking)

@@ -32,6 +32,7 @@ def parts(drops: Path | None = None, figure: Path | None = None) -> dict[str, Ca
     return {
         "ttis": ttis.against_aimm,
         "sionna": ttis.against_sionna,
+        "queue-aware": ttis.queue_aware,
         "external": external.main,
         "recording": recording.main,
         "memory": recording.memory,

@@ -88,6 +88,20 @@ def against_sionna() -> None:
         _measure(AGAINST_SIONNA, yardsticks, rounds=11)
 
 
+def queue_aware() -> None:
+    """A TTI of `nr` against `srrh-lpo`'s, in CPU time."""
+
+    def cpu_s(allocator: str) -> float:
+        times_s: list[float] = []
+        run("nr", allocator=allocator, ttis=300, on_tti=lambda _: times_s.append(time.process_time()))
+        return (times_s[-1] - times_s[0]) / (len(times_s) - 1)
+
+    with on_one_core():
+        taken = in_turns({name: partial(cpu_s, name) for name in ("srrh-lpo", "queue-aware")}, rounds=5)
+    print("; ".join(f"{name}: {1e6 * taken.median(name):.0f} us a TTI" for name in taken[0]))
+    check("nr, queue-aware over srrh-lpo", taken.median(lambda each: each["queue-aware"] / each["srrh-lpo"]), 2.0)
+
+
 def _has(module: str, extra: str) -> bool:
     if not (is_there := find_spec(module) is not None):
         print(f'{module} is not installed; pip install ".[{extra}]" adds it.')

@@ -221,15 +221,17 @@ class AllocatorIn(NamedTuple):
     by_any_scheduler: bool = False
 
 
-_LEAST_POWER = {name for name, info in ALLOCATORS.items() if not info.layers_per_rrh}
+_LEAST_POWER = {name for name, info in ALLOCATORS.items() if not info.layers_per_rrh} - {"queue-aware"}
 _WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-fair"}
-_WITH_MUTUAL_SIC = {name for name in ALLOCATORS if name.startswith("mut")} | {"joint"}
+_WITH_MUTUAL_SIC = {name for name in ALLOCATORS if name.startswith("mut")} | {"joint", "queue-aware"}
 
 FTPA = AllocatorIn({"srrh", "noma-cas"}, "only srrh and noma-cas use fractional power allocation")
 POWER_ORDER = AllocatorIn(_LEAST_POWER - _WITHOUT_SIC, "only the paper's NOMA methods and joint keep a power order")
-LEAST_POWER = AllocatorIn(_LEAST_POWER, "round robin, max rate and proportional fair send at full power")
+LEAST_POWER = AllocatorIn(_LEAST_POWER, "only the paper's methods and joint have such a setting")
 NOT_OPA = AllocatorIn(set(ALLOCATORS) - {"srrh-opa"}, "srrh-opa always optimises its powers")
 JOINT = AllocatorIn({"joint"}, "allocators other than joint have no such setting")
+SHARING = AllocatorIn({"joint", "queue-aware"}, "only joint and queue-aware choose how to share a subcarrier")
+QUEUE_AWARE = AllocatorIn({"queue-aware"}, "only queue-aware aims at a wait")
 FAIR = AllocatorIn(
     {"proportional-fair", "proportional-fair-noma"}, "only proportional fair keeps mean rates", by_any_scheduler=True
 )

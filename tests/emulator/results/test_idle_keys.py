@@ -42,6 +42,7 @@ CHANGES = {
     "consumption.slope": 3, "consumption.sleep_w": 1,
     "allocator.alpha": 0.9, "allocator.mu": 0.6, "allocator.rho_w": 10, "allocator.optimise_powers": True,
     "allocator.effort": 9, "allocator.sharing": [], "allocator.certify": True, "allocator.average_ttis": 2,
+    "allocator.delay_s": 0.006,
     "scheduler.timeout_s": 1e-9, "scheduler.connect_timeout_s": 1e-9, "scheduler.deadline_s": 1e-9,
     "scheduler.on_failure": "silent",
 }
@@ -68,13 +69,14 @@ CASES = {
                "mobility.model": "gauss-markov"},
     "one rrh": {"cell.rrhs": 1, "channel.profile": "none", "channel.shadowing_db": 0, "allocator.name": "srrh-opa"},
     "trace": {"mobility.file": "walk.csv", "traffic.file": "packets.csv", "allocator.name": "round-robin"},
+    "queues": STALE | {"allocator.name": "queue-aware"},
     "log": STALE | {"channel.file": "log.npz", "channel.axes": "tti,user,subcarrier,rrh"},
 }
 # fmt: on
 
 # These act on long runs, on other schedulers, on a file that the cases lack, or on the bound alone.
 NO_EFFECT_SHOWN = ("scheduler.", "mobility.pause_s", "cell.nearest_sites", "cell.skip_rows", "cell.users_per_rrh")
-JOINTS = ("allocator.effort", "allocator.sharing", "allocator.certify")
+JOINTS = ("allocator.effort", "allocator.certify")
 
 
 @pytest.fixture(scope="module")

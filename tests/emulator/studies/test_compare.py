@@ -103,12 +103,15 @@ def test_a_sweep_pairs_allocators_at_the_same_settings():
 
 def test_allocators_that_spend_the_cap_take_part_only_where_there_is_one():
     baselines = ["proportional-fair", "proportional-fair-noma", "round-robin"]
-    capped = {"cell.max_power_w": 1}
+    capped = {"cell.max_power_w": 1, "traffic.delay_budget_s": 0.02}
     without, with_cap = (plan_comparison("ideal", settings, "all", (), 1) for settings in ({}, capped))
     assert "joint" in without.contestants
     assert not without.contestants.keys() & set(baselines)
     assert "need cell.max_power_w" in without.notes[0]
     assert "round-robin" in without.notes[0]
+    assert without.notes[1] == "Left out, as they need traffic.delay_budget_s: queue-aware."
+    assert "queue-aware" in plan_comparison("ideal", capped, None, (), 1).contestants
+    assert "queue-aware" not in plan_comparison("ideal", {}, None, (), 1).contestants
     assert list(with_cap.contestants) == list(ALLOCATORS)
     assert with_cap.notes == []
     by_default = plan_comparison("ideal", capped | {"allocator.name": "round-robin"}, None, (), 1)

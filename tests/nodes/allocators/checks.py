@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.allocators import ALLOCATORS, make_allocator
+from nodes.allocators import ALLOCATORS, OVER_TIME, make_allocator
 from nodes.ue.receiver import decode
 from protocols.allocation import Allocation, cancels_type
 from protocols.request import Request
@@ -12,7 +12,7 @@ from scenarios.schema import AllocatorSettings
 from tests.support import cell_for
 
 FULL_POWER = [name for name, info in ALLOCATORS.items() if info.layers_per_rrh]
-MINIMISERS = [name for name in ALLOCATORS if name not in FULL_POWER]
+MINIMISERS = [name for name in ALLOCATORS if name not in (*FULL_POWER, *OVER_TIME)]  # of a single TTI
 
 
 class Answer(NamedTuple):

@@ -106,7 +106,7 @@ def test_any_allocator_is_valid_within_its_caps_decodes_and_repeats(name):
         request = random_request(seed, receiver="shannon" if name in FULL_POWER else "paper")
         needed = ALLOCATORS[name].layers_per_rrh * request.cell.rrhs
         cell = replace(request.cell, layers=max(needed, 1) + seed % 4, max_power_w=(0.1,) * request.cell.rrhs)
-        request = replace(request, cell=cell)
+        request = replace(request, cell=cell, delay_budget_s=np.full(cell.users, 0.02))
         answer, again = (make_allocator(AllocatorSettings(name=name))(request) for _ in range(2))
         np.testing.assert_equal(astuple(answer), astuple(again))
         assert answer.rrh_powers_w(cell.rrhs).max() <= 0.1 * (1 + 1e-9)

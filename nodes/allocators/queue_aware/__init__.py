@@ -1,0 +1,12 @@
+"""`queue-aware`: the least power over time, by drift-plus-penalty. docs/queue-aware.md explains the method.
+
+Read `allocator`, which joins the other parts:
+
+    waiting    How long each user's bits should wait, and which of them can wait no longer.
+    pricing    Each user's price, from its queue, and each RRH's weight, from its load.
+    serving    Given those, each subcarrier's best option, which `joint`'s scan finds.
+"""
+
+from nodes.allocators.queue_aware.allocator import QueueAware
+
+__all__ = ["QueueAware"]
