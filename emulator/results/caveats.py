@@ -13,7 +13,8 @@ from protocols.allocation import LAYERS
 from protocols.log import log
 from scenarios.schema import Scenario
 
-_MOST_DELIVERED_SHARE = 0.9  # a run that delivers more is not short of spectrum
+_MOST_DELIVERED_SHARE = 0.95  # a run that delivers more is not short of spectrum
+_LEAST_SHED_SHARE = 0.1  # nor is one that sheds less
 _CROWDED_BPS_HZ = 3.0  # above this the band limits the one cell, rather than the power
 
 
@@ -69,7 +70,7 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
     can_reuse = name == "joint" or ALLOCATORS[name].layers_per_rrh > 0
     sharers = summary["layers"] if can_reuse else min(summary["layers"], LAYERS)
     is_short = summary["full_buffer"] or (
-        summary["delivered_share"] < _MOST_DELIVERED_SHARE and (summary["shed_share"] or 0) > 1 - _MOST_DELIVERED_SHARE
+        summary["delivered_share"] < _MOST_DELIVERED_SHARE and (summary["shed_share"] or 0) > _LEAST_SHED_SHARE
     )
     is_band_the_limit = scenario.cell.layout != "cell" or summary["spectral_efficiency_bps_hz"] > _CROWDED_BPS_HZ
     rrhs = summary["rrhs"]
