@@ -27,6 +27,7 @@ ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHU
 
 # The beginnings of module names. A named tuple's constructor has a module name of its own.
 _CALLBACK_MODULES = ("numba.core.serialize", "namedtuple_", "llvmlite.binding", "weakref", "_weakrefset")
+_CALLBACK_NAMES = ("__del__", "on_unraisable")
 _STEP_MODULES = ("numba.", "llvmlite.", "importlib._bootstrap")  # half a step would break the process's later runs
 _OWN_MODULES = ("emulator.", "nodes.", "protocols.", "scenarios.")
 _SIGNAL_EVENTS = ("call", "c_return")  # the profiler's events at which Python itself looks for signals
@@ -39,6 +40,7 @@ class Uninterrupted:
         self._is_inside = False
         self._is_pending = False
         self._waiting_signals = 0
+        self.usual_unraisable_hook = sys.unraisablehook
 
     def __enter__(self) -> None:
         self._is_inside = True
@@ -56,6 +58,14 @@ class Uninterrupted:
             self._interrupt()
         else:
             sys.setprofile(self._on_call)
+
+    def on_unraisable(self, dropped: "sys.UnraisableHookArgs") -> None:
+        """Python drops an exception in some places, as when it collects a generator. An interrupt is raised anew."""
+        if dropped.exc_type is KeyboardInterrupt:
+            self._waiting_signals += 1
+            sys.setprofile(self._on_call)
+        else:
+            self.usual_unraisable_hook(dropped)
 
     def _on_call(self, frame: FrameType, event: str, _: object) -> None:
         if event in _SIGNAL_EVENTS and self._can_interrupt(frame):
@@ -87,7 +97,7 @@ def _module_of(frame: FrameType) -> str:
 
 def _is_callback(frame: FrameType) -> bool:
     """Whether its caller may be machine code, which would overlook or drop an exception."""
-    return frame.f_code.co_name == "__del__" or _module_of(frame).startswith(_CALLBACK_MODULES)
+    return frame.f_code.co_name in _CALLBACK_NAMES or _module_of(frame).startswith(_CALLBACK_MODULES)
 
 
 def _is_in_a_step(frame: FrameType | None) -> bool:
@@ -100,7 +110,8 @@ def _is_in_a_step(frame: FrameType | None) -> bool:
     return False
 
 
-_installed: list[Uninterrupted] = []  # at most one
+# One for the process: an interrupt can cut the restoring of the handlers short, and those left must still work.
+_GUARD = Uninterrupted()
 
 
 def _in_a_forked_child() -> None:
@@ -122,20 +133,19 @@ def deferred_interrupts() -> Iterator[Uninterrupted]:
     if threading.current_thread() is not threading.main_thread():  # no signal handler runs here
         yield Uninterrupted()
         return
-    if _installed:
-        yield _installed[0]
-        return
-    guard = Uninterrupted()
     taken = [number for number in ENDING_SIGNALS if signal.getsignal(number) is signal.default_int_handler]
+    usual_hook = sys.unraisablehook
     try:
-        _installed.append(guard)
+        if usual_hook != _GUARD.on_unraisable:
+            _GUARD.usual_unraisable_hook = usual_hook
+            sys.unraisablehook = _GUARD.on_unraisable
         for number in taken:
-            signal.signal(number, guard.on_signal)
-        yield guard
+            signal.signal(number, _GUARD.on_signal)
+        yield _GUARD
     finally:
-        _installed.clear()
         for number in taken:
             signal.signal(number, signal.default_int_handler)
+        sys.unraisablehook = usual_hook
 
 
 @contextmanager

@@ -76,9 +76,10 @@ calls = [
     lambda: list(emulator.load_trace("t.mcap")),
 ]
 for call in calls:
-    faulthandler.dump_traceback_later(600, exit=True)  # a hang fails the test
+    faulthandler.cancel_dump_traceback_later()
     call()
     for _ in range(int(sys.argv[2])):
+        faulthandler.dump_traceback_later(60, exit=True)  # a hang or a lost interrupt fails the test
         try:
             print("ready", flush=True)
             while True:
@@ -106,6 +107,24 @@ for name in ("__enter__", "__exit__"):
     setattr(zmq.Socket, name, usual)
 """
 
+DROPPED = """
+import os, signal, time
+from emulator.engine.interrupts import deferred_interrupts
+
+def interrupted_as_it_is_collected():
+    try:
+        yield
+    finally:
+        os.kill(os.getpid(), signal.SIGINT)
+
+try:
+    with deferred_interrupts():
+        next(interrupted_as_it_is_collected())
+        time.sleep(0.01)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
 
 def python(code, *arguments):
     with process(sys.executable, "-c", code, *arguments) as child:
@@ -119,6 +138,10 @@ def test_compiled_code_may_return_named_tuples_and_arrays():
     assert python(RETURNING) == ["interrupted None True"] * 2
 
 
+def test_an_interrupt_that_python_drops_is_raised_anew():
+    assert python(DROPPED) == ["interrupted"]
+
+
 def test_an_interrupt_as_the_sockets_open_or_close_does_not_hang():
     assert python(OPENING) == ["__enter__", "__exit__"]
 
@@ -128,7 +151,7 @@ def test_an_interrupt_while_compiling_is_not_lost_and_breaks_nothing(times):
     assert python(COMPILING, times) == ["4.0"] * times
 
 
-@pytest.mark.parametrize(("allocator", "times"), [("srrh-lpo", 3), slow("joint", 30)])
+@pytest.mark.parametrize(("allocator", "times"), [("srrh-lpo", 3), slow("srrh-lpo", 300), slow("joint", 30)])
 def test_the_public_functions_raise_keyboard_interrupt(tmp_path, allocator, times):
     chance = random.Random(0)
     interrupts = 0
