@@ -116,7 +116,7 @@ _GUARD = Uninterrupted()
 
 def _in_a_forked_child() -> None:
     """A plug-in's pool ends its processes with SIGTERM, which must not become an interrupt there."""
-    if _installed and signal.getsignal(signal.SIGTERM) == _installed[0].on_signal:
+    if signal.getsignal(signal.SIGTERM) == _GUARD.on_signal:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
