@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from emulator.api.coverage import Coverage, coverage
     from emulator.api.gym import make_env
     from emulator.api.nr import block_error_rate, transport_block_bits
+    from emulator.api.own_schedulers import expect, weighted
     from emulator.api.result import Result, load_result
     from emulator.api.runs import replay, run
     from emulator.api.snapshot import allocate, make_allocator, receive
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from emulator.readers.mobility.tracks import Tracks
     from emulator.results.record import TtiRecord
     from emulator.traces.trace import Trace, load_trace
+    from nodes.bbu.sending.expectation import Expectation
     from nodes.ue.reception import Reception, Verdict
     from protocols.allocation import Allocation
     from protocols.request import Request
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Allocation",
     "Coverage",
+    "Expectation",
     "InputError",
     "Reception",
     "Request",
@@ -47,6 +50,7 @@ __all__ = [
     "block_error_rate",
     "compare",
     "coverage",
+    "expect",
     "load_mobility",
     "load_result",
     "load_scenario",
@@ -59,10 +63,12 @@ __all__ = [
     "run",
     "sweep",
     "transport_block_bits",
+    "weighted",
 ]
 
 _HOMES = {
     "Allocation": "protocols.allocation",
+    "Expectation": "nodes.bbu.sending.expectation",
     "InputError": "scenarios.errors",
     "Reception": "nodes.ue.reception",
     "Request": "protocols.request",
@@ -80,6 +86,8 @@ _HOMES = {
     "Coverage": "emulator.api.coverage",
     "coverage": "emulator.api.coverage",
     "compare": "emulator.api.studies",
+    "expect": "emulator.api.own_schedulers",
+    "weighted": "emulator.api.own_schedulers",
     "load_mobility": "emulator.readers.mobility",
     "load_result": "emulator.api.result",
     "load_scenario": "scenarios.loader",

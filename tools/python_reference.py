@@ -16,7 +16,10 @@ TOPICS = {
     "Runs": ("run", "Result", "load_result", "TtiRecord", "load_scenario", "Scenario", "load_mobility", "Tracks"),
     "Studies": ("compare", "sweep", "Study", "load_study", "coverage", "Coverage"),
     "Traces": ("replay", "load_trace", "Trace"),
-    "Schedulers": ("Request", "Cell", "Allocation", "serve", "make_allocator", "make_env"),
+    "Schedulers": (
+        *("Request", "Cell", "Allocation", "weighted", "expect", "Expectation"),
+        *("serve", "make_allocator", "make_env"),
+    ),
     "One TTI": ("allocate", "receive", "Reception", "Verdict", "transport_block_bits", "block_error_rate"),
     "Errors": ("InputError", "RunError"),
 }

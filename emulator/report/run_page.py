@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.report.explorer import explorer_data
+from emulator.report.group_table import group_table
 from emulator.report.html import render
 from emulator.report.plots import as_data_url
 from emulator.report.run_plots import time_figure, user_figure
@@ -24,6 +25,7 @@ def run_page(result: RunData) -> str:
         cards=_cards(summary),
         notes=[*summary["notes"], *(f"The trace is not whole: {p}." for p in summary.get("problems", ()))],
         rows=summary_rows(summary),
+        groups=group_table(summary),
         beside=what_if_comparison(summary),
         over_time=as_data_url(time_figure(result)),
         by_user=as_data_url(user_figure(result)),

@@ -2,30 +2,15 @@
 
 from typing import NamedTuple
 
+from emulator.report.titles import unit_of
 from emulator.report.units import MISSING, percent, si
-from emulator.studies.measures import POWER, has_ratio, is_share, value_of
-from emulator.studies.study import StudyData
+from emulator.studies.measures import POWER, group_key, has_ratio, is_share, value_of
+from emulator.studies.study import StudyData, Summary
 
-_TITLES = {
-    POWER: "Power",
-    "delivered_share": "Delivered",
-    "outage_share": "Outage",
-    "packet_loss_share": "Packets lost",
-    "error_rate": "Layers failed",
-    "delay_p99_s": "Delay, 99th",
-    "delivered_rate_bps": "Cell throughput",
-    "spectral_efficiency_bps_hz": "Spectral efficiency",
-    "user_rate_p5_bps": "User rate, 5th",
-    "fairness": "Fairness",
-    "users_met_rate": "Met rate",
-    "sic_failures": "SIC failures",
-    "mutual_sic.paper.decoded_share": "Decodes, paper",
-    "mutual_sic.shannon.decoded_share": "Decodes, Shannon",
-}
-_UNITS = {"_bps_hz": "bit/s/Hz", "_bps": "bit/s", "_hz": "Hz", "_s": "s", "_w": "W", "_j": "J"}
 _SERVICE = ("delivered_share", "outage_share", "packet_loss_share", "error_rate", "delay_p99_s")
 _CAPACITY = ("delivered_rate_bps", "spectral_efficiency_bps_hz", "user_rate_p5_bps", "fairness")
 _OF_ONE_RUN = ("users_met_rate", "sic_failures")
+_MOST_GROUPS = 4
 _MUTUAL_SIC = ("mutual_sic.paper.decoded_share", "mutual_sic.shannon.decoded_share")
 
 
@@ -51,28 +36,28 @@ def shown_measures(study: StudyData) -> Shown:
     elif summaries and all(summary.get("full_buffer") for summary in summaries):
         plotted = present(*_CAPACITY)
         leading = [key for key in plotted if key != "spectral_efficiency_bps_hz"]  # its ratio is the throughput's
-        tabled = [*plotted, *present("error_rate", POWER)]
+        tabled = [*plotted, *present(*_of_groups(summaries), "error_rate", POWER)]
     else:
         counts = _OF_ONE_RUN if study.kind == "compare" and seeds_of(study) == 1 else ()
-        tabled = [POWER, *present(*_SERVICE, *counts, *_MUTUAL_SIC)]
+        tabled = [POWER, *present(*_SERVICE, *_of_groups(summaries), *counts, *_MUTUAL_SIC)]
         leading = [POWER]
         plotted = [POWER, "delivered_share"]
     return Shown(tabled, list(filter(has_ratio, leading)) if len(study._points) > 1 else [], plotted)
 
 
+def _of_groups(summaries: list[Summary]) -> list[str]:
+    """One key for each of the first groups: its packet loss or, if it has no packets, its throughput."""
+    groups = {name: figures for summary in summaries for name, figures in summary.get("groups", {}).items()}
+    keys = [
+        group_key(name, "delivered_rate_bps" if figures["packet_loss_share"] is None else "packet_loss_share")
+        for name, figures in groups.items()
+    ]
+    return keys[:_MOST_GROUPS]
+
+
 def seeds_of(study: StudyData) -> int:
     """How many each point runs."""
     return len(study.runs) // len(study._points)
-
-
-def title_of(key: str) -> str:
-    """A key in words, or else as it is."""
-    return _TITLES.get(key, key)
-
-
-def unit_of(key: str) -> str | None:
-    """From a key's last word."""
-    return next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), None)
 
 
 def in_words(key: str, value: float | None) -> str:

@@ -11,8 +11,9 @@ from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator, PercentFo
 
 from emulator.report.labels import literal, told_apart, wrapped
 from emulator.report.plots import COLOURS, draw_cdf, draw_series, new_figure, use_log_scale
-from emulator.report.study_measures import in_words, ratio_in_words, shown_measures, title_of, unit_of
+from emulator.report.study_measures import in_words, ratio_in_words, shown_measures
 from emulator.report.study_wording import has_contestants, point_label, reference_label
+from emulator.report.titles import axis_title_of, title_of, unit_of
 from emulator.studies.details import USER_RATE
 from emulator.studies.intervals import Interval
 from emulator.studies.measures import is_share, value_of
@@ -155,7 +156,7 @@ def _draw_lines(axes: Axes, study: StudyData, panel: _Panel) -> None:
         if x_key in numeric:
             marks.sort(key=lambda mark: mark.x)
         draw_series(axes, index, label, [mark.x for mark in marks], [mark.estimate for mark in marks])
-    axes.set_xlabel(literal(x_key))
+    axes.set_xlabel(literal(axis_title_of(x_key)))
     if x_key in numeric:
         _use_unit(axes.xaxis, x_key, are_whole=all(type(value) is int for value in x_values))
     else:
@@ -182,7 +183,9 @@ def _scale(axes: Axes, along: Literal["x", "y"], panel: _Panel, estimates: list[
             FixedLocator([t for t in MaxNLocator(5, steps=_ROUND_STEPS).tick_values(0, top) if t <= 1])
         )
         axis.set_major_formatter("{x:g}" if panel.key == "fairness" else PercentFormatter(1, decimals=0))
-    elif not panel.key.endswith("_db"):
+    elif panel.key.endswith("_db"):
+        axis.set_major_formatter("{x:g} dB")
+    else:
         _, data_high = axis.get_data_interval()
         top = 1.12 * max(highest, data_high) or 1
         limits(-0.1 * top if along == "x" else 0, top)  # room for a small value's label

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from emulator.readers.text.words import counted
-from emulator.report.study_measures import in_words, ratio_in_words, seeds_of, shown_measures, title_of
+from emulator.report.study_measures import in_words, ratio_in_words, seeds_of, shown_measures
+from emulator.report.titles import title_of
 from emulator.report.wording import allocator_title
 from emulator.studies.intervals import Interval
 from emulator.studies.study import ALLOCATOR_KEY, StudyData, as_text

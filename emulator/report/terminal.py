@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from emulator.report.group_table import group_table
 from emulator.report.wording import Summary, headline, summary_rows, what_if_comparison
 from scenarios.errors import printable
 
@@ -32,6 +33,9 @@ def print_table(title: str, rows: Iterable[Sequence[str]], header: Sequence[str]
 def print_summary(summary: Summary) -> None:
     """Print a run's key figures."""
     print_table(headline(summary), summary_rows(summary))
+    if by_group := group_table(summary):
+        header, rows = by_group
+        print_table("By group", rows, header)
     if beside := what_if_comparison(summary):
         header, rows = beside
         print_table("Beside the recorded run", rows, header)

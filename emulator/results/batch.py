@@ -12,7 +12,7 @@ from protocols.allocation import ARRAY_NAMES
 # Not the channel's arrays: holding those would crowd everything else out of the processor's cache.
 _FIELDS = (
     *("tti", "tally", "positions_m", "present", "serving_rrh", "packets_bits", "packets_done"),
-    *("delivered_bits", "dropped_bits", "allocation.lower_bound_w"),
+    *("delivered_bits", "dropped_bits", "packets_done_bits", "packets_lost", "allocation.lower_bound_w"),
     *(f"request.{name}" for name in ("queued_bits", "rates_bps", "csi_age_s", "margin_db", "rrh_up")),
     *(f"{part}.{name}" for part in ("allocation", "on_air") for name in ARRAY_NAMES),
     *(f"reception.{name}" for name in ("sinr", "cancelled", "decoded", "verdict", "user_rates_bps")),

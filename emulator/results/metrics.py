@@ -13,6 +13,7 @@ from emulator.results.counting import SHARING, USER_COUNTS
 from emulator.results.distributions import SINR_BINS, count_sinr
 from emulator.results.fingerprint import Fingerprint
 from emulator.results.mutual_sic import MutualSic
+from emulator.results.packets import PacketBook
 from emulator.results.record import TtiRecord
 from emulator.results.samples import Samples
 from emulator.world.world import Window, World, cell_of
@@ -91,6 +92,7 @@ class Metrics:
         self.blocks_sent_by_attempt = np.zeros(attempts, np.int64)
         self.blocks_failed_by_attempt = np.zeros(attempts, np.int64)
         self.packets_offered = 0
+        self.packet_book = PacketBook(self.full_buffer, self.timeline)
         self.layers_by_sinr = np.zeros(SINR_BINS, np.int64)
         self.events = np.zeros(len(EVENTS), np.int64)
         self.mutual_sic = MutualSic(cell)
@@ -195,6 +197,7 @@ class Metrics:
         first_tti_counts = counts[0]  # any TTI would do: packets and their delays are reported by user only
         done = np.concatenate(batch["packets_done"])
         counting.count_packets(done, self._full_buffer, first_tti_counts, self.packets_by_delay)
+        self.packet_book.add(batch, done, self._users)
 
     def _fill_rows(self, rows: NDArray[np.void], sums: Floats, events: Ints) -> None:
         total = dict(zip(USER_COUNTS, sums.T, strict=True))

@@ -1,12 +1,14 @@
 """The table by user."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.results.metrics import Metrics
+from emulator.results.packets import DELAY_KEYS, delay_figures, delays_s
 from emulator.results.result import Columns
 from protocols.arrays import Floats
 
@@ -48,17 +50,27 @@ def per_user_table(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
             "delivered_rate_bps": mean("delivered_bits", "present_ttis") / metrics.cell.tti_s,
             "met_rate": met_rate(),
             "mean_power_w": mean("power_w", "present_ttis"),
-            "delay_mean_s": delays_s(metrics, mean("delay_ttis", "packets")),
+            "delay_mean_s": delays_s(metrics.timeline, mean("delay_ttis", "packets")),
             "mean_margin_db": mean("margin_db", "present_ttis"),
             "mean_csi_age_s": mean("csi_age_s", "csi_ttis"),
             "error_rate": mean("layers_failed", "layers_sent"),
             "outage_share": mean("outage_ttis", "demand_ttis"),
             **counted("present_ttis", "served_ttis", "unserved_ttis", "layers_sent", "sic_attempts", "sic_failures"),
             **(blocks() if metrics.cell.nr else {}),
+            **_packet_columns(metrics, by_user["packets"]),
         }
 
 
-def delays_s(metrics: Metrics, waits_ttis: NDArray[Any]) -> Floats:
-    """From a packet's arrival at the BBU, as that decides a TTI, to the end of the TTI that completes it."""
-    timeline = metrics.timeline
-    return np.asarray((waits_ttis * timeline.tti_ns + timeline.lead_ns) / 1e9, np.float64)
+def _packet_columns(metrics: Metrics, delivered: Floats) -> Columns:
+    """`delivered[user]` counts packets. A lost packet counts in the perceived rate as 0."""
+    book = metrics.packet_book
+    settled = delivered + book.lost if book.is_whole else np.nan
+    late = np.where(metrics.budgets.can_be_met, 0, delivered)
+    delays = book.delays()
+    starts = np.searchsorted(delays.user, np.arange(len(delivered) + 1))
+    figures = [delay_figures(delays.delay_s[a:b], delays.packets[a:b]) for a, b in pairwise(starts)]
+    return {
+        "packet_loss_share": (book.lost + late) / settled,
+        **{key: np.array([own[key] for own in figures], np.float64) for key in DELAY_KEYS if key != "delay_mean_s"},
+        "perceived_rate_bps": book.rate_sum_bps / settled,
+    }

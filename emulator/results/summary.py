@@ -8,8 +8,10 @@ import numpy as np
 from emulator.results.caveats import caveats_after
 from emulator.results.counting import DROPPED_BITS, OFFERED_BITS, PACKETS, SHARING, USER_COUNTS
 from emulator.results.distributions import distribution_of, sinr_distribution_db
+from emulator.results.groups import groups_summary, user_rates
 from emulator.results.metrics import EVENTS, Metrics
-from emulator.results.per_user import delays_s, per_user_table
+from emulator.results.packets import delay_figures, delays_s
+from emulator.results.per_user import per_user_table
 from emulator.results.result import FORMAT_VERSION, Columns, RunData
 from emulator.results.settling import settling_notes
 from emulator.results.statistics import jain_index, ratio
@@ -63,6 +65,7 @@ def summarise(
         **_bits(metrics, total, pending_bits),
         **_service(metrics, per_user, total),
         **_delays(metrics),
+        "groups": groups_summary(metrics, per_user, by_user),
         **_layers(metrics, total),
         **_blocks(metrics, total),
         **_feedback(metrics, total),
@@ -81,7 +84,7 @@ def summarise(
     waits_ttis = np.flatnonzero(metrics.packets_by_delay)
     distributions = {
         "sinr_db": sinr_distribution_db(metrics.layers_by_sinr),
-        "delay_s": np.array([delays_s(metrics, waits_ttis), metrics.packets_by_delay[waits_ttis]]),
+        "delay_s": np.array([delays_s(metrics.timeline, waits_ttis), metrics.packets_by_delay[waits_ttis]]),
         "power_w": distribution_of(per_tti["power_w"]),
     }
     samples = metrics.samples.arrays()
@@ -127,7 +130,6 @@ def _service(metrics: Metrics, per_user: Columns, total: Mapping[str, float]) ->
     rates_bps = per_user["delivered_rate_bps"]
     has_traffic = (per_user["offered_bits"] > 0) | is_full
     is_served = per_user["delivered_bits"] > 0
-    known_bps = rates_bps[has_traffic & np.isfinite(rates_bps)]
     outage_ttis = int(np.count_nonzero(metrics.rows["users_in_outage"]))
     return {
         "users_with_traffic": int(has_traffic.sum()),
@@ -138,7 +140,7 @@ def _service(metrics: Metrics, per_user: Columns, total: Mapping[str, float]) ->
         "unserved_user_ttis": int(total["unserved_ttis"]),
         "outage_share": ratio(total["outage_ttis"], total["demand_ttis"]),
         "outage_tti_share": ratio(outage_ttis, metrics.ttis) if total["demand_ttis"] else None,
-        "user_rate_p5_bps": float(np.percentile(known_bps, 5)) if len(known_bps) else None,
+        **user_rates(metrics, per_user, has_traffic),
         "fairness": jain_index(rates_bps[is_full] if is_full.any() else per_user["delivered_share"][has_traffic]),
     }
 
@@ -146,13 +148,7 @@ def _service(metrics: Metrics, per_user: Columns, total: Mapping[str, float]) ->
 def _delays(metrics: Metrics) -> dict[str, Any]:
     waits_ttis = np.flatnonzero(metrics.packets_by_delay)
     packets_each = metrics.packets_by_delay[waits_ttis]
-    names = ("mean", "p50", "p95", "p99", "max")
-    figures: list[float | None] = [None] * len(names)
-    if len(waits_ttis):
-        each_s = delays_s(metrics, waits_ttis)
-        ranks = np.searchsorted(packets_each.cumsum(), np.array([0.5, 0.95, 0.99, 1]) * packets_each.sum())
-        figures = [float(np.average(each_s, weights=packets_each)), *each_s[ranks].tolist()]
-    delays = {f"delay_{name}_s": figure for name, figure in zip(names, figures, strict=True)}
+    delays = delay_figures(delays_s(metrics.timeline, waits_ttis), packets_each)
     delivered = int(packets_each.sum())
     lost = int(metrics.events[EVENTS.index("packets_lost")])
     late = int(metrics.by_user[~metrics.budgets.can_be_met, PACKETS].sum())

@@ -53,7 +53,8 @@ class _Home(NamedTuple):
 
 def copy_of(function: Any, label: str) -> Copy:
     """Raises InputError if it holds what cannot be copied."""
-    module = inspect.getmodule(function.func if isinstance(function, partial) else function)
+    inner = inspect.unwrap(function)  # as of `weighted`
+    module = inspect.getmodule(inner.func if isinstance(inner, partial) else inner)
     is_users = module is not None and is_users_package(module.__name__.partition(".")[0])
     if module and is_users and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
         cloudpickle.register_pickle_by_value(

@@ -12,7 +12,22 @@ ALWAYS_AVERAGED = (
     *(POWER, "delivered_share", "delivered_rate_bps", "error_rate", "energy_per_bit_j", "fairness"),
     *("delay_mean_s", "delay_p99_s", "users_met_rate", "shed_share", "mean_margin_db", "mean_csi_age_s"),
     *("outage_share", "packet_loss_share", "user_rate_p5_bps", "spectral_efficiency_bps_hz"),
+    *("geometric_mean_rate_bps", "perceived_rate_bps"),
 )
+_GROUPS = "groups."
+
+
+def group_key(group: str, key: str) -> str:
+    """A group's own figure, such as "groups.video.delay_p95_s"."""
+    return f"{_GROUPS}{group}.{key}"
+
+
+def split_group(key: str) -> tuple[str | None, str]:
+    """The group that a key names, if any, and the figure. A group's name may hold dots and capitals."""
+    if not key.lower().startswith(_GROUPS):
+        return None, key
+    group, _, figure = key[len(_GROUPS) :].rpartition(".")
+    return group, figure
 
 
 def is_share(key: str) -> bool:
@@ -32,8 +47,9 @@ def ratio_name(key: str) -> str:
 
 def value_of(summary: Mapping[str, Any], key: str) -> float | None:
     """A number of the summary, such as "fronthaul.uplink_bps"; None if the run has none."""
+    group, figure = split_group(key)
     value: Any = summary
-    for name in key.split("."):
+    for name in key.split(".") if group is None else ("groups", group, figure):
         value = value.get(name) if isinstance(value, dict) else None
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
@@ -57,7 +73,12 @@ def flattened(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def parse_measures(words: str | Sequence[str] | None) -> list[str]:
     """Keys, each once, from words that may hold several between commas."""
     text = words if isinstance(words, str) else ",".join(map(str, words or ()))
-    return list(dict.fromkeys(filter(None, (word.strip().lower() for word in text.split(",")))))
+    return list(dict.fromkeys(filter(None, (_in_lower_case(word.strip()) for word in text.split(",")))))
+
+
+def _in_lower_case(key: str) -> str:
+    group, figure = split_group(key)
+    return group_key(group, figure.lower()) if group else key.lower()
 
 
 def check_measures(keys: Sequence[str], summaries: Sequence[Mapping[str, Any]]) -> None:

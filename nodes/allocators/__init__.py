@@ -66,14 +66,16 @@ def shannon_allocator(settings: AllocatorSettings) -> Scheduler:
         return QueueAware(settings)
 
     if ALLOCATORS[settings.name].layers_per_rrh:
+        from nodes.allocators.baselines.by_weight import ByWeight
         from nodes.allocators.baselines.noma import serve_pairs_by_weight
-        from nodes.allocators.baselines.schedulers import ProportionalFair, max_rate, round_robin
+        from nodes.allocators.baselines.schedulers import m_lwdf, max_rate, proportional_fair, round_robin
 
         baselines: dict[str, Scheduler] = {
             "round-robin": round_robin,
-            "max-rate": max_rate,
-            "proportional-fair": ProportionalFair(settings.average_ttis),
-            "proportional-fair-noma": ProportionalFair(settings.average_ttis, serve_pairs_by_weight),
+            "max-rate": ByWeight(max_rate, settings.average_ttis),
+            "proportional-fair": ByWeight(proportional_fair, settings.average_ttis),
+            "proportional-fair-noma": ByWeight(proportional_fair, settings.average_ttis, serve_pairs_by_weight),
+            "m-lwdf": ByWeight(m_lwdf, settings.average_ttis),
         }
         return baselines[settings.name]
 

@@ -34,6 +34,7 @@ ALLOCATORS: dict[str, AllocatorInfo] = {
     "max-rate": AllocatorInfo("Max rate", "Full power: each subcarrier to the RRH's user with the best rate.", 1),
     "proportional-fair": AllocatorInfo("PF", "Full power: to the user with the best rate over its mean rate.", 1),
     "proportional-fair-noma": AllocatorInfo("PF-NOMA", "As proportional-fair, with two users superposed on an RRH.", 2),
+    "m-lwdf": AllocatorInfo("M-LWDF", "As proportional-fair, with more weight as a packet nears its deadline.", 1),
 }
 CENTRALISED = ("oma-cas", "noma-cas")  # only the first RRH sends
 OVER_TIME = ("queue-aware",)  # they let bits wait, so they need a delay budget, and one request a TTI

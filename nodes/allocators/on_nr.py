@@ -1,12 +1,12 @@
 """Run an allocator on the NR link: it plans resource block groups (RBGs) by Shannon's formula with a gap."""
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
-from operator import attrgetter
 
 import numpy as np
 
+from nodes.allocators.request_copy import shallow_copy
 from nodes.nr.belief import belief_of, mcs_table_of
 from nodes.nr.least_powers import set_least_powers
 from nodes.nr.link import shannon_fit
@@ -15,8 +15,6 @@ from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
 from protocols.arrays import Floats
 from protocols.request import Cell, Request, Scheduler
 
-_FIELDS = [field.name for field in fields(Request)]
-_values_of = attrgetter(*_FIELDS)  # for a copy at a third of the cost of `replace`
 _LEAST_CAP = 1e-9  # of a cap or of a watt, where retransmissions take it all
 _NEAR_A_CAP = 0.5  # the next TTI will then probably need the caps too
 _MOST_OVER_USUAL_RISE = 2.0
@@ -86,7 +84,7 @@ def _by_prb(by_rbg: Allocation, rbg_prbs: int, cell: Cell) -> Allocation:
 def _by_rbg(request: Request, avoids_retransmissions: bool) -> tuple[Request, int]:
     """The request with RBGs for subcarriers, and the PRBs of an RBG."""
     cell = request.cell
-    by_rbg = Request(**dict(zip(_FIELDS, _values_of(request), strict=True)))
+    by_rbg = shallow_copy(request)
     by_rbg.cell, rbg_prbs = _rbg_grid(cell)
     by_rbg.gains = np.zeros((cell.users, by_rbg.cell.subcarriers, cell.rrhs))
     by_rbg.harq_power_w = np.zeros((by_rbg.cell.subcarriers, cell.rrhs))

@@ -12,6 +12,7 @@ from typing import Any
 import zmq
 
 from protocols.allocation import MAX_LAYERS, Allocation
+from protocols.arrays import Floats
 from protocols.errors import LayersWantedError, LinkError, ProtocolError, brief
 from protocols.log import log
 from protocols.request import Cell, Request
@@ -40,6 +41,7 @@ class RemoteScheduler:
 
     Attributes:
         name: What it calls itself.
+        wants: The arrays that its hello asked for; None for all.
         late_answers: Answers that came after their TTI had been decided.
         stray_answers: Answers that nobody was waiting for, such as a second one.
         restarts: Times that it was greeted again after the connection had been lost.
@@ -65,6 +67,7 @@ class RemoteScheduler:
         self._hello = self._pack(hello)
         self._limit_bytes = 2**20 + 128 * cell.subcarriers * cell.layers
         self.name = "external"
+        self.wants: frozenset[str] | None = None
         self.late_answers = self.stray_answers = self.restarts = self._refusals = self._misses = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._open: int | str | None = None  # the TTI that was asked for, or "hello"
@@ -90,8 +93,8 @@ class RemoteScheduler:
             except (ProtocolError, ReportedError) as error:
                 raise LinkError(f"the scheduler at {self.endpoint} did not accept the hello: {error}") from None
 
-    def ask(self, request: Request, wait_s: float, max_waits: int) -> Allocation:
-        """The answer to a request, yet to be validated.
+    def ask(self, request: Request, wait_s: float, max_waits: int) -> Allocation | Floats:
+        """The answer to a request: an allocation that is yet to be validated, or checked weights.
 
         After `max_waits` misses in a row it stops waiting until the scheduler is back, so a dead one costs no more.
 
@@ -101,10 +104,10 @@ class RemoteScheduler:
         deadline_s = time.perf_counter() + wait_s
         strays = self.stray_answers
         while True:
-            allocation = self._advance(0 if self._is_away else deadline_s, request)
-            if allocation is not None:
+            answer = self._advance(0 if self._is_away else deadline_s, request)
+            if answer is not None:
                 self._misses = 0
-                return allocation
+                return answer
             gone = self._why_gone()
             if gone or self._is_away or time.perf_counter() >= deadline_s:
                 if self._open == request.tti and self.stray_answers > strays:
@@ -132,7 +135,7 @@ class RemoteScheduler:
         self._open = None
         self._asked_at_s = time.perf_counter()
 
-    def _advance(self, deadline_s: float, request: Request | None) -> Allocation | None:
+    def _advance(self, deadline_s: float, request: Request | None) -> Allocation | Floats | None:
         """Take the next step: reconnect, send what is due, and handle one answer."""
         self._reconnect_if_due(deadline_s)
         if self._open is None and self._connection.is_up:
@@ -169,7 +172,7 @@ class RemoteScheduler:
     def _send(self, request: Request | None) -> None:
         now_s = time.perf_counter()
         if self._is_greeted and request is not None:
-            self._connection.send(self._pack(messages.request_fields(request)))
+            self._connection.send(self._pack(messages.request_fields(request, self.wants)))
             self._open = request.tti
             self._asked_at_s = now_s
         elif not self._is_greeted and now_s >= self._next_hello_s:
@@ -178,7 +181,7 @@ class RemoteScheduler:
             self._asked_at_s = now_s
             self._next_hello_s = now_s + _RETRY_S
 
-    def _handle(self, encoded: bytes, request: Request | None) -> Allocation | None:
+    def _handle(self, encoded: bytes, request: Request | None) -> Allocation | Floats | None:
         if len(encoded) > self._limit_bytes:
             raise ProtocolError(f"the answer has {len(encoded):,} bytes; the limit is {self._limit_bytes:,}")
         message = messages.unpack(encoded)
@@ -208,7 +211,7 @@ class RemoteScheduler:
             self._is_away = False
             self._trouble = ""
             if request is not None and tti == request.tti:
-                return messages.read_allocation(message, self._cell)
+                return messages.read_answer(message, self._cell)
             self.late_answers += 1
         return None
 
@@ -225,6 +228,7 @@ class RemoteScheduler:
             if not was_warming_up:
                 log().info("The scheduler is getting ready.")
             return
+        self.wants = messages.read_wants(hello.get("wants"))
         self._is_greeted = True
         self._is_away = False
         self.restarts += self._has_hung_up

@@ -1,7 +1,7 @@
 """The bytes of the scheduler protocol. Every decoder raises ProtocolError and nothing else."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, fields
 from typing import Any
@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols.allocation import ARRAY_NAMES, LAYERS, MAX_LAYERS, Allocation
+from protocols.arrays import Floats
 from protocols.errors import ProtocolError, brief
 from protocols.form import more_layers
 from protocols.nr import MAX_PRBS, NrLink
 from protocols.request import Cell, Request
+from protocols.weights import WEIGHTS, checked_weights
 
 VERSION = 1
 
@@ -38,6 +40,8 @@ _REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "head_of_line_s": (_FLOAT, ("users",)),
     "delay_budget_s": (_FLOAT, ("users",)),
     "mean_delivered_bps": (_FLOAT, ("users",)),
+    "achievable_bps": (_FLOAT, ("users",)),
+    "mean_sent_bps": (_FLOAT, ("users",)),
     "harq_power_w": (_FLOAT, ("subcarriers", "rrhs")),
     "harq_prbs": (np.dtype(np.bool_), ("users", "subcarriers")),
     "harq_free": (_INT, ("users",)),
@@ -185,29 +189,43 @@ def _nr_link(given: object, prbs: int) -> NrLink:
     raise ProtocolError(f"cell.nr is {brief(given)}; it must be nil, or a map that describes an NR link")
 
 
-def request_fields(request: Request) -> Message:
-    """A request as a `tti` message."""
+def read_wants(given: object) -> frozenset[str] | None:
+    """The arrays that a scheduler's hello asks for; None if it leaves that open."""
+    if given is None:
+        return None
+    if not isinstance(given, list | tuple | set | frozenset):
+        raise ProtocolError(f"wants is {brief(given)}; it must be a list of the names of arrays")
+    for name in given:
+        if not isinstance(name, str) or name not in _REQUEST_ARRAYS:
+            raise ProtocolError(f"wants holds {brief(name)}; the arrays are {', '.join(_REQUEST_ARRAYS)}")
+    return frozenset(given)
+
+
+def request_fields(request: Request, wants: Collection[str] | None = None) -> Message:
+    """A request as a `tti` message, with all its arrays or with those in `wants`."""
     message: Message = {"type": "tti", "tti": request.tti}
     for name, (dtype, _) in _REQUEST_ARRAYS.items():
-        if (values := getattr(request, name)) is not None:
+        if (wants is None or name in wants) and (values := getattr(request, name)) is not None:
             message[name] = values.astype(dtype, copy=False).tobytes()
     return message
 
 
 class RequestReader:
-    """Reads the `tti` messages of one cell."""
+    """Reads the `tti` messages of one cell. If `wants` is given, the other arrays are None."""
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, wants: Collection[str] | None = None) -> None:
         self._cell = cell
+        self._unwanted = dict.fromkeys(name for name in _REQUEST_ARRAYS if wants is not None and name not in wants)
         self._layout = [
             (name, dtype, shape, math.prod(shape) * dtype.itemsize)
             for name, (dtype, axes) in _REQUEST_ARRAYS.items()
+            if name not in self._unwanted
             for shape in [tuple(getattr(cell, axis) for axis in axes)]
         ]
 
     def read(self, message: Message) -> Request:
         """The request, with arrays of its own."""
-        arrays: Message = {}
+        arrays: Message = dict(self._unwanted)
         for name, dtype, shape, size_bytes in self._layout:
             encoded = message.get(name)
             if encoded is None and name in _OPTIONAL:
@@ -225,6 +243,28 @@ def allocation_fields(allocation: Allocation, tti: int) -> Message:
         if (values := getattr(allocation, name)) is not None:
             message[name] = values.astype(dtype, copy=False).tobytes()
     return message
+
+
+def weights_fields(weights: Floats, tti: int) -> Message:
+    """Checked weights as an `allocation` message."""
+    return {"type": "allocation", "tti": tti, WEIGHTS: weights.astype(_FLOAT, copy=False).tobytes()}
+
+
+def read_answer(message: Message, cell: Cell) -> Allocation | Floats:
+    """The checked weights of an `allocation` message, or else its allocation."""
+    given = message.get(WEIGHTS)
+    if given is None:
+        return read_allocation(message, cell)
+    if message.get("user") is not None:
+        raise ProtocolError(f"the answer has both {WEIGHTS} and user; send weights or layers, not both")
+    if type(given) is bytes:
+        if len(given) != cell.users * _FLOAT.itemsize:
+            raise ProtocolError(
+                f"{WEIGHTS} has {len(given)} bytes; it must have {cell.users * _FLOAT.itemsize}: "
+                f"{cell.users} users of float64"
+            )
+        given = np.frombuffer(given, _FLOAT)
+    return checked_weights(given, cell.users)
 
 
 def read_allocation(message: Message, cell: Cell) -> Allocation:

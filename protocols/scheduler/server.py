@@ -5,65 +5,83 @@ import socket
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
 import zmq
+from numpy.typing import ArrayLike
 from zmq.utils import z85
 
+from protocols.allocation import Allocation
 from protocols.errors import EndpointError, LayersWantedError, LinkError, ProtocolError, brief
 from protocols.form import in_standard_form
 from protocols.log import log
-from protocols.request import Cell, Scheduler
+from protocols.request import Cell, Request
 from protocols.scheduler import messages
 from protocols.scheduler.endpoints import ENDPOINT_VARIABLE, Keys, checked_endpoint, read_keys
 from protocols.scheduler.messages import Message, RequestReader
 from protocols.sockets import MORE, Socket, receive_frames, send, spin_for_message
+from protocols.weights import checked_weights
 
 _MAX_REQUEST_BYTES = 2**28
 _WAKE_MS = 200  # Ctrl-C ends no wait inside ZeroMQ on Windows, nor anywhere if another thread gets the signal
 _MAX_RUNS = 256  # a run that is killed says no goodbye, so the longest silent ones are forgotten
 
-SchedulerMaker = Callable[[Cell, Message], Scheduler | None]
+Answerer = Callable[[Request], Allocation | ArrayLike]
+SchedulerMaker = Callable[[Cell, Message], Answerer | None]
 """Makes the scheduler of one run from its hello; None while it is not ready yet."""
 
 
 def serve(
-    schedule: Scheduler,
+    schedule: Answerer,
     endpoint: str | None = None,
     *,
     name: str | None = None,
     keys: str | os.PathLike[str] | None = None,
     insecure: bool = False,
+    wants: Collection[str] | None = None,
 ) -> None:
     """Turn a function into a scheduler process, which serves run after run until Ctrl-C.
 
     Args:
-        schedule: Takes a `Request` and returns an `Allocation`. What it raises is shown to the run's user.
+        schedule: Takes a `Request` and returns an `Allocation`, or a NumPy array with one weight for each user, as for
+            `weighted`. What it raises is shown to the run's user.
         endpoint: Where to listen, such as "tcp://127.0.0.1:5555". By default, where `--scheduler-command` says.
         name: Shown in the run's summary. By default, the function's name.
         keys: The `scheduler.key` of `nomaran keys`; needed to listen beyond this machine.
         insecure: Listen beyond this machine without keys.
+        wants: The names of the request's arrays to send; the others are then None. `achievable_bps` and
+            `mean_sent_bps` are sent only if they are named here.
 
     Raises:
-        ValueError: The endpoint or the key file will not do.
+        ValueError: The endpoint, the key file or `wants` will not do.
         OSError: The endpoint is taken.
     """
     name = name or getattr(schedule, "__name__", "external")
+    try:
+        wanted = messages.read_wants(wants)
+    except ProtocolError as error:
+        raise ValueError(str(error)) from None
     with suppress(KeyboardInterrupt):
-        serve_runs(lambda _cell, _hello: schedule, endpoint, str(name), keys, insecure)
+        serve_runs(lambda _cell, _hello: schedule, endpoint, str(name), keys, insecure, wanted)
 
 
 def serve_runs(
-    make: SchedulerMaker, endpoint: str | None, name: str, keys: str | os.PathLike[str] | None, insecure: bool
+    make: SchedulerMaker,
+    endpoint: str | None,
+    name: str,
+    keys: str | os.PathLike[str] | None,
+    insecure: bool,
+    wants: frozenset[str] | None = None,
 ) -> None:
     """Serve any number of runs, also at once, each with a scheduler of its own."""
     endpoint = endpoint or os.environ.get(ENDPOINT_VARIABLE)
     if not endpoint:
         raise EndpointError("no endpoint to listen on; give one, such as tcp://127.0.0.1:5555")
     endpoint = checked_endpoint(endpoint, keys is not None or insecure)
-    runs = _Runs(make, name)
+    runs = _Runs(make, name, wants)
     with ExitStack() as stack:
         listener = _listen(endpoint, None if keys is None else read_keys(keys), stack)
         log().info(f"Serving {name} at {endpoint}; stop with Ctrl-C.")
@@ -84,11 +102,12 @@ def _next_request(listener: Socket) -> list[bytes]:
 
 
 class _Runs:
-    def __init__(self, make: SchedulerMaker, name: str) -> None:
+    def __init__(self, make: SchedulerMaker, name: str, wants: frozenset[str] | None = None) -> None:
         self._make = make
+        self._wants = wants
         self._name = name
         self._pack = messages.packer()
-        self._by_peer: dict[bytes, tuple[RequestReader, Scheduler]] = {}
+        self._by_peer: dict[bytes, tuple[RequestReader, Answerer]] = {}
         self._last_failure = ""
 
     def answer(self, peer: bytes, encoded: bytes) -> bytes:
@@ -109,7 +128,10 @@ class _Runs:
         if kind == "tti" and run is not None:
             reader, schedule = self._by_peer[peer] = run
             request = reader.read(message)
-            return messages.allocation_fields(in_standard_form(schedule(request), request.cell), request.tti)
+            answer = schedule(request)
+            if isinstance(answer, np.ndarray):
+                return messages.weights_fields(checked_weights(answer, request.cell.users), request.tti)
+            return messages.allocation_fields(in_standard_form(answer, request.cell), request.tti)
         if kind == "hello":
             return self._greet(peer, message)
         if kind == "goodbye":
@@ -123,8 +145,9 @@ class _Runs:
         if schedule is not None:
             if len(self._by_peer) >= _MAX_RUNS:
                 del self._by_peer[next(iter(self._by_peer))]
-            self._by_peer[peer] = (RequestReader(cell), schedule)
-        return {"type": "hello", "version": messages.VERSION, "name": self._name, "ready": schedule is not None}
+            self._by_peer[peer] = (RequestReader(cell, self._wants), schedule)
+        answer = {"type": "hello", "version": messages.VERSION, "name": self._name, "ready": schedule is not None}
+        return answer if self._wants is None else answer | {"wants": sorted(self._wants)}
 
 
 def _listen(endpoint: str, keys: Keys | None, stack: ExitStack) -> Socket:

@@ -11,6 +11,7 @@ def test_the_public_names_are_these():
     assert set(protocols.__all__) == {"Allocation", "Cell", "Request", "serve"}
     assert set(emulator.__all__) == {
         *("allocate", "receive", "run", "replay", "make_allocator", "make_env"),
+        *("weighted", "expect", "Expectation"),
         *("compare", "sweep", "Study", "load_study"),
         *("transport_block_bits", "block_error_rate", "coverage", "Coverage"),
         *("load_scenario", "load_mobility", "load_result", "load_trace", "InputError", "RunError"),

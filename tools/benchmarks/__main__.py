@@ -34,6 +34,7 @@ def parts(drops: Path | None = None, figure: Path | None = None) -> dict[str, Ca
         "sionna": ttis.against_sionna,
         "queue-aware": ttis.queue_aware,
         "external": external.main,
+        "weights": external.by_weights,
         "recording": recording.main,
         "memory": recording.memory,
         "readers": readers.main,

@@ -3,7 +3,9 @@
 import multiprocessing
 import socket
 import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import msgpack
 import zmq
@@ -41,6 +43,22 @@ def main() -> None:
     # Once a TTI, a bare round trip finds threads and caches cold, as ours does.
     over_bare = rounds.median(lambda t: (t["external"] - t["built in"]) / (t["built in with one"] - t["built in"]))
     check("added by going external, over a bare round trip once a TTI", over_bare, 1.2)
+
+
+def by_weights() -> None:
+    """Proportional fair in `uma`: built in, and as a process that answers with weights. Both send the very same."""
+    served = _free_endpoint()
+    example = Path(__file__).parents[1] / "schedulers" / "fair_weights.py"
+    server = subprocess.Popen([sys.executable, example, served], stderr=subprocess.DEVNULL)
+    measure = partial(tti_s, "uma", ttis=50, settings={"run.warmup_ttis": 0})
+    try:
+        rounds = in_turns({"built in": measure, "by weights": partial(measure, scheduler=served)}, rounds=15)
+    finally:
+        server.kill()
+        server.wait()
+    print(", ".join(f"{name} {1e3 * rounds.median(name):.2f} ms" for name in rounds[0]))
+    added = rounds.median(lambda t: t["by weights"] / t["built in"] - 1)
+    check("added to a TTI of uma by a process that answers with weights", 100 * added, 15, "%")
 
 
 def _free_endpoint() -> str:

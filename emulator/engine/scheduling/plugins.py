@@ -16,6 +16,7 @@ from emulator.engine.scheduling.plugin_files import module_for
 from emulator.engine.scheduling.private_imports import PrivateImports
 from nodes.allocators import ALLOCATORS
 from protocols.allocation import Allocation
+from protocols.errors import ProtocolError
 from protocols.request import Cell, Request, Scheduler
 from protocols.scheduler.client import ReportedError
 from scenarios.errors import InputError, shown, suggest
@@ -47,6 +48,8 @@ class Plugin:
         copies: dict[str, Any] = {name: value.copy() for name, value in values if isinstance(value, np.ndarray)}
         try:
             return self._function(replace(request, cell=self._cell or request.cell, **copies))
+        except ProtocolError:  # its weights are invalid
+            raise
         except (Exception, SystemExit) as error:
             raise ReportedError(_describe(error)) from error
 

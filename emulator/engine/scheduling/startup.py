@@ -8,6 +8,7 @@ import numpy as np
 
 from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.engine.scheduling.command import started
+from emulator.engine.scheduling.outside import Outside
 from emulator.engine.scheduling.supervisor import Supervisor, built_in, policy_of
 from emulator.world.world import World, cell_of
 from nodes.allocators import ALLOCATORS
@@ -18,7 +19,7 @@ from protocols.request import Cell, Request, Scheduler
 from protocols.scheduler.client import RemoteScheduler
 from protocols.scheduler.endpoints import checked_endpoint, read_keys
 from scenarios.errors import InputError
-from scenarios.schema import Scenario
+from scenarios.schema import AllocatorSettings, Scenario
 from scenarios.values import has_full_buffer, stated_peak_rate_bps
 
 _LOCK_STEP_WAITS = 3
@@ -69,12 +70,13 @@ class Scheduling:
                 wait_s = settings.deadline_s or window.scenario.run.tti_s
                 waits = 1
             self.name = remote.name
-            self._supervisor.watch(
-                lambda request: remote.ask(request, wait_s, waits), f"the scheduler at {remote.endpoint}"
-            )
+            outside = Outside(remote, self._cell_of(window), wait_s, waits)
+            self._supervisor.watch(outside, f"the scheduler at {remote.endpoint}")
 
     def warm_up(self, scenario: Scenario) -> Scheduler:
         """Stands in while the cell's code is compiled, so that `schedule` meets each TTI once."""
+        if not self._is_built_in and scenario.scheduler.clock == "real-time" and scenario.cell.max_power_w:
+            precompile(AllocatorSettings(name="max-rate"), cell_of(scenario))  # it may answer by weights
         if not self._is_built_in and policy_of(scenario) != "fallback":
             return _one_layer
         if scenario.scheduler.clock == "real-time":

@@ -222,7 +222,7 @@ class AllocatorIn(NamedTuple):
 
 
 _LEAST_POWER = {name for name, info in ALLOCATORS.items() if not info.layers_per_rrh} - {"queue-aware"}
-_WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-fair"}
+_WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-fair", "m-lwdf"}
 _WITH_MUTUAL_SIC = {name for name in ALLOCATORS if name.startswith("mut")} | {"joint", "queue-aware"}
 
 FTPA = AllocatorIn({"srrh", "noma-cas"}, "only srrh and noma-cas use fractional power allocation")
@@ -233,7 +233,9 @@ JOINT = AllocatorIn({"joint"}, "allocators other than joint have no such setting
 SHARING = AllocatorIn({"joint", "queue-aware"}, "only joint and queue-aware choose how to share a subcarrier")
 QUEUE_AWARE = AllocatorIn({"queue-aware"}, "only queue-aware aims at a wait")
 FAIR = AllocatorIn(
-    {"proportional-fair", "proportional-fair-noma"}, "only proportional fair keeps mean rates", by_any_scheduler=True
+    {"proportional-fair", "proportional-fair-noma", "m-lwdf"},
+    "only proportional fair and m-lwdf use mean rates",
+    by_any_scheduler=True,
 )
 SIC = AllocatorIn(set(ALLOCATORS) - _WITHOUT_SIC, "an orthogonal allocator needs no SIC", by_any_scheduler=True)
 MUTUAL_SIC = AllocatorIn(

@@ -1,15 +1,13 @@
-"""Round robin, max rate and proportional fair.
+"""Round robin, and the weights of max rate, proportional fair and M-LWDF.
 
-A new scheduler of this kind needs only one weight for each user: `serve_by_weight` does the rest.
+On each subcarrier, an RRH serves the user with the highest weight times rate. To make a variant, copy one of these
+functions and hand it to `emulator.weighted`.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from nodes.allocators.baselines.links import Links
-from nodes.allocators.baselines.mean_rates import MeanRates
-from nodes.allocators.baselines.serving import serve_by_weight, serve_in_turn
+from nodes.allocators.baselines.serving import serve_in_turn
 from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.request import Request
@@ -21,25 +19,23 @@ def round_robin(request: Request) -> Allocation:
     return serve_in_turn(Links(request), turns)
 
 
-def max_rate(request: Request) -> Allocation:
-    """Each subcarrier goes to the user with the highest rate there: all weights are equal."""
-    weights = np.ones(request.cell.users)
-    return serve_by_weight(Links(request), weights)
+def max_rate(request: Request) -> Floats:
+    """All weights are equal, so the highest rate wins."""
+    return np.ones(request.cell.users)
 
 
-class ProportionalFair:
-    """Each subcarrier goes to the user with the highest rate there divided by its mean rate (Viswanath et al., 2002).
+def proportional_fair(request: Request) -> Floats:
+    """The rate counts relative to the user's mean rate (Viswanath et al., 2002)."""
+    assert request.mean_sent_bps is not None
+    return 1 / request.mean_sent_bps
 
-    With `noma.serve_pairs_by_weight` as `serve`, this is proportional fair with NOMA.
+
+def m_lwdf(request: Request, loss_target: float = 0.01) -> Floats:
+    """Modified largest weighted delay first (Andrews et al., 2001): the fair weight times -ln(loss) * wait / budget.
+
+    That factor is at least 1 here, so that a full buffer, in which nothing waits, is served as by proportional fair.
     """
-
-    def __init__(self, average_ttis: int, serve: Callable[[Links, Floats], Allocation] = serve_by_weight) -> None:
-        self._mean_rates = MeanRates(average_ttis)
-        self._serve = serve
-
-    def __call__(self, request: Request) -> Allocation:
-        links = Links(request, one_block_a_user=self._serve is serve_by_weight)
-        weights = 1 / self._mean_rates.current_bps(links)
-        allocation = self._serve(links, weights)
-        self._mean_rates.update(allocation)
-        return allocation
+    assert request.head_of_line_s is not None and request.delay_budget_s is not None
+    urgency = -np.log(loss_target) * request.head_of_line_s / request.delay_budget_s
+    weights: Floats = np.maximum(urgency, 1) * proportional_fair(request)
+    return weights

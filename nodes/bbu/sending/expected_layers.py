@@ -35,7 +35,9 @@ def _fill_sinr(arrays: Arrays, belief_fields: Fields, sinr: Floats) -> None:
             signal_w = layers.power_w[n, own] * belief.gains[user, n, belief.beam[n, own]]
             rest_w = belief.noise_w + belief.estimation_error * signal_w * belief.margin[user]
             for _ in range(int(layers.cancels[n, own])):
-                rest_w += belief.residue * _take_strongest_w(heard_w, is_left)
+                strongest = take_strongest(heard_w, is_left)
+                if strongest != NOBODY:
+                    rest_w += belief.residue * heard_w[strongest]
             for layer in range(depth):
                 if is_left[layer]:
                     rest_w += heard_w[layer]
@@ -43,13 +45,12 @@ def _fill_sinr(arrays: Arrays, belief_fields: Fields, sinr: Floats) -> None:
 
 
 @compiled_step
-def _take_strongest_w(heard_w: Floats, is_left: Flags) -> float:
-    """Take the strongest layer out of those that are left, and return its power; 0 if none is left."""
+def take_strongest(heard_w: Floats, is_left: Flags) -> int:
+    """Take the strongest layer out of those that are left, and return it; NOBODY if none is left."""
     strongest = NOBODY
     for layer in range(len(heard_w)):
         if is_left[layer] and (strongest == NOBODY or heard_w[layer] > heard_w[strongest]):
             strongest = layer
-    if strongest == NOBODY:
-        return 0.0
-    is_left[strongest] = False
-    return float(heard_w[strongest])
+    if strongest != NOBODY:
+        is_left[strongest] = False
+    return strongest

@@ -13,7 +13,7 @@ from protocols import Request
 from tests.nodes.allocators.checks import random_gains
 from tests.support import cell_for, recorded
 
-NAMES = ("round-robin", "max-rate", "proportional-fair", "proportional-fair-noma")
+NAMES = ("round-robin", "max-rate", "proportional-fair", "proportional-fair-noma", "m-lwdf")
 FULL = {"users.traffic": "full-buffer", "cell.max_power_w": 1}
 
 

@@ -1,0 +1,63 @@
+"""`weighted` and `expect`: what a user's own scheduler can build on."""
+
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from emulator.engine.interrupts import deferred_interrupts
+from emulator.engine.scheduling.plugins import name_of
+from nodes.allocators.weighted import Weighted
+from nodes.bbu.sending.expectation import Expectation, expectation_of
+from nodes.bbu.validation import validated
+from protocols.allocation import Allocation
+from protocols.errors import ProtocolError
+from protocols.request import Request, Scheduler
+from scenarios.errors import InputError, shown
+
+
+def weighted(function: Callable[[Request], ArrayLike]) -> Scheduler:
+    """A whole scheduler from a function that gives one weight for each user. It also works as a decorator.
+
+    On each subcarrier, each RRH serves its user with the highest weight times rate, at full power, as the baselines do.
+    Weights are finite, and 0 or more. The function's `Request` also has `achievable_bps` and `mean_sent_bps`.
+
+    Raises:
+        InputError: `function` is none.
+    """
+    if not callable(function) or isinstance(function, type):
+        raise InputError(f"weighted got {shown(function)}; give it a function from a Request to one weight a user")
+    return _UsersWeighted(function)
+
+
+class _UsersWeighted(Weighted):
+    """It has its function's name, and the user may call it outside any run."""
+
+    def __init__(self, function: Callable[[Request], ArrayLike]) -> None:
+        super().__init__(function)
+        self.__name__ = name_of(function)
+        self.__wrapped__ = function
+
+    def __call__(self, request: Request) -> Allocation:
+        with deferred_interrupts():
+            return super().__call__(request)
+
+
+@deferred_interrupts()
+def expect(request: Request, allocation: Allocation) -> Expectation:
+    """The SINRs and the bits that the BBU would count on, if a scheduler gave this answer to this request.
+
+    A signal counts with `request.gains`, which the margin has lowered. Interference counts without the margin, and
+    with `gain_error`. On the NR link, layers make way for retransmissions, and each block gets the BBU's MCS. The bits
+    are the room that a user gets, however few wait for it.
+
+    Raises:
+        InputError: The allocation is invalid, or the request has no gains.
+    """
+    if any(getattr(request, name, None) is None for name in ("gains", "margin_db", "gain_error")):
+        raise InputError("expect needs a Request with gains, margin_db and gain_error; name them in `wants`")
+    try:
+        whole = expectation_of(request, validated(allocation, request.cell))
+    except ProtocolError as error:
+        raise InputError(f"allocation: {error}") from None
+    layers = len(allocation.user[0])  # it may have fewer than the cell
+    return Expectation(whole.sinr[:, :layers], whole.rate_bps[:, :layers], whole.bits)
