@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.arrays import Floats, Ints
+from protocols.arrays import Floats, Ints, Precoders
+from protocols.precoders import first_antenna_precoders, rrh_shares
 
 NOBODY = -1
 LAYERS = 2  # unless the cell says otherwise
@@ -44,6 +45,9 @@ class Allocation:
             Boolean with up to two layers, and uint8 with more.
         lower_bound_w: No allocation meets the same demands with less; None if the allocator gives no bound.
         mcs: NR only, and optional. A block is sent with the lowest that its layers name. -1 leaves it to the BBU.
+        precoder: Optional. [subcarrier, layer, antenna] Complex, with unit norm over all antennas of all RRHs. A user
+            receives `sqrt(power_w) * sum(channel * precoder)`, and `rrh` only labels the layer. A layer whose precoder
+            is all zeros, like every layer where this is None, leaves from the first antenna of its `rrh`.
     """
 
     user: Ints
@@ -53,15 +57,19 @@ class Allocation:
     cancels: NDArray[Any]
     lower_bound_w: float | None = None
     mcs: Ints | None = None
+    precoder: Precoders | None = None
 
     @classmethod
-    def empty(cls, subcarriers: int, layers: int = LAYERS) -> Self:
-        """An allocation that sends nothing, to be filled in place."""
+    def empty(cls, subcarriers: int, layers: int = LAYERS, antennas: int | None = None) -> Self:
+        """An allocation that sends nothing, to be filled in place. With `cell.all_antennas`, it has a precoder."""
         shape = (subcarriers, layers)
         user = np.empty(shape, np.int64)
         power_w = np.zeros(shape)
         user.fill(NOBODY)
-        return cls(user, user.copy(), power_w, power_w.copy(), np.zeros(shape, cancels_type(layers)))
+        allocation = cls(user, user.copy(), power_w, power_w.copy(), np.zeros(shape, cancels_type(layers)))
+        if antennas is not None:
+            allocation.precoder = np.zeros((*shape, antennas), np.complex128)
+        return allocation
 
     @property
     def total_power_w(self) -> float:
@@ -74,7 +82,11 @@ class Allocation:
 
     def rrh_powers_w(self, rrhs: int) -> Floats:
         """The power of each of `rrhs` RRHs."""
-        return sum_by(self.rrh, self.power_w, rrhs)
+        if self.precoder is None:
+            return sum_by(self.rrh, self.power_w, rrhs)
+        shares = rrh_shares(self.precoder, rrhs)
+        unprecoded_w = np.where(shares.any(axis=2), 0, self.power_w)
+        return np.asarray(np.einsum("nl,nlr->r", self.power_w, shares) + sum_by(self.rrh, unprecoded_w, rrhs))
 
 
 def cancels_type(layers: int) -> np.dtype[Any]:
@@ -90,4 +102,14 @@ def sum_by(index: Ints, values: Floats, count: int) -> Floats:
 def copy_of(allocation: Allocation) -> Allocation:
     """A new allocation with the same layers, and no bound or MCS."""
     user, rrh, power_w, rate_bps, cancels = arrays_of(allocation)
-    return Allocation(user.copy(), rrh.copy(), power_w.copy(), rate_bps.copy(), cancels.copy())
+    copy = Allocation(user.copy(), rrh.copy(), power_w.copy(), rate_bps.copy(), cancels.copy())
+    if allocation.precoder is not None:
+        copy.precoder = allocation.precoder.copy()
+    return copy
+
+
+def precoder_of(allocation: Allocation, rrhs: int, antennas: int) -> Precoders:
+    """Its precoder, or else the one that sends the same."""
+    if allocation.precoder is None:
+        return first_antenna_precoders(allocation.rrh, rrhs, antennas)
+    return allocation.precoder

@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Amplitudes = NDArray[np.complex64]
+Precoders = NDArray[np.complex128]
 Parts = NDArray[np.float32]  # real and imaginary parts, in turn
 Bytes = NDArray[np.uint8]
 Records = NDArray[np.void]

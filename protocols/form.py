@@ -35,6 +35,7 @@ def in_standard_form(answer: object, cell: Cell) -> Allocation:
         _array(answer.cancels, "cancels", user, shape, cancels_type(cell.layers)),
         None if answer.lower_bound_w is None else _bound(answer.lower_bound_w),
         None if answer.mcs is None or cell.nr is None else _mcs(answer.mcs, user, shape, len(cell.nr.code_rates)),
+        None if answer.precoder is None else _precoder(answer.precoder, user, cell),
     )
 
 
@@ -100,6 +101,23 @@ def _mcs(given: object, user: NDArray[Any], shape: tuple[int, int], count: int) 
             f"mcs[{n}][{layer}] is {mcs[n, layer]}; it must be 0 to {count - 1}, or -1 for the BBU's choice"
         )
     return mcs
+
+
+def _precoder(given: object, user: NDArray[Any], cell: Cell) -> NDArray[Any]:
+    try:
+        values = np.asarray(given)
+    except (ValueError, TypeError, OverflowError):
+        raise ProtocolError("precoder is not an array of numbers with rows of one length") from None
+    if values.dtype.kind not in "biufc":
+        raise ProtocolError("precoder holds something other than numbers, such as a null or text")
+    if values.shape != (shape := (*user.shape, cell.all_antennas)):
+        raise ProtocolError(
+            f"precoder has shape {list(values.shape)}; it must be {list(shape)}: [subcarrier, layer, antenna], "
+            f"with the {cell.antennas} antennas of each of the {cell.rrhs} RRHs in turn"
+        )
+    padded = np.zeros((cell.subcarriers, cell.layers, cell.all_antennas), np.complex128)
+    padded[:, : values.shape[1]] = values[:, : cell.layers]
+    return padded
 
 
 def _bound(value: object) -> float:

@@ -27,10 +27,10 @@ _DESCRIPTORS = {"inproc": _WAKERS, "ipc": _WAKERS + 3, "tcp": _WAKERS + 3}
 _opening = threading.Lock()  # so that two runs do not count on the same room
 
 HEAD = struct.Struct("<qI")
-"""Starts every message: its TTI, and the size of its first part.
+"""Starts every message: its TTI, and a number.
 
-Uplink, that part is the CSI reports that an RRH gathered, end to end, and the rest is their feedback on an earlier TTI.
-An empty message still shows that the RRH is alive.
+Uplink, that is the size of the CSI reports that an RRH gathered. They follow end to end, and then the users' feedback
+on an earlier TTI. An empty message still shows that the RRH is alive. Downlink, it is 1 if the grants have precoders.
 """
 
 GRANT = np.dtype(
@@ -51,6 +51,11 @@ NR_GRANT = np.dtype([*GRANT.descr, ("tags", "<i2", (TAGS,))])
 def grant_type(cell: Cell) -> np.dtype[np.void]:
     """On the NR link, a grant also says which transport block its layer belongs to."""
     return NR_GRANT if cell.nr else GRANT
+
+
+def precoded_grant_type(cell: Cell) -> np.dtype[np.void]:
+    """A grant with the layer's label, the number of RRHs that take part in it, and this RRH's part of its precoder."""
+    return np.dtype([*grant_type(cell).descr, ("rrh", "u1"), ("parts", "<u2"), ("weights", "<c16", (cell.antennas,))])
 
 
 class SocketPair(NamedTuple):

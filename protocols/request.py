@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from protocols.allocation import LAYERS, Allocation
-from protocols.arrays import Bytes, Flags, Floats, Ints
+from protocols.arrays import Amplitudes, Bytes, Flags, Floats, Ints
 from protocols.nr import NrLink
 
 LEAST_MEAN_BPS = 1.0  # of `Request.mean_delivered_bps`, so that a scheduler may divide by it
@@ -19,6 +19,7 @@ class Cell:
     """What stays fixed for a run.
 
     Attributes:
+        antennas: On each RRH. They are numbered RRH by RRH, from 0 to `all_antennas - 1`.
         layers: The most users that may share a subcarrier.
         noise_psd_w_hz: At a receiver, its noise figure included.
         max_power_w: The cap of each RRH; infinite where there is none.
@@ -35,6 +36,8 @@ class Cell:
             that it calls then uses as many layers as it would by name. The run starts again if it needs more.
         user_groups: The name of each user's group; "" for a user in none.
         average_ttis: The memory of the mean rates in a request.
+        faded_rrhs: Only so many of a user's links, the strongest, have a phase. 0 if all have.
+        phase_error_deg, time_error_s, frequency_error_hz: The standard deviations of each RRH's synchronisation errors.
     """
 
     users: int
@@ -55,6 +58,16 @@ class Cell:
     layers_are_default: bool = False
     user_groups: tuple[str, ...] = field(default=(), hash=False)
     average_ttis: int = 100
+    antennas: int = 1
+    faded_rrhs: int = 0
+    phase_error_deg: float = 0.0
+    time_error_s: float = 0.0
+    frequency_error_hz: float = 0.0
+
+    @property
+    def all_antennas(self) -> int:
+        """Of all RRHs together."""
+        return self.rrhs * self.antennas
 
     @property
     def cqi_subbands(self) -> int:
@@ -78,11 +91,13 @@ class Request:
 
     Attributes:
         gains: [user, subcarrier, rrh] Linear power gain to plan with: the BBU's estimate, already lowered by
-            the user's margin. 0 where there is no path, no report, or the RRH is down.
+            the user's margin. 0 where there is no path, no report, or the RRH is down. It is the first antenna's.
+        channel: [user, subcarrier, antenna] The complex estimate itself, with no margin. None for a built-in allocator
+            in a cell with one antenna on each RRH, unless `csi.report` is "pilots".
         rates_bps: [user] The demand in this TTI.
         margin_db: [user] The estimate itself is `gains * 10 ** (margin_db / 10)`.
-        gain_error: [user, rrh] Expected |h - estimate of h|^2 on one subcarrier, from the report's age and
-            noise. The gain to expect of a link is the estimate plus this.
+        gain_error: [user, rrh] Expected |h - estimate of h|^2 on one subcarrier and antenna, from the report's
+            age and noise. The gain to expect of a link is the estimate plus this.
         csi_age_s: [user] From the newest measurement to the start of this TTI; infinite before the first.
         queued_bits: [user] Waiting at the BBU.
         acked_bits: [user] Confirmed as decoded since the last request.
@@ -105,6 +120,7 @@ class Request:
         subband_cqi: With CQI only. [user, sub-band, rrh] The wideband CQI plus the reported offset.
         cqi_power_w: With CQI only. [user, rrh] The power on one subcarrier that those CQIs assume, with no
             interference.
+        beam_index: With CQI and several antennas only. [user, rrh] The codebook's beam that those CQIs assume.
     """
 
     cell: Cell
@@ -131,6 +147,8 @@ class Request:
     mean_delivered_bps: Floats | None = None
     achievable_bps: Floats | None = None
     mean_sent_bps: Floats | None = None
+    channel: Amplitudes | None = None
+    beam_index: Bytes | None = None
 
     @classmethod
     def snapshot(cls, cell: Cell, gains: Floats, rates_bps: Floats, tti: int = 0) -> Self:

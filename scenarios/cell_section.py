@@ -67,6 +67,7 @@ class CellSettings(Section):
     sectors: int = setting(0, "Sector antennas at a site, each an RRH. 0: one isotropic antenna.", ge=0, le=12)
     tilt_deg: float = setting(0.0, "A sector's electrical tilt below the horizon.", ge=-89, le=89)
     elements: int = setting(1, "In a sector's column, half a wavelength apart.", ge=1, le=64)
+    antennas: int = setting(1, "On each RRH: a row, half a wavelength apart. In a sector, each a column.", ge=1, le=64)
     users_per_rrh: int | None = setting(None, "Sets users.count, unless that is given.", ge=1, le=5000)
     file: str | None = setting(None, "A table of sites; replaces the rings, the hall and [[cell.sites]].")
     columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { azimuth = "dir", x = 2 }.')

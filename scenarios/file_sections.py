@@ -71,6 +71,9 @@ class ChannelSettings(Section):
         "exponential", "Delay profile of the Rayleigh fading. flat has one tap; none has no fading."
     )
     delay_spread_s: float = setting(500e-9, "RMS delay spread of exponential and TDL profiles.", ge=0, le=1e-3)
+    angular_spread_deg: float | None = setting(
+        None, "With cell.antennas: the waves' RMS azimuth about the bearing. Unset: TR 38.901's, or 15.", ge=0, le=360
+    )
     line_of_sight: Literal["random", "always", "never"] = setting("random", "TR 38.901: the state of each link.")
     los_profile: Literal["tdl-d", "tdl-e"] = setting("tdl-d", "Delay profile of links in line of sight.")
     los_delay_spread_s: float | None = setting(None, "Their delay spread. Unset: delay_spread_s.", ge=0, le=1e-3)

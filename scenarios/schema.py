@@ -6,7 +6,7 @@ The defaults are the paper's cell with every impairment off. The descriptions ar
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.cell_section import MAX_RRHS, MAX_SUBCARRIERS, CellSettings, Point
 from scenarios.file_sections import ChannelSettings, MobilitySettings, TrafficSettings
@@ -24,6 +24,7 @@ Delay = Annotated[float, Field(ge=0, le=10)]
 Rate = Annotated[float, Field(ge=0, le=1e12)]
 Capacity = Annotated[float, Field(ge=1, le=1e15)]
 TrafficModel = Literal["constant", "poisson", "periodic", "bursts", "full-buffer"]
+Split = Annotated[Literal["7.2x", "6"], BeforeValidator(lambda value: "6" if value == 6 else value)]
 Sharing = Literal["sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"]
 
 
@@ -85,8 +86,8 @@ class UserSettings(Section):
 class CsiSettings(Section):
     """What the UEs report, and what the BBU makes of it."""
 
-    report: Literal["amplitudes", "cqi"] = setting(
-        "amplitudes", "Complex amplitudes, or NR's CQI and RSRP with no phase."
+    report: Literal["amplitudes", "cqi", "pilots"] = setting(
+        "amplitudes", "Complex amplitudes; NR's CQI and RSRP with no phase; or uplink pilots in TDD."
     )
     period_ttis: int = setting(1, "TTIs between a user's reports.", ge=1, le=100_000)
     snr_db: float | None = setting(
@@ -100,6 +101,17 @@ class CsiSettings(Section):
     report_rest: bool = setting(False, "Also report the RRHs that are left out, as one interference level.")
     loss: Share = setting(0.0, "Share of CSI reports lost on the air.")
     predict: bool = setting(False, "Predict the channel from past reports.")
+    pilots: int | None = setting(None, "Orthogonal uplink pilots. Unset: one for each user.", ge=1, le=MAX_USERS)
+    pilot_power_w: float = setting(0.2, "A UE's power as it sends its pilot, over the whole band.", gt=0, le=1e6)
+
+
+class SyncSettings(Section):
+    """Each RRH's synchronisation errors, as standard deviations. They harm layers that several RRHs send together."""
+
+    phase_error_deg: float = setting(0.0, "Of its carrier phase. CSI does not see it.", ge=0, le=360)
+    time_error_s: float = setting(0.0, "Of its timing. CSI does not see it.", ge=0, le=1e-5)
+    frequency_error_hz: float = setting(0.0, "Of its carrier frequency. It harms as far as CSI is old.", ge=0, le=1e4)
+    period_s: float = setting(0.1, "The errors are drawn anew after this time.", ge=1e-6, le=1e9)
 
 
 class HandoverSettings(Section):
@@ -130,6 +142,10 @@ class FronthaulSettings(Section):
         None, "How long before a TTI the BBU decides it. Unset: just enough for the slowest link."
     )
     silence_ttis: int = setting(3, "The BBU stops using an RRH that is silent for this long.", ge=1, le=10**6)
+    split: Split | None = setting(
+        None, "Count the users' data too: IQ samples at 7.2x, or transport blocks at 6. Unset: grants alone."
+    )
+    iq_bits: int = setting(9, "Split 7.2x: the bits of each I and Q, in block floating point.", ge=2, le=16)
     outages: tuple[OutageSettings, ...] = setting((), "See [[fronthaul.outages]].", max_length=10_000)
 
 
@@ -221,6 +237,7 @@ class Scenario(Section):
     csi: CsiSettings = Field(default_factory=CsiSettings)
     handover: HandoverSettings = Field(default_factory=HandoverSettings)
     fronthaul: FronthaulSettings = Field(default_factory=FronthaulSettings)
+    sync: SyncSettings = Field(default_factory=SyncSettings)
     traffic: TrafficSettings = Field(default_factory=TrafficSettings)
     link: LinkSettings = Field(default_factory=LinkSettings)
     nr: NrSettings = Field(default_factory=NrSettings)

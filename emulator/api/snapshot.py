@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.scheduling.supervisor import Validated, built_in
 from emulator.world.world import cell_of
+from nodes.air import true_beams
 from nodes.bbu.validation import validated
-from nodes.ue.receiver import decode
+from nodes.runtime.gains import power_gains
+from nodes.ue.receiver import Receiver, decode
 from nodes.ue.reception import Reception
 from protocols.allocation import LAYERS, MAX_LAYERS, Allocation
-from protocols.arrays import Floats
+from protocols.arrays import Amplitudes, Floats
 from protocols.errors import ProtocolError
 from protocols.request import Request, Scheduler
 from scenarios.errors import InputError
@@ -37,7 +39,8 @@ def allocate(
     """Meet each user's rate with little power, knowing the channel exactly.
 
     Args:
-        gains: [user, subcarrier, rrh] Linear power gain.
+        gains: [user, subcarrier, rrh] Linear power gain. Or complex amplitudes, on those axes or with a last axis for
+            each RRH's antennas.
         rates_bps: One number, or one a user.
         allocator: A built-in allocator's name.
         receiver: The model that `joint` plans for, "shannon" or "paper".
@@ -50,9 +53,10 @@ def allocate(
     Raises:
         InputError: An argument will not do.
     """
-    gains = _gains(gains)
+    gains, channel = _channel(gains)
     scenario = _scenario(
         gains,
+        channel,
         bandwidth_hz,
         noise_psd_w_hz,
         receiver,
@@ -65,6 +69,7 @@ def allocate(
         )
     cell = cell_of(scenario)
     request = Request.snapshot(cell, gains, np.full(cell.users, demands_bps))
+    request.channel = channel
     return built_in(scenario)(request)
 
 
@@ -103,23 +108,50 @@ def receive(
     Raises:
         InputError: An argument will not do, or the allocation does not fit the gains.
     """
-    gains = _gains(gains)
+    gains, channel = _channel(gains)
     shape: tuple[int, ...] = getattr(getattr(allocation, "user", None), "shape", ())
     layers = {"cell.layers": min(max(shape[1], LAYERS), MAX_LAYERS)} if len(shape) == 2 else {}
-    cell = cell_of(_scenario(gains, bandwidth_hz, noise_psd_w_hz, receiver, {**layers, **(settings or {})}))
+    cell = cell_of(_scenario(gains, channel, bandwidth_hz, noise_psd_w_hz, receiver, {**layers, **(settings or {})}))
     try:
-        return decode(gains, validated(allocation, cell), cell)
+        on_air = validated(allocation, cell)
     except ProtocolError as error:
         raise InputError(f"allocation: {error}") from None
+    if on_air.precoder is None:
+        return decode(gains, on_air, cell)
+    if channel is None:
+        raise InputError("the allocation has a precoder, but gains is real; give the complex amplitudes")
+    return Receiver(cell).decode(true_beams(cell, channel, gains, on_air, None), on_air)
 
 
 def _scenario(
-    gains: Floats, bandwidth_hz: float, noise_psd_w_hz: float, receiver: str, settings: Mapping[str, Any]
+    gains: Floats,
+    channel: Amplitudes | None,
+    bandwidth_hz: float,
+    noise_psd_w_hz: float,
+    receiver: str,
+    settings: Mapping[str, Any],
 ) -> Scenario:
     allow_only(settings, ("allocator.", "receiver.", "cell.max_power_w", "cell.layers"), "has no effect on one TTI")
     sizes = dict(zip(("users.count", "cell.subcarriers", "cell.rrhs"), gains.shape, strict=True))
+    sizes["cell.antennas"] = 1 if channel is None else channel.shape[2] // gains.shape[2]
     band = {"cell.bandwidth_hz": bandwidth_hz, "cell.noise_psd_w_hz": noise_psd_w_hz, "receiver.model": receiver}
     return load_scenario(Scenario(), {**sizes, **band, **settings})
+
+
+def _channel(given: ArrayLike) -> tuple[Floats, Amplitudes | None]:
+    """The gains of each RRH's first antenna and, if `given` is complex, the amplitudes [user, subcarrier, antenna]."""
+    if not (isinstance(given, np.ndarray) and given.dtype.kind == "c"):
+        return _gains(given), None
+    if given.ndim not in (3, 4) or not given.size:
+        raise InputError(
+            f"gains has shape {given.shape}; complex amplitudes must be [user, subcarrier, rrh], or "
+            "[user, subcarrier, rrh, antenna], none of them 0"
+        )
+    with np.errstate(over="ignore"):
+        channel = np.array(given.reshape(*given.shape[:2], -1), np.complex64, order="C")
+    _non_negative(np.abs(channel).reshape(given.shape), "gains", " in magnitude")
+    gains, _ = power_gains(channel, channel.shape[2] // given.shape[2])
+    return gains, channel
 
 
 def _gains(given: ArrayLike) -> Floats:

@@ -75,7 +75,8 @@ def export(
     trace: TraceFile,
     file: Annotated[Path, Argument(metavar="FILE", help="What to write: .parquet, .csv, .npz or .mat.")],
     table: Annotated[
-        str | None, Option("--table", metavar="NAME", help="For Parquet and CSV: layers (default), users or channel.")
+        str | None,
+        Option("--table", metavar="NAME", help="For Parquet and CSV: layers (default), users, channel, precoders."),
     ] = None,
     start: Start = None,
     stop: Stop = None,

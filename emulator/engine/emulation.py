@@ -21,6 +21,7 @@ from nodes.rrh import Rrh
 from nodes.runtime.clock import Clock
 from nodes.runtime.counters import Counters
 from nodes.runtime.random_streams import stream
+from nodes.runtime.synchronisation import Synchronisation, has_sync_errors
 from nodes.runtime.timeline import Timeline
 from nodes.ue.phy import UePhy
 from nodes.ue.process import live_as_ue
@@ -36,7 +37,7 @@ _FAILING_MARGIN_DB = -30.0
 class Emulation:
     """One SimPy process for each UE, each RRH and the BBU, in a world of one window.
 
-    `scheduler` must give validated answers.
+    `scheduler` must give validated answers. If it `needs_channel`, its requests always hold the complex estimate.
     """
 
     def __init__(self, world: World, scheduler: Scheduler, socket_pairs: list[SocketPair]) -> None:
@@ -52,9 +53,10 @@ class Emulation:
 
         connections = connections_of(socket_pairs, timeline, scenario.run.seed)
         reporting = reporting_for(scenario, cell, timeline, ttis.start)
+        reporting.reader.tracker.states_channel |= getattr(scheduler, "needs_channel", False)
         demand = Demand(cell, scenario, timeline, world.peak_rates_bps, world.user_streams)
         counters = self._counters_by_tti
-        self._air = Air(cell)
+        self._air = Air(cell, Synchronisation(scenario, ttis.start) if has_sync_errors(cell) else None)
         self._phy = UePhy(cell, scenario, reporting.writer, timeline.ack_ttis, world.user_streams)
         self._rrhs = [Rrh(rrh, scenario, self._air, connections[rrh], counters) for rrh in range(cell.rrhs)]
         self._bbu = Bbu(cell, scenario, timeline, reporting.reader, demand, scheduler, connections, counters)
@@ -76,7 +78,7 @@ class Emulation:
         if tti == self._clock.ttis.start:
             self._attach_users(frame)
 
-        air.begin(frame.amplitudes, self._rrhs_online(tti))
+        air.begin(tti, frame.amplitudes, self._rrhs_online(tti))
         phy.measure(tti, air, frame.present, counters)
         # The processes wake in the order of the clock's phases:
         #   MEASURE    UEs report CSI and feedback through the RRH that they are attached to
@@ -108,6 +110,7 @@ class Emulation:
             packets_done_bits=packets_done_bits,
             packets_lost=decision.packets_lost,
             tally=counters,
+            sync_errors=air.sync_errors,
         )
 
     def set_margins_db(self, margins_db: Floats) -> None:
@@ -126,7 +129,7 @@ class Emulation:
         """Before the run, those who are there report its first channel, so that no queue builds up for want of CSI."""
         start = self._clock.ttis.start
         for tti in range(self._clock.live_ttis.start, start):
-            self._air.begin(first.amplitudes, self._rrhs_online(start))
+            self._air.begin(start, first.amplitudes, self._rrhs_online(start))
             self._phy.measure(tti, self._air, first.present, Counters())
             self._clock.run_through(tti)
             del self._counters_by_tti[tti]

@@ -19,7 +19,7 @@ def check_links_in_flight(scenario: Scenario) -> None:
     cell = cell_of(scenario)
     timeline = Timeline.of(scenario, cell)
     round_trip_ttis = timeline.feedback_ttis - timeline.ack_ttis
-    links = cell.users * cell.subcarriers * cell.rrhs
+    links = cell.users * cell.subcarriers * cell.all_antennas
     if links * round_trip_ttis <= MAX_LINKS_IN_FLIGHT:
         return
     keys = [f"fronthaul.{key}" for key in _DELAY_KEYS if getattr(scenario.fronthaul, key)]
@@ -28,7 +28,7 @@ def check_links_in_flight(scenario: Scenario) -> None:
     most_ttis = MAX_LINKS_IN_FLIGHT // links
     raise InputError(
         f"the fronthaul's round trip is {round_trip_ttis:,} TTIs (from {', '.join(keys)}), and each holds "
-        f"users.count x cell.subcarriers x cell.rrhs = {links:,} links in memory; the product must be at most "
-        f"{MAX_LINKS_IN_FLIGHT:,}. Shorten the round trip to {most_ttis * cell.tti_s:g} s, "
+        f"users.count x cell.subcarriers x cell.rrhs x cell.antennas = {links:,} links in memory; the product must "
+        f"be at most {MAX_LINKS_IN_FLIGHT:,}. Shorten the round trip to {most_ttis * cell.tti_s:g} s, "
         f"or take at most {MAX_LINKS_IN_FLIGHT // round_trip_ttis:,} links"
     )

@@ -42,7 +42,7 @@ def explorer_data(result: RunData) -> dict[str, Any] | None:
         "ways": [SHARING_WORDS[way] for way in SHARING],
         "verdicts": list((words | {Verdict.EMPTY.value: "not sent: the RRH did not get it in time"}).values()),
         "unit": "PRB" if blocks else "Subcarrier",
-        "isByRrh": user.shape[2] > 2,
+        "isByRrh": user.shape[2] > 2 or "rrh_percent" in samples,
         "tti": samples["tti"].tolist(),
         "timeS": result.per_tti["time_s"][np.searchsorted(result.per_tti["tti"], samples["tti"])].round(6).tolist(),
         "places": _whole(samples["positions_m"] * 10),
@@ -51,12 +51,27 @@ def explorer_data(result: RunData) -> dict[str, Any] | None:
         "way": [
             [way_of_sharing(user[t], rrh[t], cancels[t], n) for n in range(user.shape[1])] for t in range(len(user))
         ],
+        "carriers": _carriers(samples),
         "layers": [[_occupied(subcarrier) for subcarrier in tti] for tti in _whole(layers)],
     }
 
 
 def _occupied(layers: list[list[Any]]) -> list[list[Any]]:
     return [[user, *rest] for user, *rest in layers if user >= 0]
+
+
+def _carriers(samples: Columns) -> list[Any] | None:
+    """For each sample, subcarrier and occupied layer, (RRH, percent of the power) of each RRH that carries it."""
+    if "rrh_percent" not in samples:
+        return None
+
+    def of_layer(percent: NDArray[Any]) -> list[list[int]]:
+        return [[rrh, int(percent[rrh])] for rrh in np.flatnonzero(percent).tolist()]
+
+    return [
+        [list(map(of_layer, percents[users >= 0])) for users, percents in zip(*sample, strict=True)]
+        for sample in zip(samples["user"], samples["rrh_percent"], strict=True)
+    ]
 
 
 def _paths(samples: Columns) -> list[Any]:

@@ -55,10 +55,30 @@ def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[st
     """What follows from the figures."""
     yield from _nothing_delivered(summary)
     yield from _no_reuse(summary, scenario)
+    yield from _precoding(summary, scenario)
     if (behaviour := summary.get("scheduler")) and behaviour["first_failure"] and behaviour["on_failure"] != "stop":
         yield (
             f"{WARNING}{summary['allocator']} did not schedule every TTI. The figures include those in which "
             f'scheduler.on_failure = "{behaviour["on_failure"]}" stood in.'
+        )
+
+
+def _precoding(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
+    """What lay idle without precoders, and what the fronthaul could not carry."""
+    sync = scenario.sync
+    if summary["layers_sent"] and not summary["precoded"]:
+        if scenario.cell.antennas > 1:
+            yield (
+                f"{summary['allocator']} gave no precoder, so each RRH sent from its first antenna, and its other "
+                f"{scenario.cell.antennas - 1} lay idle."
+            )
+        if sync.phase_error_deg or sync.time_error_s:
+            yield "sync.phase_error_deg and sync.time_error_s had no effect, as no layer was sent by several RRHs."
+    late = summary["fronthaul"]["allocations_late"]
+    if late and scenario.fronthaul.capacity_bps is not None and (summary["precoded"] or scenario.fronthaul.split):
+        yield (
+            f"{WARNING}{late:,} of the RRHs' shares did not arrive in time, and were not sent. Precoders and payload "
+            "take time on the line; raise fronthaul.capacity_bps or fronthaul.lead_s."
         )
 
 

@@ -22,7 +22,10 @@ class Fingerprint:
 
     def add(self, batch: Batch) -> None:
         """Take in the next TTIs."""
-        self._hash.update(b"".join(chain.from_iterable(zip(*(batch[name] for name in _HASHED), strict=True))))
+        precoders = [b"" if precoder is None else precoder for precoder in batch["allocation.precoder"]]
+        self._hash.update(
+            b"".join(chain.from_iterable(zip(*(batch[name] for name in _HASHED), precoders, strict=True)))
+        )
 
     def __str__(self) -> str:
         return self._hash.hexdigest()[:32]

@@ -96,6 +96,7 @@ class Metrics:
         self.layers_by_sinr = np.zeros(SINR_BINS, np.int64)
         self.events = np.zeros(len(EVENTS), np.int64)
         self.mutual_sic = MutualSic(cell)
+        self.has_precoded = False
         self.bounded_ttis = 0
         self.lower_bound_w = 0.0
         self.fingerprint = Fingerprint()
@@ -154,8 +155,11 @@ class Metrics:
         decoded = stacked("reception.decoded")
         on_air = (user, stacked("on_air.rrh"), stacked("on_air.power_w"), stacked("on_air.cancels"))
         reception = (stacked("reception.cancelled"), decoded, stacked("reception.verdict"))
+        by_rrh = (self.rrh_power_w, self.rrh_sending_ttis)
+        if self._count_precoded_rrhs(batch):
+            by_rrh = (np.zeros(self.cell.rrhs), np.zeros(self.cell.rrhs))  # the layers' labels do not count
         mutual_tried, mutual_worked = counting.count_layers(
-            on_air, reception, counts, self.rrh_power_w, self.rrh_sending_ttis, self.ways, self.verdicts
+            on_air, reception, counts, *by_rrh, self.ways, self.verdicts
         )
         count_sinr(user, stacked("reception.sinr"), self.layers_by_sinr)
         if self.cell.nr:
@@ -166,6 +170,16 @@ class Metrics:
         else:
             sent_bps = float(stacked("on_air.rate_bps").sum())
             self.mutual_sic.add_totals(mutual_tried, mutual_worked, sent_bps, float(decoded_bps.sum()))
+
+    def _count_precoded_rrhs(self, batch: Batch) -> bool:
+        """If any TTI has precoders, add each RRH's parts of the layers to its totals. Returns whether it did."""
+        if all(precoder is None for precoder in batch["allocation.precoder"]):
+            return False
+        self.has_precoded = True
+        powers_w = np.array([on_air.rrh_powers_w(self.cell.rrhs) for on_air in batch["on_air"]])
+        self.rrh_power_w += powers_w.sum(axis=0)
+        self.rrh_sending_ttis += np.count_nonzero(powers_w, axis=0)
+        return True
 
     def _count_users(self, batch: Batch, decoded_bps: Floats, counts: Floats) -> None:
         stacked = batch.stacked

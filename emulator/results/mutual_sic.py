@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.results.record import TtiRecord
+from emulator.results.record import TtiRecord, beams_in
 from emulator.results.statistics import ratio
-from nodes.runtime.beams import beams_of
 from nodes.ue.receiver import Receiver
 from nodes.ue.reception import Reception
 from protocols.request import Cell
@@ -41,7 +40,7 @@ class MutualSic:
         if self._other_receiver is None or not _may_be_mutual(record.on_air.cancels):
             return
         own = record.reception
-        other = self._other_receiver.decode(beams_of(record.gains, record.on_air), record.on_air)
+        other = self._other_receiver.decode(beams_in(record), record.on_air)
         self._other_minus_own.cancelled += _cancelled(other) - _cancelled(own)
         self._other_minus_own.decoded_bps += _decoded_bps(other) - _decoded_bps(own)
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nodes.air import true_beams
+from nodes.runtime.beams import Beams
 from nodes.runtime.counters import Counters
+from nodes.runtime.synchronisation import SyncErrors
 from nodes.ue.reception import Reception
 from protocols.allocation import Allocation
 from protocols.arrays import Amplitudes, Flags, Floats, Ints
@@ -19,8 +22,8 @@ class TtiRecord:
 
     Attributes:
         tti: Its number, from 0.
-        amplitudes: [user, subcarrier, rrh] The true channel, as complex amplitudes.
-        gains: [user, subcarrier, rrh] The same as linear power gains.
+        amplitudes: [user, subcarrier, antenna] The true channel, as complex amplitudes.
+        gains: [user, subcarrier, rrh] The linear power gains of each RRH's first antenna.
         positions_m: [user, xy] From the cell's centre; NaN where unknown or absent.
         present: [user] Whether the user is in the cell.
         packets_bits: For each user, the sizes of the packets that reached the BBU.
@@ -37,6 +40,8 @@ class TtiRecord:
         packets_done_bits: [packet] Their sizes. None in a trace older than format 3, as is the next.
         packets_lost: [user] The packets of which the BBU first dropped a part as it decided this TTI.
         tally: Counts of handovers, fronthaul messages and bytes, named as in the summary.
+        sync_errors: Each RRH's `phase_rad` at the band's centre and its `delay_s`, by which it turns its data. They are
+            not part of `amplitudes`. None without `[sync]` errors.
     """
 
     tti: int
@@ -55,6 +60,7 @@ class TtiRecord:
     packets_done: Ints
     tally: Counters
     blocks: Blocks | None = None
+    sync_errors: SyncErrors | None = None
     packets_done_bits: Ints | None = None
     packets_lost: Ints | None = None
 
@@ -62,3 +68,8 @@ class TtiRecord:
     def offered_bits(self) -> Ints:
         """[user] The packets' bits together."""
         return np.fromiter(map(sum, self.packets_bits), np.int64)
+
+
+def beams_in(record: TtiRecord) -> Beams:
+    """How the layers on the air arrived at the users."""
+    return true_beams(record.request.cell, record.amplitudes, record.gains, record.on_air, record.sync_errors)

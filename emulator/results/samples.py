@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from emulator.results.batch import BLOCK_FIELDS, Batch
 from protocols.allocation import ARRAY_NAMES, NOBODY, sum_by
-from protocols.arrays import Ints
+from protocols.arrays import Bytes, Ints, Precoders
+from protocols.precoders import rrh_shares
 from protocols.request import Cell
 
 _MOST_TTIS = 200
@@ -40,6 +41,10 @@ class _Thinned:
                 self._kept = self._kept[1::2]
                 self._stride *= 2
 
+    def ttis(self) -> set[int]:
+        """Those that it holds now."""
+        return {fields[self._names.index("tti")] for _, fields in self._kept}
+
     def arrays(self, users: int) -> dict[str, NDArray[Any]]:
         """With users numbered as in the whole run."""
         samples = []
@@ -60,6 +65,12 @@ class _Thinned:
         return {name: np.array([sample[name] for sample in samples]) for name in self._names if samples}
 
 
+def _rrh_percent(precoder: Precoders | None, rrh: Ints, rrhs: int) -> Bytes:
+    """[subcarrier, layer, rrh] Each RRH's share of the layer's power, in percent and rounded up."""
+    shares = rrh[..., None] == np.arange(rrhs) if precoder is None else rrh_shares(precoder, rrhs)
+    return np.asarray(np.minimum(np.ceil(100 * shares), 100), np.uint8)
+
+
 class Samples:
     """What a run keeps of its records."""
 
@@ -67,19 +78,35 @@ class Samples:
         self._users = cell.users
         fields = _WHOLE + BLOCK_FIELDS if cell.nr else _WHOLE
         self._whole = _Thinned(fields, _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users))
+        self._rrhs = cell.rrhs
+        self._rrh_percent_by_tti: dict[int, Bytes] = {}
         self._paths = _Thinned(_PATH, _MOST_PLACES // cell.users)
 
     def offer(self, first: int, batch: Batch, users: Ints) -> None:
         """Of the run's records from the `first`, which hold `users`, keep those whose turn has come."""
         self._whole.offer(first, batch, users)
         self._paths.offer(first, batch, users)
+        precoders = batch["allocation.precoder"]
+        if any(precoder is not None for precoder in precoders):
+            kept = self._whole.ttis()
+            self._rrh_percent_by_tti = {
+                tti: percent for tti, percent in self._rrh_percent_by_tti.items() if tti in kept
+            }
+            for tti, precoder, rrh in zip(batch["tti"], precoders, batch["allocation.rrh"], strict=True):
+                if tti in kept:
+                    self._rrh_percent_by_tti[tti] = _rrh_percent(precoder, rrh, self._rrhs)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Each field with the samples along a new first axis; empty if none was kept.
 
-        A layer that has a user and the verdict EMPTY was allocated but never sent.
+        A layer that has a user and the verdict EMPTY was allocated but never sent. If any layer was precoded,
+        `rrh_percent[sample, subcarrier, layer, rrh]` says which RRHs carried it.
         """
         whole = self._whole.arrays(self._users)
+        if self._rrh_percent_by_tti:
+            unprecoded = _rrh_percent(None, whole["rrh"], self._rrhs)
+            by_tti = zip(whole["tti"].tolist(), unprecoded, strict=True)
+            whole["rrh_percent"] = np.array([self._rrh_percent_by_tti.get(tti, percent) for tti, percent in by_tti])
         paths = self._paths.arrays(self._users)
         if not paths:
             return whole

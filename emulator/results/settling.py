@@ -13,6 +13,7 @@ _CHANCE_SIGMAS = 3  # a smaller distance may be chance
 _DRIFT_DB = 0.25  # of the users' mean margin, from a window's first quarter to its last
 _LEAST_SETTLING_TTIS = 200  # a shorter run ends before a drift can show
 _LEAST_WARMUP_TTIS = 1_000
+_TRIAL_TTIS = 20  # a shorter run only tries a set-up
 
 
 def settling_notes(metrics: Metrics) -> Iterator[str]:
@@ -21,7 +22,9 @@ def settling_notes(metrics: Metrics) -> Iterator[str]:
     unit = "blocks" if metrics.cell.nr else "layers"
     sent = int(metrics.rows[f"{unit}_sent"].sum())
     failed = int(metrics.rows[f"{unit}_failed"].sum())
-    if target is None or abs(failed - target * sent) <= _CHANCE_SIGMAS * math.sqrt(target * (1 - target) * sent):
+    if target is None or metrics.ttis < _TRIAL_TTIS:
+        return
+    if abs(failed - target * sent) <= _CHANCE_SIGMAS * math.sqrt(target * (1 - target) * sent):
         return
     is_too_high = failed > _FAR_FACTOR * target * sent
     is_too_low = failed < target * sent / _FAR_FACTOR

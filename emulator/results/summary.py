@@ -55,7 +55,9 @@ def summarise(
         "users": cell.users,
         "subcarriers": cell.subcarriers,
         "rrhs": cell.rrhs,
+        "antennas": cell.antennas,
         "layers": cell.layers,
+        "precoded": metrics.has_precoded,
         "full_buffer": bool(metrics.full_buffer.any()),
         "mean_power_w": ratio(total["power_w"], ttis),
         **_power(metrics),
@@ -201,10 +203,12 @@ def _events(metrics: Metrics) -> dict[str, Any]:
     events = dict(zip(EVENTS, metrics.events.tolist(), strict=True))
     duration_s = metrics.ttis * metrics.cell.tti_s
     del events["packets_lost"], events["csi_reports"]
+    ways = ["uplink", "downlink", "payload"]
+    if metrics.world.scenario.fronthaul.split is None:
+        del events[f"{ways.pop()}_bytes"]
     return {
         "handovers": events.pop("handovers"),
         "ping_pongs": events.pop("ping_pongs"),
         "rrhs_clipped": events.pop("rrhs_clipped"),
-        "fronthaul": events
-        | {f"{way}_bps": ratio(8 * events[f"{way}_bytes"], duration_s) for way in ("uplink", "downlink")},
+        "fronthaul": events | {f"{way}_bps": ratio(8 * events[f"{way}_bytes"], duration_s) for way in ways},
     }

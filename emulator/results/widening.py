@@ -27,7 +27,7 @@ _OF_REQUEST = (
     *("gains", "rates_bps", "margin_db", "gain_error", "csi_age_s"),
     *("queued_bits", "acked_bits", "failed_bits", "serving_rrh"),
     *("head_of_line_s", "delay_budget_s", "mean_delivered_bps"),
-    *("harq_prbs", "harq_free", "harq_bits", "wideband_cqi", "subband_cqi", "cqi_power_w"),
+    *("channel", "beam_index", "harq_prbs", "harq_free", "harq_bits", "wideband_cqi", "subband_cqi", "cqi_power_w"),
 )
 
 

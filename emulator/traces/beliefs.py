@@ -15,12 +15,15 @@ from emulator.engine.emulation import connections_of
 from emulator.results.record import TtiRecord
 from emulator.world.world import Frame, World, cell_of
 from nodes.air import Air
+from nodes.bbu.csi.belief import rule_out_rrhs
 from nodes.bbu.csi.kinds import reporting_for
 from nodes.bbu.uplinks import Uplinks
 from nodes.fronthaul.grants import Transmission, shares_for
+from nodes.fronthaul.precoded_grants import PrecodedShares
 from nodes.rrh import Rrh
 from nodes.runtime.clock import DECIDE, Clock, Process
 from nodes.runtime.counters import Counters
+from nodes.runtime.synchronisation import Synchronisation, has_sync_errors
 from nodes.runtime.timeline import Timeline
 from nodes.ue.phy import UePhy
 from nodes.ue.process import live_as_ue
@@ -58,7 +61,8 @@ class _CsiPath:
         connections = connections_of(socket_pairs, timeline, scenario.run.seed)
         writer, self._reports = reporting_for(scenario, cell, timeline, ttis.start, always_rsrp)
         self._shares = shares_for(cell)
-        self._air = Air(cell)
+        self._precoded_shares = PrecodedShares(cell)
+        self._air = Air(cell, Synchronisation(scenario, ttis.start) if has_sync_errors(cell) else None)
         self._phy = UePhy(cell, scenario, writer, timeline.ack_ttis, world.user_streams)
         self._rrhs = [
             Rrh(rrh, scenario, self._air, each, self._counters_by_tti) for rrh, each in enumerate(connections)
@@ -81,16 +85,21 @@ class _CsiPath:
                 return
             self._report(tti, tti, record)
             if record:  # feedback shares the uplinks with the reports, and may delay them
-                sent = Transmission(record.on_air, record.blocks.tags() if record.blocks else None)
-                self._air.shares = list(map(bytes, self._shares.split(sent)))
+                self._put_on_air(record)
             self._phy.receive(tti, self._air, Counters())
             del self._frames_ahead[tti]
             if record:
                 yield self._records_ahead.pop(tti), self._requests.pop(tti)
 
+    def _put_on_air(self, record: TtiRecord) -> None:
+        sent = Transmission(record.on_air, record.blocks.tags() if record.blocks else None)
+        self._air.has_precoders = record.on_air.precoder is not None
+        writer = self._precoded_shares if self._air.has_precoders else self._shares
+        self._air.shares = [bytes(share) for share in writer.split(sent)]
+
     def _report(self, tti: int, channels_tti: int, record: TtiRecord | None) -> None:
         frame = self._frame(channels_tti)
-        self._air.begin(frame.amplitudes, [rrh.is_online(channels_tti) for rrh in self._rrhs])
+        self._air.begin(channels_tti, frame.amplitudes, [rrh.is_online(channels_tti) for rrh in self._rrhs])
         self._phy.measure(tti, self._air, frame.present, Counters())
         if record:
             self._phy.attachment.serving_rrh[:] = record.serving_rrh
@@ -115,12 +124,13 @@ class _CsiPath:
 
     def _request_again(self, recorded: Request) -> Request:
         tracker = self._reports.tracker
+        tracker.states_channel = recorded.channel is not None
         belief = tracker.believe(recorded.tti, recorded.margin_db)
-        belief.gains[:, :, ~recorded.rrh_up] = 0
-        belief.gain_error[:, ~recorded.rrh_up] = 0
+        rule_out_rrhs(belief, ~recorded.rrh_up)
         request = replace(
             recorded,
             gains=belief.gains,
+            channel=belief.channel if tracker.states_channel else None,
             gain_error=belief.gain_error,
             csi_age_s=belief.age_s,
             serving_rrh=tracker.serving_rrh.copy(),

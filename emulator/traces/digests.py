@@ -25,7 +25,10 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 divided by the golden ratio
 def channel_digest(amplitudes: Amplitudes, gains: Floats, positions_m: Floats) -> bytes:
     """Of the links' shapes over the band, of their mean gains, and of the users' places."""
     mean_gains = _mean_gains(gains)
-    return _digest(amplitudes / np.sqrt(mean_gains), np.log(mean_gains), np.nan_to_num(positions_m))
+    antennas = amplitudes.shape[2] // gains.shape[2]
+    return _digest(
+        amplitudes / np.sqrt(mean_gains).repeat(antennas, axis=2), np.log(mean_gains), np.nan_to_num(positions_m)
+    )
 
 
 def belief_digest(request: Request) -> bytes:

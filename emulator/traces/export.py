@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +17,7 @@ from emulator.traces.messages import arrays_of
 from emulator.traces.reader import TraceReader
 from emulator.world.world import World
 from nodes.ue.reception import Verdict
-from protocols.allocation import NOBODY
+from protocols.allocation import NOBODY, precoder_of
 from scenarios.errors import InputError, shown, suggest
 
 _ROWS_A_PART = 2**16
@@ -56,7 +55,14 @@ def export(trace: TraceReader, span: range, path: Path, table: str | None, overw
         _write_parquet(path, _in_parts(tables))
     else:
         clock = {"tti_s": np.array(trace.scenario.run.tti_s), "start_s": np.array(trace.world.start_s)}
-        _write_arrays(path, first, records, {"user_ids": ids, **clock})
+        _write_arrays(path, first, records, {"user_ids": ids, **clock}, _is_precoded(trace, span))
+
+
+def _is_precoded(trace: TraceReader, span: range) -> bool:
+    """The run's summary says so. A trace that has lost its end is read through."""
+    if trace.summary is not None:
+        return bool(trace.summary.get("precoded"))
+    return any(record.allocation.precoder is not None for record in trace.whole_records(span, with_beliefs=False))
 
 
 def _with_channels(records: Iterator[TtiRecord], trace: TraceReader) -> Iterator[TtiRecord]:
@@ -83,6 +89,26 @@ def _layers(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
     }
 
 
+def _precoders(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
+    """A row for each antenna that sends a layer."""
+    cell = record.request.cell
+    precoder = precoder_of(record.allocation, cell.rrhs, cell.antennas)
+    subcarrier, layer, antenna = np.nonzero(precoder)
+    user = record.allocation.user[subcarrier, layer]
+    weights = precoder[subcarrier, layer, antenna]
+    return {
+        **_when(record, len(subcarrier)),
+        "subcarrier": subcarrier,
+        "layer": layer,
+        "user": user,
+        "id": ids[user],
+        "rrh": antenna // cell.antennas,
+        "antenna": antenna % cell.antennas,
+        "real": weights.real,
+        "imag": weights.imag,
+    }
+
+
 def _users(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
     request = record.request
     x_m, y_m = record.positions_m.T
@@ -102,9 +128,12 @@ def _users(record: TtiRecord, ids: NDArray[np.str_]) -> Columns:
 
 
 def _channel(record: TtiRecord, _: NDArray[np.str_]) -> Columns:
-    user, subcarrier, rrh = np.indices(record.amplitudes.shape).reshape(3, -1)
+    user, subcarrier, antenna = np.indices(record.amplitudes.shape).reshape(3, -1)
+    antennas = record.request.cell.antennas
     amplitudes = record.amplitudes.ravel()
-    places = {"user": user, "subcarrier": subcarrier, "rrh": rrh}
+    places = {"user": user, "subcarrier": subcarrier, "rrh": antenna // antennas}
+    if antennas > 1:
+        places["antenna"] = antenna % antennas
     return {"tti": np.full(len(user), record.tti), **places, "real": amplitudes.real, "imag": amplitudes.imag}
 
 
@@ -112,6 +141,7 @@ TABLES: dict[str, Callable[[TtiRecord, NDArray[np.str_]], Columns]] = {
     "layers": _layers,
     "users": _users,
     "channel": _channel,
+    "precoders": _precoders,
 }
 
 
@@ -145,23 +175,38 @@ def _write_parquet(path: Path, parts: Iterator[Columns]) -> None:
             writer.write_table(table)
 
 
-def _write_arrays(path: Path, first: TtiRecord, records: Iterable[TtiRecord], constants: Columns) -> None:
+def _write_arrays(
+    path: Path, first: TtiRecord, records: Iterable[TtiRecord], constants: Columns, is_precoded: bool
+) -> None:
     """Each array is spooled to a file of its own, since the formats want one array after another."""
-    names = ["tti", "offered_bits", *("h" if n == "amplitudes" else n.replace(".", "_") for n in arrays_of(first))]
     with replacing(path) as draft, ExitStack() as stack:
-        spools = [stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for _ in names]
-        values: list[NDArray[Any]] = []
+        last = _arrays_to_export(first, is_precoded)
+        spools = {name: stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for name in last}
         ttis = 0
         for record in records:
-            values = [np.array(record.tti, np.int64), record.offered_bits, *arrays_of(record).values()]
-            ttis = ttis + 1
-            for spool, value in zip(spools, values, strict=True):
-                spool.write(value.tobytes())
-        arrays: Columns = {"h_axes": np.array("tti,user,subcarrier,rrh"), **constants}
-        for name, spool, value in zip(names, spools, values, strict=True):
+            last = _arrays_to_export(record, is_precoded)
+            ttis += 1
+            for name, spool in spools.items():
+                spool.write(last[name].tobytes())
+        axes = "tti,user,subcarrier,rrh" + (",tx_antenna" if first.request.cell.antennas > 1 else "")
+        arrays: Columns = {"h_axes": np.array(axes), **constants}
+        for name, spool in spools.items():
             spool.flush()
-            arrays[name] = np.memmap(spool, value.dtype, "r", shape=(ttis, *value.shape))
+            arrays[name] = np.memmap(spool, last[name].dtype, "r", shape=(ttis, *last[name].shape))
         (_save_mat if path.suffix.lower() == ".mat" else _save_npz)(draft, arrays)
+
+
+def _arrays_to_export(record: TtiRecord, is_precoded: bool) -> Columns:
+    """If the run `is_precoded`, every TTI gets precoders, also one that had none."""
+    cell = record.request.cell
+    arrays: Columns = {"tti": np.array(record.tti, np.int64), "offered_bits": record.offered_bits}
+    arrays |= {name.replace(".", "_"): values for name, values in arrays_of(record).items()}
+    amplitudes = arrays.pop("amplitudes")
+    arrays["h"] = amplitudes.reshape(*record.gains.shape, cell.antennas) if cell.antennas > 1 else amplitudes
+    if is_precoded:
+        arrays["allocation_precoder"] = precoder_of(record.allocation, cell.rrhs, cell.antennas)
+        arrays["on_air_precoder"] = precoder_of(record.on_air, cell.rrhs, cell.antennas)
+    return arrays
 
 
 def _save_npz(path: Path, arrays: Columns) -> None:

@@ -47,6 +47,8 @@ def lean_message(record: TtiRecord, full: Message) -> Message:
     """From the record's full message."""
     request = record.request
     kept = {name: value for name, value in full.items() if name not in _LEFT_OUT}
+    if request.channel is not None:
+        kept["request.channel"] = True  # only that it was there
     if request.harq_power_w is not None:
         kept["closed_prbs"] = np.flatnonzero(np.einsum("unr->n", request.gains) == 0).tolist()
     return {
@@ -108,7 +110,7 @@ class Regenerator:
         self._misfits: dict[int, str | None] = {}  # by a window's first TTI
 
     def read(self, message: Message, reader: TtiReader) -> tuple[TtiRecord, list[int]]:
-        """As `reader.read`. The request's `gains` and `gain_error` are NaN until `with_beliefs` has seen it."""
+        """As `reader.read`. The request's belief about the channel is NaN until `with_beliefs` has seen it."""
         tti = message["tti"]
         cell = reader.cell
         if (window := self._recorded.window_of(tti)) is None:
@@ -122,6 +124,8 @@ class Regenerator:
         full["reception.user_rates_bps"] = np.zeros(cell.users).tobytes()
         record, backlog_bits = reader.read(full)
         record.request.gains = np.broadcast_to(np.nan, record.gains.shape)
+        if record.request.channel is not None:
+            record.request.channel = np.broadcast_to(np.complex64(np.nan), record.amplitudes.shape)
 
         match = Match.EXACT
         if self._world is None:
@@ -150,7 +154,9 @@ class Regenerator:
                 if record.tti == next_tti:
                     next_tti += 1
                 if self._is_the_belief(record.request, again, is_unbroken=next_tti > record.tti):
-                    record.request = replace(record.request, gains=again.gains, gain_error=again.gain_error)
+                    record.request = replace(
+                        record.request, gains=again.gains, gain_error=again.gain_error, channel=again.channel
+                    )
                 elif not any("belief cannot" in problem for problem in self._problems):
                     self._problems.append(
                         f"the BBU's belief cannot be worked out again in TTI {record.tti}; it is NaN where so"
@@ -276,7 +282,7 @@ def _inflated(deflated: bytes) -> Message:
 
 
 def _no_frame(cell: Cell) -> Frame:
-    amplitudes = np.full((cell.users, cell.subcarriers, cell.rrhs), complex(np.nan, np.nan), np.complex64)
+    amplitudes = np.full((cell.users, cell.subcarriers, cell.all_antennas), complex(np.nan, np.nan), np.complex64)
     return Frame(amplitudes, np.full((cell.users, 2), np.nan), np.zeros(cell.users, np.bool_), ())
 
 

@@ -17,6 +17,7 @@ from nodes.bbu.validation import validated
 from nodes.runtime.compiled import compiled
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.gains import power_gains
+from nodes.runtime.synchronisation import SyncErrors
 from nodes.runtime.timeline import Timeline, least_lead_ns
 from nodes.ue.reception import Reception, Verdict
 from protocols.allocation import NOBODY, Allocation, cancels_type
@@ -36,10 +37,11 @@ Message = dict[str, Any]
 _USER = ("users",)
 _LAYER = ("subcarriers", "layers")
 _LINK = ("users", "subcarriers", "rrhs")
+_ANTENNA = ("users", "subcarriers", "antennas")  # the last are those of all RRHs
 _ALLOCATION = {"user": "<i8", "rrh": "<i8", "power_w": "<f8", "rate_bps": "<f8", "cancels": "|b1"}
 # Each array of a `tti` message, named by its path in a TtiRecord, with its NumPy type and its axes.
 ARRAYS: dict[str, tuple[str, tuple[str, ...]]] = {
-    "amplitudes": ("<c8", _LINK),
+    "amplitudes": ("<c8", _ANTENNA),
     "positions_m": ("<f8", ("users", "xy")),
     "present": ("|b1", _USER),
     "serving_rrh": ("<i8", _USER),
@@ -80,6 +82,14 @@ _CQI_ARRAYS = {
     "request.subband_cqi": ("|u1", ("users", "subbands", "rrhs")),
     "request.cqi_power_w": ("<f8", ("users", "rrhs")),
 }
+# These are there only in the TTIs that have them.
+_OPTIONAL_ARRAYS = {
+    "request.channel": ("<c8", _ANTENNA),
+    "request.beam_index": ("|u1", ("users", "rrhs")),
+    **{f"{part}.precoder": ("<c16", (*_LAYER, "antennas")) for part in ("allocation", "on_air")},
+    **{f"sync_errors.{name}": ("<f8", ("rrhs",)) for name in SyncErrors._fields},
+}
+_OPTIONAL_SAME_AS = {"request.channel": "amplitudes", "on_air.precoder": "allocation.precoder"}  # then sent as true
 # An array is left out where it equals its source. That of "request.gains" is the true power gains,
 # and it is narrowed to 32 bits where that loses nothing.
 _SAME_AS = {f"on_air.{name}": f"allocation.{name}" for name in _ALLOCATION} | {"request.serving_rrh": "serving_rrh"}
@@ -141,7 +151,7 @@ def read_world(run: Message, origin: str) -> World:
         start_s=float(run.get("start_s", 0)),
     )
     lengths = {len(names) for names in (world.user_ids, world.user_groups, world.user_streams)}
-    if run["sizes"] != _sizes(cell) or lengths != {cell.users}:
+    if {"antennas": cell.rrhs, **run["sizes"]} != _sizes(cell) or lengths != {cell.users}:
         raise ValueError("its sizes are not its scenario's")
     is_in_order = all(a.ttis.stop <= b.all_ttis.start for a, b in pairwise(world.windows))
     if not (world.windows and is_in_order and world.measured_ttis <= MAX_TTIS and math.isfinite(world.start_s)):
@@ -179,6 +189,9 @@ def tti_message(record: TtiRecord, backlog_bits: Ints) -> Message:
     for name, source in _SAME_AS.items():
         if message[name] == message[source]:
             del message[name]
+    for name, values in _optional_arrays_of(record).items():
+        is_the_same = name in _OPTIONAL_SAME_AS and np.array_equal(values, attrgetter(_OPTIONAL_SAME_AS[name])(record))
+        message[name] = True if is_the_same else np.ascontiguousarray(values).data
     message["tti"] = record.tti
     message["backlog_bits"] = backlog_bits.tolist()
     message["lower_bound_w"] = record.allocation.lower_bound_w
@@ -216,12 +229,17 @@ class TtiReader:
             "on_air": {},
             "reception": {},
             "blocks": {},
+            "sync_errors": {},
         }
         for name, part, field, dtype, shape in self._layout:
-            if name in message or name != "request.gains":
+            if name in _OPTIONAL_ARRAYS:
+                if (encoded := message.get(name)) is not None:
+                    encoded = message[_OPTIONAL_SAME_AS[name]] if encoded is True else encoded
+                    parts[part][field] = _array(encoded, name, dtype, shape)
+            elif name in message or name != "request.gains":
                 encoded = message[name if name in message else _SAME_AS[name]]
                 parts[part][field] = _array(encoded, name, dtype, shape)
-        gains, _ = power_gains(parts[""]["amplitudes"])
+        gains, _ = power_gains(parts[""]["amplitudes"], cell.antennas)
         parts[""]["gains"] = gains
         parts["request"].setdefault("gains", gains)
         done_bits = message.get("packets_done_bits")
@@ -236,6 +254,7 @@ class TtiReader:
             packets_done=np.array(message["packets_done"], np.int64).reshape(-1, 2),
             packets_done_bits=None if done_bits is None else np.array(done_bits, np.int64).reshape(-1),
             tally=Counters(*(_count(message["tally"].get(name, 0)) for name in _COUNTER_FIELDS)),
+            sync_errors=SyncErrors(**parts["sync_errors"]) if parts["sync_errors"] else None,
             **parts[""],
         )
         backlog_bits = list(message["backlog_bits"])
@@ -260,8 +279,17 @@ class TtiReader:
 
 def arrays_of(record: TtiRecord) -> dict[str, NDArray[Any]]:
     """Every array that a trace holds of a TTI, by its path in the record."""
-    arrays = {name: attrgetter(name)(record) for name in _arrays(record.request.cell)}
-    return {name: values for name, values in arrays.items() if values is not None}
+    arrays = {name: attrgetter(name)(record) for name in _arrays(record.request.cell) if name not in _OPTIONAL_ARRAYS}
+    return {name: values for name, values in arrays.items() if values is not None} | _optional_arrays_of(record)
+
+
+def _optional_arrays_of(record: TtiRecord) -> dict[str, NDArray[Any]]:
+    arrays = {}
+    for name in _OPTIONAL_ARRAYS:
+        part, _, field = name.partition(".")
+        if (values := getattr(getattr(record, part), field, None)) is not None:
+            arrays[name] = values
+    return arrays
 
 
 def _arrays(cell: Cell) -> dict[str, tuple[str, tuple[str, ...]]]:
@@ -269,6 +297,7 @@ def _arrays(cell: Cell) -> dict[str, tuple[str, tuple[str, ...]]]:
     return _all_arrays(cell.nr is not None, cell.cqi_subbands > 0) | {
         "allocation.cancels": cancels,
         "on_air.cancels": cancels,
+        **_OPTIONAL_ARRAYS,
     }
 
 
@@ -278,7 +307,7 @@ def _all_arrays(has_nr: bool, has_cqi: bool) -> dict[str, tuple[str, tuple[str, 
 
 @cache
 def _small_arrays(has_nr: bool, has_cqi: bool) -> tuple[list[str], Callable[[TtiRecord], Any]]:
-    names = [name for name, (_, axes) in _all_arrays(has_nr, has_cqi).items() if axes != _LINK]
+    names = [name for name, (_, axes) in _all_arrays(has_nr, has_cqi).items() if axes not in (_LINK, _ANTENNA)]
     return names, attrgetter(*names)
 
 
@@ -287,6 +316,7 @@ def _sizes(cell: Cell) -> dict[str, int]:
         "users": cell.users,
         "subcarriers": cell.subcarriers,
         "rrhs": cell.rrhs,
+        "antennas": cell.all_antennas,
         "layers": cell.layers,
         "xy": 2,
         "causes": len(DROP_CAUSES),

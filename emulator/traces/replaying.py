@@ -40,6 +40,7 @@ _OPEN_SECTIONS = (
     "nr.",
     "receiver.",
     "scheduler.",
+    "sync.",
 )
 _GRID_KEYS = ("link.model", "nr.subcarrier_spacing_hz")
 _OPEN_KEYS = (

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.results.record import TtiRecord
+from emulator.results.record import TtiRecord, beams_in
 from emulator.traces.digests import CHANNEL_ROUNDING
 from emulator.world.world import Window, World
 from nodes.fronthaul.grants import Transmission
-from nodes.runtime.beams import Beams, beams_of
+from nodes.runtime.gains import power_gains
 from nodes.ue.decoders import Decoder, decoder_for
 from nodes.ue.reception import Reception
-from protocols.allocation import ARRAY_NAMES, NOBODY, arrays_of
-from protocols.arrays import Flags
+from protocols.allocation import ARRAY_NAMES, NOBODY, Allocation, arrays_of, precoder_of
+from protocols.arrays import Flags, Precoders
 from protocols.nr import Blocks
+from protocols.request import Cell
 
 _ROUNDING = 1e-9  # another processor may round the last digit otherwise
 _ROUNDED_SINR = 1e-2  # in a deep fade, a small change of the amplitude is a large share of the SINR
@@ -55,7 +56,7 @@ class SecondPass:
         if record.tti == self._next_tti:
             self._next_tti += 1
             sent = Transmission(record.on_air, record.blocks.tags() if record.blocks else None)
-            again, blocks = self._decoder.decode(record.tti, _beams(record), sent)
+            again, blocks = self._decoder.decode(record.tti, beams_in(record), sent)
         else:
             again = self.decode(record)
             blocks = record.blocks
@@ -73,19 +74,16 @@ class SecondPass:
     def decode(self, record: TtiRecord) -> Reception:
         """The same for a record on its own, with no checks."""
         self._enter_window(record)
-        return self._decoder.decode_again(record.tti, _beams(record), record.on_air, record.blocks)
+        return self._decoder.decode_again(record.tti, beams_in(record), record.on_air, record.blocks)
 
     def _allow_for_rounding(self, record: TtiRecord, again: Reception) -> Reception:
         """The recorded reception, but for the outcomes that differ and stay so however the channel is nudged."""
         is_firm = _outcomes_differ(record.reception, again)
         if not is_firm.any():
             return record.reception
-        sizes = np.sqrt(record.gains)
-        nudge = CHANNEL_ROUNDING * np.sqrt(record.gains.mean(axis=1, keepdims=True))
         chance = np.random.default_rng(0)
         for _ in range(_NUDGES):
-            nudged = replace(record, gains=(sizes + nudge * chance.standard_normal(sizes.shape)) ** 2)
-            is_firm &= ~_outcomes_differ(self.decode(nudged), again)
+            is_firm &= ~_outcomes_differ(self.decode(_nudged(record, chance)), again)
             if not is_firm.any():
                 self._next_tti = -1  # a tipped cancellation changes what the user keeps of this attempt
                 return record.reception
@@ -103,8 +101,15 @@ class SecondPass:
             self._decoder = decoder_for(record.request.cell, own.scenario.run.seed, own.user_streams)
 
 
-def _beams(record: TtiRecord) -> Beams:
-    return beams_of(record.gains, record.on_air)
+def _nudged(record: TtiRecord, chance: np.random.Generator) -> TtiRecord:
+    """With a channel that is off by as much as rounding may make it."""
+    amplitudes = record.amplitudes
+    nudge = CHANNEL_ROUNDING * np.sqrt((abs(amplitudes) ** 2).mean(axis=1, keepdims=True))
+    in_phase, quadrature = chance.standard_normal((2, *amplitudes.shape))
+    quadrature[amplitudes.imag == 0] = 0  # a link that does not fade stays real
+    amplitudes = (amplitudes + nudge * (in_phase + 1j * quadrature)).astype(np.complex64)
+    gains, _ = power_gains(amplitudes, record.request.cell.antennas)
+    return replace(record, amplitudes=amplitudes, gains=gains)
 
 
 def _outcomes_differ(one: Reception, other: Reception) -> Flags:
@@ -116,6 +121,10 @@ def _differs(old: NDArray[Any], new: NDArray[Any], rounding: float = _ROUNDING) 
     return ~np.isclose(old, new, rtol=rounding, atol=0) if new.dtype == np.float64 and differs.any() else differs
 
 
+def _antenna_amplitudes(allocation: Allocation, cell: Cell) -> Precoders:
+    return np.asarray(np.sqrt(allocation.power_w)[..., None] * precoder_of(allocation, cell.rrhs, cell.antennas))
+
+
 def _checks(record: TtiRecord, again: Reception, blocks: Blocks | None, kept_rounding: float) -> Iterator[_Check]:
     is_sent = record.on_air.user != NOBODY
     cell = record.request.cell
@@ -124,8 +133,12 @@ def _checks(record: TtiRecord, again: Reception, blocks: Blocks | None, kept_rou
         differs = _differs(kept, blocks.kept_sinr, kept_rounding)
         yield _Check("blocks.kept_sinr", kept, blocks.kept_sinr, "earlier attempts give", differs)
     for name, sent, given in zip(ARRAY_NAMES, arrays_of(record.on_air), arrays_of(record.allocation), strict=True):
-        if name != "power_w" or not record.tally.rrhs_clipped:
+        if name != "power_w" or not (record.tally.rrhs_clipped or record.on_air.precoder is not None):
             yield _Check(f"on_air.{name}", sent, given, "the allocation has", is_sent & (sent != given))
+    if record.on_air.precoder is not None and not record.tally.rrhs_clipped:
+        sent, given = (_antenna_amplitudes(allocation, cell) for allocation in (record.on_air, record.allocation))
+        differs = (sent != 0) & ~np.isclose(sent, given, rtol=_ROUNDING, atol=0)  # an RRH may have missed its grant
+        yield _Check("on_air.precoder times the root of its power", sent, given, "the allocation has", differs)
     if record.blocks and (mcs := record.allocation.mcs) is not None:
         yield _Check("blocks.mcs", record.blocks.mcs, mcs, "the allocation has", is_sent & (record.blocks.mcs != mcs))
     for name in (*_OUTCOMES, "sinr", "user_rates_bps"):

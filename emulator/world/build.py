@@ -105,7 +105,7 @@ def _from_models(scenario: Scenario) -> _Stage:
             return _along(scenario, layout, own, movement.motions(first_tti, own))
         if network:
             return dropped_network_scenes(scenario, network, first_tti)
-        return dropped_scenes(scenario, layout.rrh_positions_m, first_tti)
+        return dropped_scenes(scenario, layout, first_tti)
 
     return _Stage(scenario, list(map(str, users)), windows, layout.rrh_positions_m, notes, scenes)
 
@@ -133,7 +133,7 @@ def _from_mobility_trace(scenario: Scenario, file: str) -> _Stage:
 def _along(scenario: Scenario, layout: Layout, users: Sequence[int], motions: Iterator[Motion]) -> Iterator[Scene]:
     if is_network(scenario):
         return network_scenes(scenario, layout, users, motions)
-    return moving_scenes(scenario, layout.rrh_positions_m, users, motions)
+    return moving_scenes(scenario, layout, users, motions)
 
 
 def _from_channel_log(scenario: Scenario) -> _Stage:
@@ -190,10 +190,13 @@ def _frames(scenes: Iterator[Scene], packets: _Packets) -> Iterator[Frame]:
 def _resolved(scenario: Scenario, windows: Sequence[Window], sizes: dict[str, Any]) -> Scenario:
     warmup = {"run.warmup_ttis": windows[0].warmup_ttis} if scenario.run.windows else {}
     scenario = load_scenario(scenario, {"run.ttis": len(windows[0].ttis), **warmup, **sizes})
-    shape = (scenario.users.count, scenario.cell.subcarriers, scenario.cell.rrhs)
-    if math.prod(shape) > MAX_LINKS:
+    cell = scenario.cell
+    shape = {"users.count": scenario.users.count, "cell.subcarriers": cell.subcarriers, "cell.rrhs": cell.rrhs}
+    if cell.antennas > 1:
+        shape["cell.antennas"] = cell.antennas
+    if (links := math.prod(shape.values())) > MAX_LINKS:
         raise InputError(
-            f"users.count x cell.subcarriers x cell.rrhs is {' x '.join(map(str, shape))} = {math.prod(shape):,}; "
+            f"{' x '.join(shape)} is {' x '.join(map(str, shape.values()))} = {links:,}; "
             f"it must be at most {MAX_LINKS:,}"
         )
     return scenario

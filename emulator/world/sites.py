@@ -18,7 +18,7 @@ from scenarios.schema import Scenario
 if TYPE_CHECKING:
     from emulator.readers.mobility.tracks import Tracks
 
-_EAST_DEG = 90.0  # in the rings, toward a neighbouring site
+EAST_DEG = 90.0  # in the rings, toward a neighbouring site
 _USUAL_HEIGHTS_M = {"log-distance": 25.0, "uma": 25.0, "umi": 10.0, "rma": 35.0, "office": 3.0, "office-mixed": 3.0}
 _BOX = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
 _MOST_KEEP_OUT = 0.4  # of the distance between sites: users can still pass between them
@@ -126,7 +126,7 @@ def azimuths_deg(cell: CellSettings) -> Floats:
     """[rrh] Clockwise from north; NaN for an isotropic antenna. It opens no file."""
     azimuths = []
     for site in _site_settings(cell):
-        first_deg = _EAST_DEG if site.azimuth_deg is None else site.azimuth_deg
+        first_deg = EAST_DEG if site.azimuth_deg is None else site.azimuth_deg
         sectors = site.sector_count(cell)
         azimuths += [(first_deg + 360 * sector / sectors) % 360 for sector in range(sectors)] or [np.nan]
     return np.array(azimuths)

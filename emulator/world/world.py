@@ -24,7 +24,7 @@ class Frame(NamedTuple):
     """The world in one TTI.
 
     Attributes:
-        amplitudes: [user, subcarrier, rrh] The true channel.
+        amplitudes: [user, subcarrier, antenna] The true channel.
         positions_m: [user, xy] From the cell's centre; NaN where unknown or absent.
         present: [user] Whether it is in the cell.
         packets_bits: For each user, the sizes of the packets that reach the BBU.
@@ -136,6 +136,11 @@ def cell_of(scenario: Scenario, user_groups: Sequence[str] = ()) -> Cell:
         layers=cell.layers or usual_layers(scenario.allocator.name, cell.rrhs),
         max_power_w=one_each(max_power_w, cell.rrhs, "cell.max_power_w", "RRH"),
         tti_s=scenario.run.tti_s,
+        antennas=cell.antennas,
+        faded_rrhs=_faded_rrhs(scenario),
+        phase_error_deg=scenario.sync.phase_error_deg,
+        time_error_s=scenario.sync.time_error_s,
+        frequency_error_hz=scenario.sync.frequency_error_hz,
         receiver=receiver.model,
         cqi_subband_subcarriers=_cqi_subband_subcarriers(scenario),
         snr_gap_db=receiver.snr_gap_db,
@@ -151,6 +156,13 @@ def cell_of(scenario: Scenario, user_groups: Sequence[str] = ()) -> Cell:
     gap_db, top_bits = shannon_fit(link)
     top_bps_hz = top_bits * link.data_re / (shannon.subcarrier_hz * shannon.tti_s)
     return replace(shannon, nr=link, snr_gap_db=gap_db, max_efficiency_bps_hz=top_bps_hz)
+
+
+def _faded_rrhs(scenario: Scenario) -> int:
+    """0 if every link has a phase."""
+    channel = scenario.channel
+    leaves_links_out = channel.profile != "none" and 0 < (channel.faded_rrhs or 0) < scenario.cell.rrhs
+    return channel.faded_rrhs or 0 if leaves_links_out and channel.file is None else 0
 
 
 def _cqi_subband_subcarriers(scenario: Scenario) -> int:

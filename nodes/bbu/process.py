@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.bbu.csi.belief import Belief
+from nodes.bbu.csi.belief import Belief, rule_out_rrhs
 from nodes.bbu.csi.readers import ReportReader
 from nodes.bbu.delivered_rates import DeliveredRates
 from nodes.bbu.demand import Demand
+from nodes.bbu.downlinks import Downlinks
 from nodes.bbu.olla import Olla
 from nodes.bbu.queue_segments import QueueCounts
 from nodes.bbu.queues import Packets, Queues
@@ -19,14 +20,12 @@ from nodes.bbu.sending.harq import BlockSender
 from nodes.bbu.sending.sender import Sender
 from nodes.bbu.sending.shannon import LayerSender
 from nodes.bbu.uplinks import Uplinks
-from nodes.fronthaul.grants import Transmission, shares_for
 from nodes.fronthaul.link import Connection
 from nodes.runtime.clock import DECIDE, Clock, Process
 from nodes.runtime.counters import DROP_CAUSES, Counters
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import Allocation
 from protocols.arrays import Flags, Ints
-from protocols.fronthaul import HEAD
 from protocols.request import Cell, Request, Scheduler
 from scenarios.schema import Scenario
 
@@ -67,10 +66,9 @@ class Bbu:
         self._reports = reports
         self._demand = demand
         self._scheduler = scheduler
-        self._connections = connections
         self._counters_by_tti = counters_by_tti
         self._uplinks = Uplinks(connections, cell, scenario.fronthaul.silence_ttis, reports.report_bytes)
-        self._shares = shares_for(cell)
+        self._downlinks = Downlinks(connections, cell, scenario.fronthaul)
         self._was_present = [False] * cell.users
         self._delay_budget_s = np.maximum(demand.budgets.budget_s, cell.tti_s)
         self._delivered_rates = DeliveredRates(cell)
@@ -106,7 +104,7 @@ class Bbu:
             request, allocation.user, prepared.new_bps, self.queues, packets_bits
         )
         self._sender.transmit(tti, prepared)
-        self._send_shares(now_ns, tti, prepared.transmission)
+        self._downlinks.send(now_ns, tti, prepared.transmission, self._counters_by_tti[tti])
         return Decision(request, allocation, dropped_bits, counts.packets_lost, packets_bits)
 
     def _sender_for_link(self) -> Sender:
@@ -133,14 +131,14 @@ class Bbu:
     ) -> Request:
         rrh_up = np.array(is_up)
         if not all(is_up):
-            belief.gains[:, :, ~rrh_up] = 0
-            belief.gain_error[:, ~rrh_up] = 0
+            rule_out_rrhs(belief, ~rrh_up)
         queued_bits = self._demand.queued_bits(counts.waiting_bits, present)
         self._counters_by_tti[tti].packets_lost = self._demand.count_of_targets(counts.packets_lost)
         request = Request(
             cell=self._cell,
             tti=tti,
             gains=belief.gains,
+            channel=belief.channel if len(belief.channel) else None,
             rates_bps=self._demand.rates_bps(tti, self.queues, queued_bits, counts.failed_bits, free_subcarriers),
             margin_db=belief.margin_db,
             gain_error=belief.gain_error,
@@ -157,12 +155,3 @@ class Bbu:
         self._reports.add_to(request)
         self._sender.add_to(request)
         return request
-
-    def _send_shares(self, now_ns: int, tti: int, transmission: Transmission) -> None:
-        counters = self._counters_by_tti[tti]
-        head = HEAD.pack(tti, 0)
-        for connection, share in zip(self._connections, self._shares.split(transmission), strict=True):
-            if not connection.downlink.send(now_ns, head + share):
-                counters.messages_lost += 1
-            counters.downlink_bytes += len(head) + len(share)
-        counters.messages += len(self._connections)

@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from nodes.bbu.precoder_checks import check_precoder
 from nodes.runtime.compiled import compiled_phase
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Floats, Ints
@@ -43,6 +44,8 @@ def validated(answer: object, cell: Cell, is_ours: bool = False) -> Allocation:
         given.user, given.rrh, given.power_w, given.rate_bps, given.cancels, cell.users, cell.rrhs
     )
     if fault == _NO_FAULT:
+        if given.precoder is not None:
+            check_precoder(given, cell)
         return given
     name, rule = _RULES[fault]
     rule = rule.format(last_user=cell.users - 1, last_rrh=cell.rrhs - 1, other_layers=cell.layers - 1)

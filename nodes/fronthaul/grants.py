@@ -13,7 +13,7 @@ from protocols.fronthaul import grant_type
 from protocols.nr import TAGS, Tags, no_tags
 from protocols.request import Cell
 
-_ROUNDING = 1 + 1e-9
+CAP_ROUNDING = 1 + 1e-9
 
 
 class Transmission(NamedTuple):
@@ -117,7 +117,7 @@ def _read_grants(grants: Records, sizes_bytes: Ints, caps_w: Floats, arrays: Arr
         for index in range(start, end):
             total_w += grants[index]["power_w"]
         scale = 1.0
-        if total_w > caps_w[rrh] * _ROUNDING:
+        if total_w > caps_w[rrh] * CAP_ROUNDING:
             scale = caps_w[rrh] / total_w
             rrhs_clipped += 1
         for index in range(start, end):

@@ -25,11 +25,11 @@ class Link:
         self._free_at_ns = -(2**63)
         self._arrivals_ns: deque[int] = deque()
 
-    def send(self, now_ns: int, message: bytes) -> bool:
-        """Send a message. False if it is lost."""
+    def send(self, now_ns: int, message: bytes, payload_bytes: int = 0) -> bool:
+        """Send a message, which holds the line as if it had `payload_bytes` more. False if it is lost."""
         arrival_ns: int | None = now_ns + self._quality.latency_ns
         if not self._is_a_plain_delay:
-            arrival_ns = self._arrival_ns(now_ns, len(message))
+            arrival_ns = self._arrival_ns(now_ns, len(message) + payload_bytes)
         if arrival_ns is None:
             return False
         send(self._sender, message)
@@ -47,6 +47,10 @@ class Link:
             raise LinkError(
                 "a fronthaul socket lost a message; the machine may be out of memory, so run it again"
             ) from None
+
+    def earliest_arrival_ns(self, now_ns: int, size_bytes: int) -> int:
+        """When a message of this size would arrive if it met no jitter."""
+        return max(self._free_at_ns, now_ns) + self._quality.sending_ns(size_bytes) + self._quality.latency_ns
 
     def _arrival_ns(self, now_ns: int, size_bytes: int) -> int | None:
         """None if the message is lost on the line, or dropped from a full queue."""

@@ -3,9 +3,12 @@
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from nodes.nr.link import curves_of
-from nodes.runtime.beams import beams_of
+from nodes.runtime.beams import Beams, Paths, beams_of, precoded_beams
 from nodes.runtime.compiled import compiled_step
+from nodes.runtime.synchronisation import expected_coherence
 from protocols.allocation import Allocation
 from protocols.arrays import Floats, Ints
 from protocols.request import Cell, Request
@@ -15,14 +18,15 @@ class LinkBelief(NamedTuple):
     """The channel and the receivers, as the BBU believes them to be.
 
     Attributes:
-        gains, beam: The `Beams` of an allocation. The gains are lowered by each user's margin.
+        gains, beam, is_wideband: The `Beams` of an allocation. The gains are lowered by each user's margin.
         margin: [user] Linear.
-        gain_error: [user, beam] As in a `Request`.
+        gain_error: [user, subcarrier, beam] As in a `Request`. Wideband beams have just one subcarrier here.
         residue: The share that stays of a cancelled layer: SIC's own residue, and the estimation error.
     """
 
     gains: Floats
     beam: Ints
+    is_wideband: bool
     margin: Floats
     gain_error: Floats
     noise_w: float
@@ -47,12 +51,33 @@ class McsTable(NamedTuple):
 def belief_of(request: Request, allocation: Allocation) -> LinkBelief:
     """For planning the layers of this allocation."""
     cell = request.cell
-    beams = beams_of(request.gains, allocation)
     margin = 10 ** (request.margin_db / 10)
+    if allocation.precoder is None:
+        beams = beams_of(request.gains, allocation)
+        gain_error = request.gain_error[:, None]
+    else:
+        beams, gain_error = _believed_precoded_beams(request, allocation, margin)
     error = float(cell.estimation_error)
-    return LinkBelief(
-        beams.gains, beams.beam, margin, request.gain_error, cell.noise_w, cell.sic_residue + error, error
+    return LinkBelief(*beams, margin, gain_error, cell.noise_w, cell.sic_residue + error, error)
+
+
+def _believed_precoded_beams(request: Request, allocation: Allocation, margin: Floats) -> tuple[Beams, Floats]:
+    """Their mean gains over the RRHs' phase and time errors, and what the CSI's error may add to those."""
+    cell = request.cell
+    channel = request.channel
+    coherence = expected_coherence(cell)
+    if channel is None:  # the scheduler did not ask for the phases, so it cannot have aligned them
+        channel = np.sqrt(request.gains * margin[:, None, None]).astype(np.complex64).repeat(cell.antennas, axis=2)
+        coherence = np.zeros(cell.subcarriers)
+    paths = Paths(
+        amplitudes=channel,
+        has_phase=np.ones((cell.users, cell.rrhs), np.bool_),
+        turns=np.ones((cell.subcarriers, cell.rrhs), np.complex128),
+        coherence=coherence,
+        added_gains=request.gain_error,
     )
+    beams, gain_error = precoded_beams(paths, allocation)
+    return beams._replace(gains=beams.gains / margin[:, None, None]), gain_error
 
 
 @cache
@@ -72,5 +97,5 @@ def interference_gain(belief: LinkBelief, user: int, n: int, layer: int, wanted:
     beam = belief.beam[n, layer]
     gain: float = belief.gains[user, n, beam] * belief.margin[user]
     if beam != belief.beam[n, wanted]:
-        gain += belief.gain_error[user, beam]
+        gain += belief.gain_error[user, 0 if belief.is_wideband else n, beam]
     return gain

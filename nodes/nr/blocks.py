@@ -83,7 +83,7 @@ def _cancelling_turns(layers: Layers, is_new: Flags, belief: LinkBelief) -> Byte
     """Strongest first, by each beam's mean gain over the band, so that fading does not split a block."""
     prbs, depth = layers.user.shape
     turn = np.zeros((prbs, depth, depth), np.uint8)
-    band_gains = np.full(belief.gain_error.shape, _UNKNOWN)
+    band_gains = np.full((len(belief.margin), belief.gains.shape[2]), _UNKNOWN)
     for n in range(prbs):
         for own in range(depth):
             for this_turn in range(1, layers.cancels[n, own] + 1):
@@ -92,7 +92,7 @@ def _cancelling_turns(layers: Layers, is_new: Flags, belief: LinkBelief) -> Byte
                 for layer in range(depth):
                     if layer == own or turn[n, own, layer] or not is_new[n, layer]:
                         continue
-                    gain = _band_gain(belief, layers.user[n, own], belief.beam[n, layer], band_gains)
+                    gain = _band_gain(belief, layers.user[n, own], n, belief.beam[n, layer], band_gains)
                     if layers.power_w[n, layer] * gain > most_w:
                         strongest = layer
                         most_w = layers.power_w[n, layer] * gain
@@ -102,13 +102,18 @@ def _cancelling_turns(layers: Layers, is_new: Flags, belief: LinkBelief) -> Byte
 
 
 @compiled_step
-def _band_gain(belief: LinkBelief, user: int, beam: int, known: Floats) -> float:
-    """The mean gain to expect over the band. `known[user, beam]` keeps it for the next call."""
+def _band_gain(belief: LinkBelief, user: int, n: int, beam: int, known: Floats) -> float:
+    """The mean gain to expect over the band. `known[user, beam]` keeps it for the next call.
+
+    A precoded beam lies on PRB n alone, so it counts by its gain there.
+    """
+    if not belief.is_wideband:
+        return float(belief.gains[user, n, beam] * belief.margin[user] + belief.gain_error[user, n, beam])
     if known[user, beam] == _UNKNOWN:
         prbs = belief.gains.shape[1]
         total = 0.0
         for prb in range(prbs):
             total += belief.gains[user, prb, beam]
         is_reported = total > 0
-        known[user, beam] = total * belief.margin[user] / prbs if is_reported else belief.gain_error[user, beam]
+        known[user, beam] = total * belief.margin[user] / prbs if is_reported else belief.gain_error[user, 0, beam]
     return float(known[user, beam])

@@ -16,6 +16,7 @@ class Counters:
         messages_lost: Fronthaul messages lost on the link or dropped from its queue.
         allocations_late: Shares that reached their RRH after their TTI, and were not sent.
         rrhs_clipped: RRHs that scaled their share down to their power cap.
+        payload_bytes: The part of `downlink_bytes` that is users' data, with `fronthaul.split`.
     """
 
     handovers: int = 0
@@ -28,3 +29,4 @@ class Counters:
     ping_pongs: int = 0
     packets_lost: int = 0
     csi_reports: int = 0
+    payload_bytes: int = 0

@@ -11,13 +11,33 @@ from protocols.arrays import Amplitudes, Floats
 _SIDE_BY_SIDE = 8
 
 
-def power_gains(amplitudes: Amplitudes) -> tuple[Floats, Floats]:
-    """The gains [user, subcarrier, rrh], and their mean over the band [user, rrh]."""
-    users, _, rrhs = amplitudes.shape
-    gains = np.empty(amplitudes.shape)
+def power_gains(amplitudes: Amplitudes, antennas: int = 1) -> tuple[Floats, Floats]:
+    """The first antennas' gains [user, subcarrier, rrh], and the mean gains [user, rrh] over band and antennas."""
+    users, subcarriers, all_antennas = amplitudes.shape
+    rrhs = all_antennas // antennas
+    gains = np.empty((users, subcarriers, rrhs))
     mean_gains = np.empty((users, rrhs))
-    _square(amplitudes, gains, mean_gains)
+    if antennas == 1:
+        _square(amplitudes, gains, mean_gains)
+    else:
+        _square_arrays(amplitudes, antennas, gains, mean_gains)
     return gains, mean_gains
+
+
+@compiled
+def _square_arrays(amplitudes: Amplitudes, antennas: int, gains: Floats, mean_gains: Floats) -> None:
+    users, subcarriers, rrhs = gains.shape
+    antenna_gains = np.empty(rrhs * antennas)
+    for user in range(users):
+        totals = np.zeros(rrhs * antennas)
+        for n in range(subcarriers):
+            for antenna, amplitude in enumerate(amplitudes[user, n]):
+                antenna_gains[antenna] = np.float64(amplitude.real) ** 2 + np.float64(amplitude.imag) ** 2
+                totals[antenna] += antenna_gains[antenna]
+            for rrh in range(rrhs):
+                gains[user, n, rrh] = antenna_gains[rrh * antennas]
+        for rrh in range(rrhs):
+            mean_gains[user, rrh] = totals[rrh * antennas : (rrh + 1) * antennas].mean() / subcarriers
 
 
 @compiled

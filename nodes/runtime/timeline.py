@@ -70,6 +70,9 @@ class Timeline:
         links = _link_qualities(scenario, cell.rrhs)
         report_bytes = csi_layout_of(scenario, cell).report_bytes
         lead_ns = least_lead_ns(links, cell, _GRANTS_A_SUBCARRIER)
+        if fronthaul.capacity_bps is not None and (fronthaul.split or cell.antennas > 1):
+            # The size of payload and precoders is the scheduler's choice. A line that keeps up needs at most a TTI.
+            lead_ns = max(lead_ns, *(link.longest_ns(0) + tti_ns for link in links))
         if fronthaul.lead_s is not None:
             lead_ns = to_ns(fronthaul.lead_s)
         elif lead_ns > 2 * MAX_DELAY_TTIS * tti_ns:
@@ -128,9 +131,16 @@ def csi_layout_of(scenario: Scenario, cell: Cell) -> CsiLayout | CqiLayout:
     """The layout of the scenario's CSI reports."""
     csi = scenario.csi
     if csi.report == "cqi":
-        return CqiLayout(cell.cqi_subbands, cell.rrhs, csi.strongest_rrhs, csi.report_rest)
+        return CqiLayout(cell.cqi_subbands, cell.rrhs, csi.strongest_rrhs, csi.report_rest, cell.antennas)
     return CsiLayout(
-        cell.subcarriers, cell.rrhs, csi.subband_subcarriers, csi.strongest_rrhs, csi.bits, csi.report_rest
+        cell.subcarriers,
+        cell.rrhs,
+        csi.subband_subcarriers,
+        csi.strongest_rrhs,
+        csi.bits,
+        csi.report_rest,
+        cell.antennas,
+        is_sounded=csi.report == "pilots",
     )
 
 

@@ -7,7 +7,8 @@ formula). Each user in turn:
 2. tries them, strongest first. One that decodes is gone from all its PRBs, and one that does not stays;
 3. decodes its own blocks, adding the SINRs of their earlier attempts.
 
-A block's strength is its power on the PRB, times its beam's gain summed over the whole band.
+A block's strength is its power on the PRB, times its beam's gain summed over the whole band. A precoded beam has
+only its gain on that PRB.
 """
 
 from collections.abc import Sequence
@@ -160,7 +161,7 @@ def _list_targets(
                 is_new = layers.user[n, layer] != NOBODY and tags[ATTEMPT, n, layer] == 0
                 if layer == own or not is_new or _is_listed(block_on[n, layer], targets[first_on_prb:count]):
                     continue
-                strength_w = layers.power_w[n, layer] * _band_gain(beams.gains, user, beams.beam[n, layer], band_gains)
+                strength_w = layers.power_w[n, layer] * _band_gain(beams, user, n, beams.beam[n, layer], band_gains)
                 if strength_w > target["strength_w"]:
                     target["strength_w"] = strength_w
                     target["block"] = block_on[n, layer]
@@ -181,8 +182,11 @@ def _is_listed(block: int, targets: Records) -> bool:
 
 
 @compiled_step
-def _band_gain(gains: Floats, user: int, beam: int, known: Floats) -> float:
+def _band_gain(beams: Beams, user: int, n: int, beam: int, known: Floats) -> float:
     """A beam's gain at a user, summed over the band. `known[beam]` keeps it for the next call."""
+    gains = beams.gains
+    if not beams.is_wideband:
+        return float(gains[user, n, beam])
     if known[beam] == _UNKNOWN:
         known[beam] = 0
         for prb in range(gains.shape[1]):

@@ -1,64 +1,58 @@
-"""What the UEs measure of the pilots, for their CSI reports."""
+"""How the channel is measured for the CSI reports: by the UEs from downlink pilots, or by uplink sounding."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from nodes.air import Air
 from nodes.fronthaul.reports.measurement import Measurement
-from nodes.runtime.compiled import compiled
+from nodes.ue.attachment import Attachment
 from nodes.ue.estimation import EstimationNoise
-from protocols.arrays import Amplitudes, Flags, Floats, Ints
+from nodes.ue.links import Links, choose_links
+from nodes.ue.sounding import PilotSounder
+from protocols.arrays import Flags, Ints
+from protocols.csi import NO_ERRORS
 from protocols.request import Cell
 from scenarios.schema import Scenario
 
 
+class Meter(Protocol):
+    """Measures for all users at once."""
+
+    def measure(self, air: Air, due: Ints | slice, attachment: Attachment, is_online: Flags) -> Measurement:
+        """For the users that `due` selects."""
+
+
+def meter_for(cell: Cell, scenario: Scenario, links: int, user_streams: Sequence[int]) -> Meter:
+    """By `csi.report`. A report holds `links` RRHs."""
+    kind = PilotSounder if scenario.csi.report == "pilots" else ChannelMeter
+    return kind(cell, scenario, links, user_streams)
+
+
 class ChannelMeter:
-    """Each UE estimates its `links` strongest RRHs, with the noise of `csi.snr_db`."""
+    """Each UE estimates its strongest RRHs, with the noise of `csi.snr_db`."""
 
     def __init__(self, cell: Cell, scenario: Scenario, links: int, user_streams: Sequence[int]) -> None:
         snr_db = scenario.csi.snr_db
+        self._cell = cell
+        self._links = links
         self._noise = 0.0 if snr_db is None else 10 ** (-snr_db / 10)
         self._estimation = EstimationNoise(scenario.run.seed, user_streams)
-        self._links = links
-        self._leaves_rrhs_out = links < cell.rrhs
         self._users = np.arange(cell.users)
         self._every_rrh = np.tile(np.arange(cell.rrhs), (cell.users, 1))
+        self._noise_of_each = np.full(cell.users, self._noise)
         self._no_rest = np.zeros(cell.users)
 
-    def measure(self, air: Air, due: Ints | slice, all_rsrp: Floats, is_online: Flags) -> Measurement:
-        """For the users that `due` selects. They rank the RRHs that are online by `all_rsrp[user, rrh]`."""
+    def measure(self, air: Air, due: Ints | slice, attachment: Attachment, is_online: Flags) -> Measurement:
         users = self._users[due]
-        mean_gains = air.mean_gains[due]
-        rsrp = all_rsrp[due]
-        if self._leaves_rrhs_out:
-            ranking = np.argsort(-rsrp * is_online, axis=1, kind="stable")
-            rrhs = np.sort(ranking[:, : self._links], axis=1)
-            amplitudes = _gather(air.amplitudes, users, rrhs)
-            total_gain = mean_gains.sum(axis=1)
-            reports = np.arange(len(users))[:, None]
-            mean_gains = mean_gains[reports, rrhs]
-            rsrp = rsrp[reports, rrhs]
-            rest_gain = np.maximum(total_gain - mean_gains.sum(axis=1), 0)
+        rsrp = attachment.rsrp[due]
+        if self._links < self._cell.rrhs:
+            links = choose_links(air.pilots, users, rsrp, air.mean_gains[due], is_online, self._links)
         else:
-            rrhs = self._every_rrh[due]
-            amplitudes = air.amplitudes[due]
-            rest_gain = self._no_rest
+            links = Links(self._every_rrh[due], air.pilots[due], rsrp, air.mean_gains[due], self._no_rest)
+        amplitudes = links.amplitudes
         if self._noise:
+            mean_gains = links.mean_gains.repeat(self._cell.antennas, axis=1)
             amplitudes = self._estimation.add(users, amplitudes, mean_gains, self._noise)
-        return Measurement(users, amplitudes, rrhs, rsrp, rest_gain, self._noise)
-
-
-@compiled
-def _gather(amplitudes: Amplitudes, users: Ints, rrhs: Ints) -> Amplitudes:
-    """[report, subcarrier, link] The amplitudes of each user's `rrhs[report, link]`."""
-    reports, links = rrhs.shape
-    subcarriers = amplitudes.shape[1]
-    kept = np.empty((reports, subcarriers, links), np.complex64)
-    for report in range(reports):
-        own = amplitudes[users[report]]
-        for link in range(links):
-            rrh = np.uint64(rrhs[report, link])  # an unsigned index needs no check for a negative one
-            for n in range(subcarriers):
-                kept[report, n, link] = own[n, rrh]
-    return kept
+        return Measurement(users, amplitudes, links.rrhs, links.rsrp, links.rest_gain, self._noise_of_each, NO_ERRORS)

@@ -12,7 +12,7 @@ from nodes.fronthaul.reports.measurement import ReportWriter
 from nodes.runtime.counters import Counters
 from nodes.ue.attachment import Attachment
 from nodes.ue.decoders import decoder_for
-from nodes.ue.measuring import ChannelMeter
+from nodes.ue.measuring import meter_for
 from nodes.ue.reception import Reception
 from protocols.allocation import Allocation
 from protocols.arrays import Bytes, Flags, Ints
@@ -53,7 +53,7 @@ class UePhy:
         self, cell: Cell, scenario: Scenario, writer: ReportWriter, ack_ttis: int, user_streams: Sequence[int]
     ) -> None:
         self.attachment = Attachment(cell, scenario)
-        self._meter = ChannelMeter(cell, scenario, writer.links, user_streams)
+        self._meter = meter_for(cell, scenario, writer.links, user_streams)
         self._writer = writer
         self._decoder = decoder_for(cell, scenario.run.seed, user_streams)
         self._period_ttis = scenario.csi.period_ttis
@@ -80,7 +80,7 @@ class UePhy:
             self.has_report = is_due.tolist()
             (due,) = is_due.nonzero()
         if any(self.has_report):
-            self._writer.encode(self._meter.measure(air, due, self.attachment.rsrp, is_online), self._report_rows)
+            self._writer.encode(self._meter.measure(air, due, self.attachment, is_online), self._report_rows)
 
     def receive(self, tti: int, air: Air, counters: Counters) -> Received:
         """Decode what is on the air, and queue the feedback on it."""

@@ -65,7 +65,7 @@ class RemoteScheduler:
         hello = {"type": "hello", "version": messages.VERSION, "cell": messages.cell_fields(cell), **introduction}
         self._pack = messages.packer()
         self._hello = self._pack(hello)
-        self._limit_bytes = 2**20 + 128 * cell.subcarriers * cell.layers
+        self._limit_bytes = 2**20 + (128 + 24 * cell.all_antennas) * cell.subcarriers * cell.layers
         self.name = "external"
         self.wants: frozenset[str] | None = None
         self.late_answers = self.stray_answers = self.restarts = self._refusals = self._misses = 0

@@ -16,7 +16,7 @@ from protocols.errors import ProtocolError, brief
 from protocols.form import more_layers
 from protocols.nr import MAX_PRBS, NrLink
 from protocols.request import Cell, Request
-from protocols.weights import WEIGHTS, checked_weights
+from protocols.weights import FOR_WEIGHTS_ONLY, WEIGHTS, checked_weights
 
 VERSION = 1
 
@@ -28,6 +28,7 @@ _INDEX = np.dtype("<i4")
 _FLAG = np.dtype("u1")
 _REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "gains": (_FLOAT, ("users", "subcarriers", "rrhs")),
+    "channel": (np.dtype("<c8"), ("users", "subcarriers", "all_antennas")),
     "rates_bps": (_FLOAT, ("users",)),
     "margin_db": (_FLOAT, ("users",)),
     "gain_error": (_FLOAT, ("users", "rrhs")),
@@ -48,8 +49,10 @@ _REQUEST_ARRAYS: dict[str, tuple[np.dtype[Any], tuple[str, ...]]] = {
     "harq_bits": (_INT, ("users",)),
     "wideband_cqi": (_FLAG, ("users", "rrhs")),
     "subband_cqi": (_FLAG, ("users", "cqi_subbands", "rrhs")),
+    "beam_index": (_FLAG, ("users", "rrhs")),
     "cqi_power_w": (_FLOAT, ("users", "rrhs")),
 }
+PLUG_INS_ARRAYS = frozenset(_REQUEST_ARRAYS).difference(FOR_WEIGHTS_ONLY)  # what a function gets in process
 _OPTIONAL = tuple(field.name for field in fields(Request) if field.default is None)
 _ANSWER_ARRAYS: dict[str, tuple[np.dtype[Any], type]] = {
     "user": (_INDEX, np.int64),
@@ -59,12 +62,15 @@ _ANSWER_ARRAYS: dict[str, tuple[np.dtype[Any], type]] = {
     "cancels": (_FLAG, np.bool_),
     "mcs": (_INDEX, np.int64),
 }
-_MOST = {"users": 2**16, "subcarriers": 2**16, "rrhs": 2**10, "layers": MAX_LAYERS}
+_MOST = {"users": 2**16, "subcarriers": 2**16, "rrhs": 2**10, "layers": MAX_LAYERS, "antennas": 2**8}
 _MOST_LINKS = 2**25
 _MOST_FIELDS = 2**12
 _UNREADABLE = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 # What an older emulator does not send.
-_CELL_DEFAULTS = {"estimation_error": 0.0, "cqi_subband_subcarriers": 0, "average_ttis": 100}
+_CELL_DEFAULTS = {
+    **dict.fromkeys(("estimation_error", "phase_error_deg", "time_error_s", "frequency_error_hz"), 0.0),
+    **{"cqi_subband_subcarriers": 0, "average_ttis": 100, "antennas": 1, "faded_rrhs": 0},
+}
 
 
 def packer() -> Callable[[Mapping[str, Any]], bytes]:
@@ -142,8 +148,9 @@ def read_cell(hello: Message) -> Cell:
     given = hello.get("cell")
     if not isinstance(given, dict):
         raise ProtocolError(f"cell is {brief(given)}; it must be a map")
+    given = _CELL_DEFAULTS | given
     sizes = {name: whole_number(given, name) for name in _MOST}
-    links = sizes["users"] * sizes["subcarriers"] * sizes["rrhs"]
+    links = sizes["users"] * sizes["subcarriers"] * sizes["rrhs"] * sizes["antennas"]
     if any(not 1 <= sizes[name] <= most for name, most in _MOST.items()) or links > _MOST_LINKS:
         raise ProtocolError(f"cell has the sizes {sizes}, which no cell can have")
     caps_w = given.get("max_power_w")
@@ -152,7 +159,6 @@ def read_cell(hello: Message) -> Cell:
         raise ProtocolError(f"cell.max_power_w is {brief(caps_w)}; it must list one number an RRH")
     if not isinstance(receiver, str):
         raise ProtocolError(f"cell.receiver is {brief(receiver)}; it must be text")
-    given = _CELL_DEFAULTS | given
     numbers = {f.name: _number(given.get(f.name), f"cell.{f.name}") for f in fields(Cell) if f.type is float}
     max_power_w = tuple(_number(cap_w, "cell.max_power_w") for cap_w in caps_w)
     values: Message = {
@@ -160,6 +166,7 @@ def read_cell(hello: Message) -> Cell:
         **numbers,
         "layers_are_default": given.get("layers_are_default") is True,
         "cqi_subband_subcarriers": max(whole_number(given, "cqi_subband_subcarriers"), 0),
+        "faded_rrhs": max(whole_number(given, "faded_rrhs"), 0),
         "average_ttis": max(whole_number(given, "average_ttis"), 1),
         "user_groups": _user_groups(given.get("user_groups"), sizes["users"]),
     }
@@ -242,6 +249,8 @@ def allocation_fields(allocation: Allocation, tti: int) -> Message:
     for name, (dtype, _) in _ANSWER_ARRAYS.items():
         if (values := getattr(allocation, name)) is not None:
             message[name] = values.astype(dtype, copy=False).tobytes()
+    if allocation.precoder is not None:
+        message["precoder"] = allocation.precoder.astype("<c16", copy=False).tobytes()
     return message
 
 
@@ -271,7 +280,26 @@ def read_allocation(message: Message, cell: Cell) -> Allocation:
     """The allocation of a message, which is yet to be validated."""
     names = [*ARRAY_NAMES, "mcs"] if cell.nr and message.get("mcs") is not None else ARRAY_NAMES
     arrays: Message = {name: _answer_array(message.get(name), name, cell) for name in names}
+    if message.get("precoder") is not None:
+        arrays["precoder"] = _precoder(message["precoder"], arrays["user"], cell)
     return Allocation(**arrays, lower_bound_w=message.get("lower_bound_w"))
+
+
+def _precoder(given: object, user: NDArray[Any] | list[Any], cell: Cell) -> NDArray[Any]:
+    """From bytes of complex128 or complex64, or from numbers in any nesting: real and imaginary parts in turn."""
+    layers = len(user[0]) if len(user) and isinstance(user[0], list | np.ndarray) else cell.layers
+    shape = (cell.subcarriers, layers, cell.all_antennas)
+    count = math.prod(shape)
+    if type(given) is bytes and len(given) in (8 * count, 16 * count) and count:
+        return np.ndarray(shape, f"<c{len(given) // count}", given)
+    with suppress(ValueError, TypeError, OverflowError):
+        if isinstance(given, list) and (parts := np.array(given, np.float64)).size == 2 * count:
+            return parts.reshape(-1).view(np.complex128).reshape(shape)
+    size = f"has {len(given)} bytes" if type(given) is bytes else f"is {brief(given)}"
+    raise ProtocolError(
+        f"precoder {size}; it must be {16 * count} bytes of complex128, half as many of complex64, or lists of "
+        f"[real, imaginary], over {list(shape)}: [subcarrier, layer, antenna]"
+    )
 
 
 def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[Any]:

@@ -61,7 +61,7 @@ def serve(
     """
     name = name or getattr(schedule, "__name__", "external")
     try:
-        wanted = messages.read_wants(wants)
+        wanted = messages.read_wants(messages.PLUG_INS_ARRAYS if wants is None else wants)
     except ProtocolError as error:
         raise ValueError(str(error)) from None
     with suppress(KeyboardInterrupt):

@@ -14,6 +14,7 @@ from emulator.engine.emulation import Emulation
 from emulator.engine.scheduling import startup
 from emulator.results.metrics import Metrics
 from nodes.air import Air
+from nodes.bbu.downlinks import Downlinks
 from nodes.bbu.process import Bbu
 from nodes.bbu.queues import Queues
 from nodes.bbu.sending.harq import BlockSender
@@ -58,7 +59,7 @@ REST = "SimPy and the nodes' processes"
 STAGES = {
     "channel and traffic": [(Emulation, "_frame"), (Air, "begin")],
     "UEs: CSI": [(UePhy, "measure")],
-    "wire": [(Link, "send"), (Link, "receive"), (Bbu, "_send_shares")],
+    "wire": [(Link, "send"), (Link, "receive"), (Downlinks, "send")],
     "BBU: CSI and queues": [
         (Bbu, "_hear_rrhs"),
         (Queues, "time_out"),

@@ -60,7 +60,7 @@ class Scheduling:
             self._connection.close()
             plugin = self._connection.enter_context(closing(Plugin(self._choice.plugin, self._cell_of(window))))
             self.name = plugin.name
-            self._supervisor.watch(plugin, f"the plug-in {plugin.name}")
+            self._supervisor.watch(plugin, f"the plug-in {plugin.name}", needs_channel=True)
         else:
             remote = self._connect(window)
             settings = window.scenario.scheduler
@@ -71,7 +71,8 @@ class Scheduling:
                 waits = 1
             self.name = remote.name
             outside = Outside(remote, self._cell_of(window), wait_s, waits)
-            self._supervisor.watch(outside, f"the scheduler at {remote.endpoint}")
+            needs_channel = "channel" in (remote.wants or ())
+            self._supervisor.watch(outside, f"the scheduler at {remote.endpoint}", needs_channel)
 
     def warm_up(self, scenario: Scenario) -> Scheduler:
         """Stands in while the cell's code is compiled, so that `schedule` meets each TTI once."""

@@ -59,11 +59,13 @@ class Supervisor:
         self._round_trips = Counter[int]()
         self._first_failure: str | None = None
         self._wishes = 0
+        self.needs_channel = False
 
-    def watch(self, scheduler: Scheduler, title: str) -> None:
+    def watch(self, scheduler: Scheduler, title: str, needs_channel: bool) -> None:
         """Ask this one from now on. The counts carry on."""
         self._scheduler = scheduler
         self._title = title
+        self.needs_channel = needs_channel
         self._last = None
         self._substitute = built_in(self._scenario) if self._policy == "fallback" else silence
 

@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from emulator.readers.channels.axes import (
+    ARRANGED,
     PARTS,
     PATH,
+    TX_ANTENNA,
+    Picks,
     arranged_slabs,
     has_parts_first,
     how_to_name,
@@ -31,6 +34,8 @@ from emulator.readers.channels.log import (
     Blocks,
     ChannelLog,
     Conversion,
+    antennas_to_read,
+    check_antennas,
     check_sizes,
     state_the_unit,
     survey,
@@ -65,6 +70,17 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, s
     has_phase = array.is_complex or PARTS in axes
     if array.is_complex and PARTS in axes:
         raise InputError(f"{where} is complex already; take {PARTS} out of channel.axes")
+    antennas = antennas_to_read(settings, scenario)
+    naming = f"name their axis {TX_ANTENNA} in channel.axes"
+    check_antennas(where, antennas, size_of.get(TX_ANTENNA, 1), has_phase, naming)
+    kept: Picks = picks
+    if antennas > 1:
+        if index := picks.pop(TX_ANTENNA):
+            raise InputError(
+                f"{where}: channel.pick.{TX_ANTENNA} is {index}, but cell.antennas takes the first {antennas}; "
+                "take one of the two away"
+            )
+        kept = {**picks, TX_ANTENNA: slice(antennas)}
     delays = None
     if PATH in axes or settings.delays:
         if not has_phase or PATH not in axes:
@@ -77,12 +93,15 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, s
     cell = scenario.cell
     band_hz = occupied_bandwidth_hz(scenario)
     sizes = tuple(size_of.get(axis, cell.subcarriers if delays and axis == "subcarrier" else 1) for axis in AXES)
+    samples, users, subcarriers, rrhs = sizes
+    if antennas > 1:
+        sizes += (antennas,)
     check_sizes(f"{where}, read as [{', '.join(axes)}],", sizes, "check channel.axes, or save a part of it")
 
     def blocks(first_sample: int) -> Blocks:
-        slabs = arranged_slabs(array, axes, picks, first_sample)
+        slabs = arranged_slabs(array, axes, kept, first_sample)
         if delays:
-            slabs = delays.responses(slabs, picks, first_sample, cell.subcarriers, band_hz)
+            slabs = delays.responses(slabs, kept, first_sample, cell.subcarriers, band_hz)
         return _blocks(path, name, slabs, first_sample, conversion)
 
     strength, warnings = survey(where, blocks(0), sizes, unit, has_phase, settings)
@@ -93,6 +112,8 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, s
     details += [
         f"{axis} {at} of {size_of[axis]} (channel.pick.{axis})" for axis, at in picks.items() if size_of[axis] > 1
     ]
+    if 1 < antennas < size_of[TX_ANTENNA]:
+        details.append(f"the first {antennas} of {size_of[TX_ANTENNA]} transmit antennas (cell.antennas)")
     if delays:
         details.append(f"its paths summed with the delays in {shown(delays.name)} over {band_hz / 1e6:g} MHz")
     if period_s:
@@ -103,7 +124,6 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, s
         f"{path.name}: {contents.format} variable {shown(name)}, read as [{', '.join(axes)}] "
         f"by {axes_source}, {', '.join(details)}; {strength}."
     )
-    samples, users, subcarriers, rrhs = sizes
     ids = [str(user) for user in range(users)]
     return ChannelLog(
         samples=samples,
@@ -153,9 +173,10 @@ def _variable(path: Path, contents: Contents, stated: str | None, with_delays: C
         labelled = [name for name in (*arrays, *refused) if f"{name}_axes" in contents.texts]
         labelled = [name for name in labelled if name in refused or arrays[name].is_complex] or labelled
         own = [name for name in _OWN_VARIABLES if name in refused or _follows_convention(contents, name)]
+        own_with_antennas = [name for name in arrays if _has_own_antennas(contents, name)]
         # Vectors and scalars beside a channel are its parameters.
         tables = [name for name, array in arrays.items() if sum(size > 1 for size in array.shape) > 1]
-        names = labelled or own or list(with_delays) or tables or list(refused)[:1] or list(arrays)
+        names = labelled or own or list(with_delays) or own_with_antennas or tables or list(refused)[:1] or list(arrays)
     if len(names) == 1 and names[0] in refused:
         raise InputError(f"{path}: {shown(names[0])} {refused[names[0]]}")
     if len(names) == 1:
@@ -177,16 +198,25 @@ def _follows_convention(contents: Contents, name: str) -> bool:
     return len(array.shape) == len(AXES) and array.is_complex == _OWN_VARIABLES.get(name)
 
 
+def _has_own_antennas(contents: Contents, name: str) -> bool:
+    """The convention's `h` may have the transmit antennas as a further, last axis."""
+    array = contents.arrays[name]
+    return contents.format == "NPZ" and name == "h" and array.is_complex and len(array.shape) == len(ARRANGED)
+
+
 def _axes(
     where: str, contents: Contents, name: str, settings: ChannelSettings, form: PathForm | None
 ) -> tuple[list[str], str, list[str]]:
     """The axes, on whose word, and any warning."""
     array = contents.arrays[name]
     has_delays = bool(form or settings.delays)
+    convention = None
+    if _follows_convention(contents, name) or _has_own_antennas(contents, name):
+        convention = ",".join(ARRANGED[: len(array.shape)])
     words = {
         "channel.axes": settings.axes,
         "the file's own label": contents.texts.get(f"{name}_axes"),
-        "nomaran's convention": ",".join(AXES) if _follows_convention(contents, name) else None,
+        "nomaran's convention": convention,
     }
     for source, text in words.items():
         if text is not None:
@@ -240,7 +270,8 @@ def _blocks(path: Path, name: str, slabs: Slabs, first_sample: int, conversion: 
     done = first_sample
 
     def place(index: tuple[int, ...]) -> str:
-        at = ", ".join(f"{axis} {i}" for axis, i in zip(AXES, (done + index[0], *index[1:]), strict=True))
+        axes = ARRANGED if values.shape[-1] > 1 else AXES
+        at = ", ".join(f"{axis} {i}" for axis, i in zip(axes, (done + index[0], *index[1:]), strict=False))
         return f"{path}: {shown(name)} at {at} (counted from 0)"
 
     with reporting_damage(path), closing(slabs):
@@ -249,4 +280,4 @@ def _blocks(path: Path, name: str, slabs: Slabs, first_sample: int, conversion: 
             for start in range(0, len(values), step):
                 block = conversion.amplitudes(values[start : start + step], place)
                 done += len(block)
-                yield block
+                yield block.reshape(*block.shape[:3], -1)

@@ -16,8 +16,11 @@ from scenarios.errors import InputError, shown, suggest
 PARTS = "complex"  # an axis of two: the real and the imaginary part
 SINGLE = "1"  # an axis of one, which means nothing
 PATH = "path"  # in place of subcarriers
-ANTENNAS = ("rx_antenna", "tx_antenna")
-PICKED = ("batch", *ANTENNAS, "symbol")  # of these, one index is read
+TX_ANTENNA = "tx_antenna"
+ANTENNAS = ("rx_antenna", TX_ANTENNA)
+ARRANGED = (*AXES, TX_ANTENNA)
+PICKED = ("batch", *ANTENNAS, "symbol")  # of these one index is read, but for the transmit antennas that a cell keeps
+Picks = Mapping[str, int | slice]
 _SPELLINGS = {
     **{name: axis for axis, names in AXIS_NAMES.items() for name in names},
     **dict.fromkeys(("rxantenna", "rxant", "ueantenna", "ueant"), "rx_antenna"),
@@ -58,6 +61,8 @@ def parse_axes(where: str, source: str, text: str, array: StoredArray, drops_one
     axes: list[str] = []
     for word in re.findall(r"[^\s,;()\[\]'\"]+", text):
         axis = axis_called(word)
+        if "rrh" in axes and key_of(word) in ("antenna", "antennas"):  # alone, the word means an RRH
+            axis = TX_ANTENNA
         if axis is None:
             choices = [*AXES, PATH, *PICKED, PARTS, SINGLE, *_LAYOUTS]
             raise InputError(f"{where}: {source} has {shown(word)}; {suggest(word, choices)}")
@@ -130,12 +135,12 @@ def picks_for(where: str, sizes: Mapping[str, int], stated: Mapping[str, int]) -
     return picks
 
 
-def arrange(slab: NDArray[Any], axes: Sequence[str], picks: Mapping[str, int]) -> NDArray[Any]:
-    """The values as [tti, user, subcarrier or path, rrh]; an axis that the file lacks has a size of one."""
+def arrange(slab: NDArray[Any], axes: Sequence[str], picks: Picks) -> NDArray[Any]:
+    """The values as [tti, user, subcarrier or path, rrh, antenna]; an axis that the file lacks has a size of one."""
     slab = slab.reshape(slab.shape + (1,) * (len(axes) - slab.ndim))
     slab = slab[(*(picks.get(axis, slice(None)) for axis in axes), ...)]
-    axes = ["subcarrier" if axis == PATH else axis for axis in axes if axis not in picks]
-    wanted = (PARTS, *AXES)
+    axes = ["subcarrier" if axis == PATH else axis for axis in axes if not isinstance(picks.get(axis), int)]
+    wanted = (PARTS, *ARRANGED)
     sizes = dict(zip(axes, slab.shape, strict=True))
     order = sorted(range(len(axes)), key=lambda at: (*wanted, SINGLE).index(axes[at]))
     parts = slab.transpose(order).reshape([sizes.get(axis, 1) for axis in wanted])
@@ -143,7 +148,7 @@ def arrange(slab: NDArray[Any], axes: Sequence[str], picks: Mapping[str, int]) -
     return values
 
 
-def arranged_slabs(array: StoredArray, axes: Sequence[str], picks: Mapping[str, int], first_sample: int) -> Slabs:
+def arranged_slabs(array: StoredArray, axes: Sequence[str], picks: Picks, first_sample: int) -> Slabs:
     """Runs of samples from `first_sample` on, each as `arrange` gives it. Without a time axis there is one."""
     if "tti" in axes[: len(array.shape)]:
         with closing(array.slabs(axes.index("tti"), first_sample)) as slabs:

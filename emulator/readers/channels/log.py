@@ -31,7 +31,7 @@ _UNIT_FLAGS = {
     "db": "--set channel.unit=db (a gain, below 0)",
     "loss-db": "--set channel.unit=loss-db (a loss, above 0)",
 }
-Blocks = Generator[Amplitudes, None, None]  # each [sample, user, subcarrier, rrh]
+Blocks = Generator[Amplitudes, None, None]  # each [sample, user, subcarrier, rrh * antenna]
 _USUAL_GAIN_DB = -100  # for a message only
 _FAINT_DB = -250  # no receiver hears it
 _SURVEYED_VALUES = 2_000_000
@@ -74,14 +74,14 @@ class ChannelLog:
     table_clock: TableClock | None = None
 
     def amplitudes(self, first_sample: int = 0) -> Generator[Amplitudes, None, None]:
-        """Each sample from `first_sample` on, as [user, subcarrier, rrh]. The file is open only while this runs."""
+        """Each sample from `first_sample` on, as [user, subcarrier, rrh * antenna]. The file is open meanwhile."""
         with closing(self.blocks(first_sample)) as blocks:
             for block in blocks:
                 yield from block
 
 
 def check_sizes(where: str, sizes: tuple[int, ...], remedy: str) -> None:
-    """Refuse (samples, users, subcarriers, RRHs) that no scenario could have."""
+    """Refuse (samples, users, subcarriers, RRHs), with or without antennas after them, that no scenario could have."""
     limits = {
         "samples": MAX_TTIS,
         "users": MAX_USERS,
@@ -89,9 +89,27 @@ def check_sizes(where: str, sizes: tuple[int, ...], remedy: str) -> None:
         "RRHs": MAX_RRHS,
         "values a sample": MAX_LINKS,
     }
-    for size, (things, limit) in zip((*sizes, math.prod(sizes[1:])), limits.items(), strict=True):
+    for size, (things, limit) in zip((*sizes[: len(AXES)], math.prod(sizes[1:])), limits.items(), strict=True):
         if not 1 <= size <= limit:
             raise InputError(f"{where} has {size:,} {things}, but there must be 1 to {limit:,}; {remedy}")
+
+
+def antennas_to_read(settings: ChannelSettings, scenario: Scenario) -> int:
+    """Of each RRH. Fading that is put on top of a log brings its own antennas."""
+    return 1 if settings.fill == "fade" else scenario.cell.antennas
+
+
+def check_antennas(where: str, wanted: int, found: int, has_phase: bool, how_to_name: str) -> None:
+    """Refuse a log that cannot give each RRH so many antennas."""
+    generate = "give --set channel.fill=fade to generate the antennas' fading on top of its gains"
+    if wanted > 1 and not has_phase:
+        raise InputError(f"{where} has no phase, but cell.antennas is {wanted}; save complex amplitudes, or {generate}")
+    if found < wanted:
+        naming = f"{how_to_name}, " if found == 1 else ""
+        raise InputError(
+            f"{where} has {counted(found, 'transmit antenna')} for each RRH, but cell.antennas is {wanted}; "
+            f"{naming}give {set_flag('cell.antennas', found)}, or {generate}"
+        )
 
 
 def state_the_unit(has_negatives: bool = False, other_than: str | None = None) -> str:
@@ -184,7 +202,7 @@ def survey(
     else:
         doubts.append(f"{where}, taken as {UNIT_WORDS[unit]}, has no path at all; check channel.unit")
     scope = f" in the first {counted(samples, 'sample')}" if samples < sizes[0] else ""
-    things = ("sample", "user", "subcarrier", "RRH")
+    things = ("sample", "user", "subcarrier", "RRH", "antenna")
     return f"{' x '.join(map(counted, sizes, things))}; {strength}{scope}", list(map(warning, doubts))
 
 

@@ -1,7 +1,8 @@
-"""A channel as a long table: one row for each sample, user, subcarrier and RRH, in any order."""
+"""A channel as a long table: one row for each sample, user, subcarrier, RRH and perhaps antenna, in any order."""
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,8 @@ from emulator.readers.channels.log import (
     Conversion,
     TableClock,
     UnevenTimes,
+    antennas_to_read,
+    check_antennas,
     check_sizes,
     survey,
 )
@@ -39,6 +42,12 @@ _LAYOUT = Layout(
     needs=[VALUES],
     other_formats="this is not NPZ, NPY, MAT or HDF5, nor bare numbers with channel.axes, and as a table ",
 )
+_ANTENNA = "antenna"
+_ANTENNA_ROLES = {
+    "rrh": label_role(*(name for name in AXIS_NAMES["rrh"] if name != _ANTENNA)),  # elsewhere the word means an RRH
+    _ANTENNA: label_role("txantenna", "txant", "bsantenna", "bsant", _ANTENNA, "ant"),
+}
+_ANTENNA_LAYOUT = replace(_LAYOUT, roles={**_LAYOUT.roles, **_ANTENNA_ROLES})
 _PLACES_LAYOUT = Layout("mobility", PLACE_ROLES, needs=[PLACES])
 _SLOW_S = 60  # between samples; a channel is logged far more often
 _JITTER = 0.1  # of the period
@@ -56,7 +65,9 @@ def is_table(file: InputFile, settings: ChannelSettings) -> bool:
 def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenario) -> ChannelLog:
     """Read a table. Its rows are held in memory, since they may come in any order."""
     path = file.path
-    table = Table(file, _LAYOUT, settings)
+    antennas = antennas_to_read(settings, scenario)
+    has_antennas = antennas > 1 or _ANTENNA in settings.columns
+    table = Table(file, _ANTENNA_LAYOUT if has_antennas else _LAYOUT, settings)
     value_roles = table.choose(VALUES)
     has_phase = len(value_roles) > 1
     by_tti = "tti" in table.found and ("tti" in table.stated or not time_roles(table))
@@ -64,7 +75,7 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     mark = table.decimal_mark([*value_roles, *clock])
     times = Times(table, mark, settings.time_format, clock) if clock and (settings.time_format or not by_tti) else None
     clock = times.roles if times else clock
-    label_readers = {axis: Labels(allow_blank=True) for axis in AXES[1:] if axis in table.found}
+    label_readers = {axis: Labels(allow_blank=True) for axis in _link_axes(table) if axis in table.found}
     readers: dict[str, ColumnReader] = {"tti": Numbers(mark)} if clock and not times else {}
     readers |= {role: Numbers(mark, allow_missing=not has_phase) for role in value_roles}
     readers |= label_readers
@@ -88,6 +99,10 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     if not has_value.all():  # such as the cell or the RNTI that a logger writes before attachment
         labels, link = _links(table, label_readers, columns, has_value)
     _check_labels(table, label_readers, columns, has_value)
+    if has_antennas:
+        check_antennas(
+            str(path), antennas, len(labels[-1]), has_phase, f"name their column as channel.columns.{_ANTENNA}"
+        )
 
     ticks, sample = np.unique(moments, return_inverse=True)
     period_s = None
@@ -102,7 +117,7 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
 
     def name(place: int) -> str:
         moment_labels = ticks.tolist() if clock or len(ticks) > 1 else [""]
-        axes = ("time" if clock else "sample", *AXES[1:])
+        axes = ("time" if clock else "sample", *_link_axes(table))
         named = zip(axes, (moment_labels, *labels), np.unravel_index(place, sizes), strict=True)
         return ", ".join(f"{axis} {shown(names[at])}" for axis, names, at in named if names[at] != "") or "the link"
 
@@ -114,14 +129,17 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     places = places[order]
     _check_missing(table, places, count, name, settings.missing)
     amplitudes = conversion.amplitudes(values[order], lambda at: f"{path}: the value of {name(places[at])}")
-    blocks = partial(_blocks, places, amplitudes, sizes, settings.missing == "hold")
-    strength, warnings = survey(str(path), blocks(0), sizes, unit, has_phase, settings)
+    blocks = partial(_blocks, places, amplitudes, sizes, antennas, settings.missing == "hold")
+    samples, users, subcarriers, rrhs = sizes[: len(AXES)]
+    kept_sizes = (samples, users, subcarriers, rrhs, antennas) if has_antennas else sizes
+    strength, warnings = survey(str(path), blocks(0), kept_sizes, unit, has_phase, settings)
     _note_choices(table, roles, labels[2])
+    if _ANTENNA in table.found:
+        table.file.note(f"antennas in the order {listed(labels[-1][:antennas])}")
     content = f"{table.format} ({table.describe(roles)}), {conversion.words(has_phase)}"
     content += f", a sample every {period_s:g} s" if period_s else ""
     if period_s and period_s > _SLOW_S and not settings.time_format:
         table.file.warn(f"a sample lasts {period_s:g} s. If its times are ms, give --set channel.time_format=ms too")
-    samples, users, subcarriers, rrhs = sizes
     ids, id_title = (labels[0], table.title("user")) if "user" in table.found else (["0"], None)
     return ChannelLog(
         samples=samples,
@@ -141,13 +159,17 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     )
 
 
+def _link_axes(table: Table) -> tuple[str, ...]:
+    return (*AXES[1:], _ANTENNA) if _ANTENNA in table.layout.roles else AXES[1:]
+
+
 def _links(
     table: Table, readers: Mapping[str, Labels], columns: Mapping[str, Ints], counts: Flags
 ) -> tuple[list[list[str]], Ints]:
-    """The labels of the users, subcarriers and RRHs of the rows that count, in natural order, and each row's link."""
+    """The labels on each of `_link_axes` of the rows that count, in natural order, and each row's link."""
     labels = []
     link = np.zeros(len(counts), np.int64)
-    for axis in AXES[1:]:
+    for axis in _link_axes(table):
         own = [""]
         if axis in readers:
             index = readers[axis].index
@@ -183,8 +205,10 @@ def _table_clock(table: Table, clock: list[str], start_s: float) -> TableClock:
     return TableClock(float(start_s), columns, not _PLACES_LAYOUT.lacking(_PLACES_LAYOUT.match(table.titles, {})))
 
 
-def _blocks(places: Ints, amplitudes: Amplitudes, sizes: tuple[int, ...], holds: bool, first_sample: int) -> Blocks:
-    """One sample at a time, from rows in the order of their places in [sample, user, subcarrier, rrh]."""
+def _blocks(
+    places: Ints, amplitudes: Amplitudes, sizes: tuple[int, ...], antennas: int, holds: bool, first_sample: int
+) -> Blocks:
+    """One sample at a time, from rows in the order of their places in `sizes`. It keeps the first `antennas`."""
     links = math.prod(sizes[1:])
     sample = np.zeros(links, np.complex64)
     start = np.searchsorted(places, first_sample * links)
@@ -197,7 +221,8 @@ def _blocks(places: Ints, amplitudes: Amplitudes, sizes: tuple[int, ...], holds:
         if not holds:
             sample[:] = 0
         sample[places[start:end] - number * links] = amplitudes[start:end]
-        yield sample.reshape(1, *sizes[1:]).copy()
+        by_antenna = sample.reshape(1, *sizes[1 : len(AXES)], -1)
+        yield by_antenna[..., :antennas].copy().reshape(*by_antenna.shape[:3], -1)
         start = end
 
 

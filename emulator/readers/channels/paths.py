@@ -13,7 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.readers.channels.axes import ANTENNAS, PARTS, PATH, SINGLE, arranged_slabs, has_parts_first, parse_axes
+from emulator.readers.channels.axes import (
+    ANTENNAS,
+    PARTS,
+    PATH,
+    SINGLE,
+    Picks,
+    arranged_slabs,
+    has_parts_first,
+    parse_axes,
+)
 from emulator.readers.channels.lazy_array import Contents, Slabs, StoredArray, complex_from, joined_array
 from emulator.readers.text.words import listed
 from scenarios.errors import InputError, shown
@@ -100,10 +109,8 @@ class Delays:
         self._array = contents.arrays[self.name]
         self._axes = self._find_axes(contents, sizes)
 
-    def responses(
-        self, slabs: Slabs, picks: Mapping[str, int], first_sample: int, subcarriers: int, band_hz: float
-    ) -> Slabs:
-        """Each sample as [1, user, subcarrier, rrh], from amplitudes in slabs of [sample, user, path, rrh]."""
+    def responses(self, slabs: Slabs, picks: Picks, first_sample: int, subcarriers: int, band_hz: float) -> Slabs:
+        """Each sample as [1, user, subcarrier, rrh, antenna], from slabs with paths in place of subcarriers."""
         offsets_hz = (np.arange(subcarriers) - (subcarriers - 1) / 2) * band_hz / subcarriers
         varies = "tti" in self._axes
         with closing(slabs), closing(arranged_slabs(self._array, self._axes, picks, first_sample * varies)) as own:
@@ -119,7 +126,8 @@ class Delays:
             raise InputError(f"{self._where} runs from {used_s.min():g} to {used_s.max():g}; save delays in seconds")
         # As [link, path]
         gains, times_s = (
-            np.where(is_path, each, 0).swapaxes(1, 2).reshape(-1, is_path.shape[1]) for each in (amplitudes, delays_s)
+            np.moveaxis(np.where(is_path, each, 0), 1, -1).reshape(-1, is_path.shape[1])
+            for each in (amplitudes, delays_s)
         )
         response = np.empty((len(gains), len(offsets_hz)), np.complex64)
         step = max(1, _TERMS_AT_ONCE // (gains.shape[1] * len(offsets_hz)))
@@ -128,7 +136,7 @@ class Delays:
             angles = ((np.rint(turns) - turns) * math.tau).astype(np.float32)
             with np.errstate(all="ignore"):
                 response[links] = (gains[links, None] @ complex_from(np.cos(angles), np.sin(angles)))[:, 0]
-        return response.reshape(len(amplitudes), -1, len(offsets_hz)).swapaxes(1, 2)
+        return np.moveaxis(response.reshape(len(amplitudes), *amplitudes.shape[2:], len(offsets_hz)), -1, 1)
 
     def _find_axes(self, contents: Contents, sizes: Mapping[str, int]) -> list[str]:
         """Tools leave out of the delays the axes along which they do not change."""

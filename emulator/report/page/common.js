@@ -24,15 +24,19 @@ function si(value, unit) {
 }
 
 function layersOn(sample, subcarrier) {
-  return data.layers[sample][subcarrier].map(([user, rrh, power, rate, sinr, cancels, cancelled, verdict, firstPrb, mcs, attempt]) => (
-    { user, rrh, powerW: 10 ** (power / 100), rateBps: rate * 1e3, sinrDb: sinr / 10, cancels, cancelled, verdict, firstPrb, mcs, attempt }
-  ));
+  return data.layers[sample][subcarrier].map(([user, rrh, power, rate, sinr, cancels, cancelled, verdict, firstPrb, mcs, attempt], index) => ({
+    carriers: data.carriers?.[sample][subcarrier][index] ?? [[rrh, 100]],  // [RRH, percent of the power]
+    user, rrh, powerW: 10 ** (power / 100), rateBps: rate * 1e3, sinrDb: sinr / 10, cancels, cancelled, verdict, firstPrb, mcs, attempt,
+  }));
 }
 
 function describe(layer) {
   const sic = layer.cancels ? (layer.cancelled ? `, cancels ${layer.cancels > 1 ? `${layer.cancels} layers` : "a layer"}` : ", fails to cancel") : "";
   const heard = layer.verdict ? `${sic}, SINR ${layer.sinrDb} dB` : "";
   const block = layer.mcs >= 0 ? `, MCS ${layer.mcs}, attempt ${layer.attempt + 1} of the block from PRB ${layer.firstPrb}` : "";
-  return `User ${data.ids[layer.user]} from RRH ${layer.rrh}: ${si(layer.powerW, "W")}, ` +
+  const from = layer.carriers.length > 1
+    ? `RRHs ${layer.carriers.map(([rrh, percent]) => `${rrh} (${percent} %)`).join(", ")}`
+    : `RRH ${layer.carriers[0][0]}`;
+  return `User ${data.ids[layer.user]} from ${from}: ${si(layer.powerW, "W")}, ` +
     `${si(layer.rateBps, "bit/s")}${block}${heard}: ${data.verdicts[layer.verdict]}`;
 }

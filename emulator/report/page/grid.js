@@ -31,7 +31,7 @@ function drawByRrh(grid, sample) {
   add(chart, "text", data.unit, { x: 280, y: rrhs * height + 26, "text-anchor": "middle", class: "label" });
   return data.way[sample].map((_, n) => {
     const column = add(chart, "g", "", { class: "column", tabindex: 0, "aria-label": `${data.unit} ${n}` });
-    const layers = layersOn(sample, n);
+    const layers = layersOn(sample, n).flatMap((layer) => layer.carriers.map(([rrh]) => ({ ...layer, rrh })));
     for (const layer of layers) {
       const sharers = layers.filter((other) => other.rrh === layer.rrh);
       const part = (height - 1.5) / sharers.length;
@@ -47,7 +47,7 @@ function drawByRrh(grid, sample) {
 function drawGridLegend() {
   const ways = data.ways.map((words, way) => [WAYS[way][1], `background: ${WAYS[way][0]}`, words]).slice(1);
   const keys = data.isByRrh
-    ? [["", "", "Each colour is a user, and a split cell holds users superposed on one RRH."], ["\u25ac", "", "not decoded"]]
+    ? [["", "", "Each colour is a user, and a split cell holds users superposed on one RRH." + (data.carriers ? " A precoded layer shows on each RRH that carries it." : "")], ["\u25ac", "", "not decoded"]]
     : [...ways, ["7", "background: #1b2430; color: #fff", "not decoded"], ["r2", "font-weight: 400", "from RRH 2"]];
   if (data.unit === "PRB" && !data.isByRrh) keys.push(["\u21bb", "font-weight: 400", "a retransmission"]);
   for (const [letter, style, words] of keys) {

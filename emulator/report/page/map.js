@@ -79,7 +79,9 @@ function drawMap() {
     const link = (user, rrh, style) => add(moving, "polyline", "", { points: line([places[user], data.rrhs[rrh]]), ...style });
     moving.replaceChildren();
     data.serving[sample].forEach((rrh, user) => rrh >= 0 && link(user, rrh, { stroke: "#d3d9e0" }));
-    for (const layer of layersOn(sample, chosen)) link(layer.user, layer.rrh, { stroke: "#1b2430", "stroke-width": 1.2 });
+    for (const layer of layersOn(sample, chosen)) {
+      for (const [rrh, percent] of layer.carriers) link(layer.user, rrh, { stroke: "#1b2430", "stroke-width": 0.2 + percent / 100 });
+    }
     const present = places.flatMap((place, user) => (known(place) ? [[user, ...at(place)]] : []));
     const isCrowded = present.length > MOST_LABELS;
     for (const [user, cx, cy] of present) {

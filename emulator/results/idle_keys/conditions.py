@@ -69,7 +69,7 @@ COLUMNS = Condition(
     "an electrical tilt needs cell.elements of 2 or more",
 )
 HEIGHTS = Condition(
-    lambda s: s.channel.model != "log-distance" or _sites_with_sectors(s),
+    lambda s: s.channel.model != "log-distance" or _sites_with_sectors(s) or s.cell.antennas > 1,
     "with isotropic antennas, log-distance path loss takes the distance over the ground",
 )
 COMMON_HEIGHT = _some_site_leaves("height_m")
@@ -164,6 +164,7 @@ OWN_FADING = Condition(
     'channel.file gives the channel, and channel.fill is not "fade"',
 )
 FADING = Condition(lambda s: s.channel.profile != "none", 'channel.profile is "none"')
+SEVERAL_ANTENNAS = Condition(lambda s: s.cell.antennas > 1, "each RRH has one antenna (cell.antennas)")
 SELECTIVE = Condition(lambda s: s.channel.profile != "flat", 'channel.profile is "flat"')
 SCALED_PROFILE = Condition(_uses_delay_spread, "EPA, EVA and ETU have fixed delays")
 SOME_LOS = Condition(lambda s: s.channel.line_of_sight != "never", 'channel.line_of_sight is "never"')
@@ -182,7 +183,13 @@ UNFADED_LINKS = Condition(_leaves_links_unfaded, "it changes no link's fading; s
 
 # CSI, the fronthaul and the link
 
-AMPLITUDES = Condition(lambda s: s.csi.report == "amplitudes", "a CQI report has no amplitude and no phase")
+AMPLITUDES = Condition(lambda s: s.csi.report != "cqi", "a CQI report has no amplitude and no phase")
+MEASURED_BY_UES = Condition(lambda s: s.csi.report != "pilots", "the noise of uplink pilots follows csi.pilot_power_w")
+SOUNDING = Condition(lambda s: s.csi.report == "pilots", 'csi.report is not "pilots"')
+SYNC_ERRORS = Condition(
+    lambda s: s.sync.phase_error_deg or s.sync.time_error_s or s.sync.frequency_error_hz, "no sync error is set"
+)
+IQ_SAMPLES = Condition(lambda s: s.fronthaul.split == "7.2x", 'fronthaul.split is not "7.2x"')
 IMPERFECT_CSI = Condition(
     lambda s: not Timeline.of(s, cell_of(s)).csi_is_always_fresh, "every report is exact, and is used in its own TTI"
 )

@@ -30,7 +30,7 @@ CONDITIONS: dict[str, Conditions] = {
     **_each("run", "ttis tti_s", SETTLED_BY_THE_WORLD),
     # [cell]
     **_each("cell", "layers bandwidth_hz noise_psd_w_hz max_power_w", ALWAYS),
-    **_each("cell", "rrhs subcarriers", SETTLED_BY_THE_WORLD),
+    **_each("cell", "rrhs antennas subcarriers", SETTLED_BY_THE_WORLD),
     "cell.carrier_hz": (c.CARRIER,),
     "cell.radius_m": (c.GENERATED, c.NO_GRID),
     "cell.rrh_positions_m": (c.GENERATED, c.ONE_CELL),
@@ -82,6 +82,7 @@ CONDITIONS: dict[str, Conditions] = {
     "channel.shadowing_distance_m": (c.GENERATED, c.LOG_DISTANCE, c.SHADOWING, c.NO_DROPS),
     "channel.profile": (c.OWN_FADING,),
     "channel.delay_spread_s": (c.OWN_FADING, c.FADING, c.SELECTIVE, c.SCALED_PROFILE),
+    "channel.angular_spread_deg": (c.OWN_FADING, c.FADING, c.SEVERAL_ANTENNAS),
     "channel.line_of_sight": (c.GENERATED, c.TR_38901),
     "channel.los_profile": _LOS_FADING,
     "channel.los_delay_spread_s": (*_LOS_FADING, c.SELECTIVE),
@@ -97,13 +98,18 @@ CONDITIONS: dict[str, Conditions] = {
     **_each("channel", "columns time_format skip_rows where sheet encoding", (c.CHANNEL_FILE,)),
     **_each("channel", "sample_period_s subcarrier_spacing_hz", (c.CHANNEL_FILE,)),
     # [csi] and [handover]
-    **_each("csi", "report period_ttis snr_db subband_subcarriers strongest_rrhs loss", ALWAYS),
+    "csi.snr_db": (c.MEASURED_BY_UES,),
+    **_each("csi", "pilots pilot_power_w", (c.SOUNDING,)),
+    **_each("sync", "phase_error_deg time_error_s frequency_error_hz", ALWAYS),  # a note follows a run with no precoder
+    "sync.period_s": (c.SYNC_ERRORS,),
+    **_each("csi", "report period_ttis subband_subcarriers strongest_rrhs loss", ALWAYS),
     "csi.bits": (c.AMPLITUDES,),
     "csi.predict": (c.AMPLITUDES, c.IMPERFECT_CSI),
     "csi.report_rest": (c.UNREPORTED_RRHS,),
     **_each("handover", "hysteresis_db time_to_trigger_s", (c.SEVERAL_RRHS,)),
     # [fronthaul]
-    **_each("fronthaul", "transport latency_s jitter_s loss capacity_bps lead_s outages", ALWAYS),
+    **_each("fronthaul", "transport latency_s jitter_s loss capacity_bps lead_s outages split", ALWAYS),
+    "fronthaul.iq_bits": (c.IQ_SAMPLES,),
     **_each("fronthaul.outages", "rrh start_s end_s", ALWAYS),
     "fronthaul.queue_s": (c.LINE_RATE,),
     "fronthaul.silence_ttis": (c.SILENCES,),

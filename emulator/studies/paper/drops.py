@@ -8,7 +8,7 @@ import numpy as np
 from emulator.engine.scheduling.supervisor import built_in
 from emulator.results.counting import SHARING, way_of_sharing
 from emulator.world.channel.generated import dropped_scenes
-from emulator.world.layout import rrh_positions_m
+from emulator.world.sites import plan_layout
 from emulator.world.world import cell_of
 from nodes.runtime.gains import power_gains
 from protocols.arrays import Floats
@@ -47,11 +47,12 @@ def run_drops(task: DropsTask) -> dict[str, Outcome]:
     setup = task.setup
     sizes = {"users.count": setup.users, "cell.subcarriers": setup.subcarriers, "cell.rrhs": setup.rrhs}
     scenario = load_scenario(Scenario.model_validate_json(task.scenario_json), sizes)
+    _, layout = plan_layout(scenario)
     cell = cell_of(scenario)
     rates_bps = np.full(setup.users, setup.rate_mbps * 1e6)
     allocators = {name: built_in(load_scenario(scenario, {"allocator.name": name})) for name in task.methods}
     outcomes = {name: Outcome(np.zeros(task.drops), np.zeros((task.drops, len(SHARING)))) for name in task.methods}
-    for drop, scene in enumerate(islice(dropped_scenes(scenario, rrh_positions_m(scenario.cell)), task.drops)):
+    for drop, scene in enumerate(islice(dropped_scenes(scenario, layout), task.drops)):
         gains, _ = power_gains(scene.amplitudes)
         request = Request.snapshot(cell, gains, rates_bps)
         for name, allocate in allocators.items():

@@ -3,6 +3,9 @@
 As in `fading`, a link is a sum of plane waves, sampled along the user's path. Here all links share one table of each
 wave's response over the band, and differ in the waves' phases. Every tap takes an equal part of every wave, turned so
 that the taps are orthogonal. So each subcarrier's long-run mean is exactly the link's mean gain.
+
+On a row of antennas, each wave also has a direction of departure. From one antenna to the next its phase falls by
+pi sin(azimuth) cos(elevation).
 """
 
 import math
@@ -13,43 +16,65 @@ from numpy.typing import NDArray
 
 from emulator.world.channel.fading import IMAGINARY, LIGHT_M_S, REAL, Parts, as_parts, combine, tap_responses
 from emulator.world.channel.profiles import Profile, delay_profile
-from nodes.runtime.compiled import compiled_simd
+from nodes.runtime.compiled import compiled_inline, compiled_simd
 from nodes.runtime.gains import repeat_start
 from protocols.arrays import Amplitudes, Floats, Ints
 from scenarios.schema import Scenario
 
-_WAVES = 32  # no fewer than any profile's taps
+WAVES = 32  # no fewer than any profile's taps
 _LANES = 16  # the band is padded to a multiple of this, so that no loop over it has a slow tail
-_STRIDE = 13  # coprime to _WAVES: waves from neighbouring directions get unlike responses
+_STRIDE = 13  # coprime to WAVES: waves from neighbouring directions get unlike responses
 _NLOS, _LOS = range(2)  # a link's states: without and with line of sight
+_NO_BEARINGS = np.empty((0, 0), np.float32)
+
+
+class Bearings(NamedTuple):
+    """[row, rrh] The straight line from an RRH to a user. Its azimuth is clockwise from the antennas' broadside."""
+
+    azimuth_rad: Floats
+    cos_elevation: Floats
 
 
 class Links(NamedTuple):
-    """Rows of mean amplitudes [row, rrh], shares of line of sight [row, rrh], and the RRHs that fade [row, some]."""
+    """Rows of links. A row holds for one user, for as long as it stays in one place.
+
+    Attributes:
+        amplitude, los_share: [row, rrh] The mean amplitude, and the share of line of sight.
+        faded: [row, some] The RRHs that fade.
+        azimuth_rad, cos_elevation: As in `Bearings`. Empty with one antenna.
+    """
 
     amplitude: NDArray[np.float32]
     los_share: NDArray[np.float32]
     faded: Ints
+    azimuth_rad: NDArray[np.float32]
+    cos_elevation: NDArray[np.float32]
 
 
 def fading_draws(rrhs: int) -> int:
     """How many uniform numbers make one user's fading."""
-    return 1 + rrhs * (_WAVES + 2)
+    return 1 + rrhs * (WAVES + 2)
 
 
 class LinkFading:
-    """The fading of some users, from uniform numbers [user, `fading_draws`]."""
+    """The fading of some users, from uniform numbers [user, `fading_draws`].
 
-    def __init__(self, scenario: Scenario, draws: Floats) -> None:
+    Several antennas also need `scatter_rad` [user, rrh, state, wave]: each wave's azimuth less the link's bearing.
+    """
+
+    def __init__(self, scenario: Scenario, draws: Floats, scatter_rad: NDArray[np.float32] | None = None) -> None:
         channel = scenario.channel
         turns_per_m = scenario.cell.carrier_hz / LIGHT_M_S
         self._subcarriers = scenario.cell.subcarriers
-        self._faded = 0 if channel.profile == "none" else channel.faded_rrhs
-        angles = math.tau / _WAVES * (draws[:, :1] + np.arange(_WAVES))
+        self._antennas = scenario.cell.antennas
+        self._has_fading = channel.profile != "none"
+        self._faded = channel.faded_rrhs if self._has_fading or self._antennas > 1 else 0
+        self._scatter_rad = None if scatter_rad is None else np.ascontiguousarray(scatter_rad)
+        angles = math.tau / WAVES * (draws[:, :1] + np.arange(WAVES))
         self._east = turns_per_m * np.cos(angles)
         self._north = turns_per_m * np.sin(angles)
-        by_link = math.tau * draws[:, 1:].reshape(len(draws), -1, _WAVES + 2)
-        self._offsets = _phasors(by_link[..., :_WAVES].astype(np.float32))
+        by_link = math.tau * draws[:, 1:].reshape(len(draws), -1, WAVES + 2)
+        self._offsets = _phasors(by_link[..., :WAVES].astype(np.float32))
         ray_angle = by_link[..., -2]
         ray_phase = by_link[..., -1]
         east = math.tau * turns_per_m * np.cos(ray_angle)
@@ -62,21 +87,54 @@ class LinkFading:
         self._responses = np.array([_wave_responses(profile, scenario) for profile in (nlos, los)])
         self._ray_size = math.sqrt(los.ray_power)
 
-    def links(self, gain_db: Floats, los_share: Floats) -> Links:
-        """From mean gains [row, rrh]."""
+    def links(self, gain_db: Floats, los_share: Floats, bearings: Bearings | None = None) -> Links:
+        """From mean gains [row, rrh]. Several antennas need the bearings."""
         strongest = np.ascontiguousarray(np.argsort(-gain_db, axis=1, kind="stable")[:, : self._faded])
         amplitude = np.exp(gain_db * (math.log(10) / 20))
-        return Links(amplitude.astype(np.float32, order="C"), los_share.astype(np.float32, order="C"), strongest)
+        return Links(
+            amplitude=_single(amplitude),
+            los_share=_single(los_share),
+            faded=strongest,
+            azimuth_rad=_single(bearings.azimuth_rad) if bearings else _NO_BEARINGS,
+            cos_elevation=_single(bearings.cos_elevation) if bearings else _NO_BEARINGS,
+        )
 
     def amplitudes(self, positions_m: Floats, links: Links, rows: Ints) -> Amplitudes:
-        """[user, subcarrier, rrh] at positions [user, xy]. Each user has its row of `links`, or -1 if it is absent."""
+        """[user, subcarrier, rrh * antenna] at positions [user, xy]. Each has its row of `links`, or -1 if absent."""
+        if self._antennas > 1 and not self._has_fading:
+            return self._steering_vectors(links, rows)
         turns = positions_m[:, :1] * self._east + positions_m[:, 1:] * self._north
         waves = _phasors((turns - np.rint(turns)).astype(np.float32) * np.float32(math.tau))
-        amplitudes = np.empty((len(rows), self._subcarriers, links.amplitude.shape[1]), np.complex64)
+        amplitudes = np.empty((len(rows), self._subcarriers, links.amplitude.shape[1] * self._antennas), np.complex64)
         positions_m = np.ascontiguousarray(positions_m)
         rows = np.ascontiguousarray(rows)
-        _fade(positions_m, waves, rows, links, self._offsets, self._responses, self._rays, self._ray_size, amplitudes)
+        _fade(
+            positions_m,
+            waves,
+            rows,
+            links,
+            self._offsets,
+            self._scatter_rad,
+            self._responses,
+            self._rays,
+            self._ray_size,
+            amplitudes,
+        )
         return amplitudes
+
+    def _steering_vectors(self, links: Links, rows: Ints) -> Amplitudes:
+        """Without fading, a link is one ray along its bearing."""
+        step_rad = -math.pi * np.sin(links.azimuth_rad[rows]) * links.cos_elevation[rows]
+        has_phase = np.zeros(step_rad.shape, np.bool_)
+        np.put_along_axis(has_phase, links.faded[rows], True, axis=1)
+        phases_rad = np.where(has_phase, step_rad, 0)[..., None] * np.arange(self._antennas)
+        vectors = (links.amplitude[rows, :, None] * np.exp(1j * phases_rad)).astype(np.complex64)
+        vectors[rows < 0] = 0
+        return np.repeat(vectors.reshape(len(rows), 1, -1), self._subcarriers, axis=1)
+
+
+def _single(values: Floats) -> NDArray[np.float32]:
+    return values.astype(np.float32, order="C")
 
 
 def _phasors(phases: NDArray[np.float32]) -> Parts:
@@ -85,9 +143,9 @@ def _phasors(phases: NDArray[np.float32]) -> Parts:
 
 def _wave_responses(profile: Profile, scenario: Scenario) -> Parts:
     """[wave, part, subcarrier] The taps, mixed by columns of a Fourier matrix."""
-    waves = _STRIDE * np.arange(_WAVES)[:, None]
+    waves = _STRIDE * np.arange(WAVES)[:, None]
     taps = np.arange(len(profile.powers))
-    mixing = np.exp(1j * math.tau * (waves * taps / _WAVES + taps**2 * math.sqrt(2))) / math.sqrt(_WAVES)
+    mixing = np.exp(1j * math.tau * (waves * taps / WAVES + taps**2 * math.sqrt(2))) / math.sqrt(WAVES)
     responses = as_parts(np.einsum("wt,tn->wn", mixing, tap_responses(profile, scenario)))
     return np.pad(responses, ((0, 0), (0, 0), (0, -scenario.cell.subcarriers % _LANES)))
 
@@ -99,22 +157,27 @@ def _fade(
     rows: Ints,
     links: Links,
     offsets: Parts,
+    scatter_rad: NDArray[np.float32] | None,
     responses: Parts,
     rays: Floats,
     ray_amplitude: float,
     amplitudes: Amplitudes,
 ) -> None:
-    users, subcarriers, rrhs = amplitudes.shape
-    factors = np.empty((2, _WAVES), np.float32)
+    users, subcarriers, all_antennas = amplitudes.shape
+    rrhs = links.amplitude.shape[1]
+    antennas = 1 if scatter_rad is None else all_antennas // rrhs  # so the loops over one antenna compile to nothing
+    factors = np.empty((2, WAVES), np.float32)
+    steps = np.empty(WAVES, np.complex64)
     band = np.empty((2, responses.shape[3]), np.float32)
     for user in range(users):
         row = rows[user]
         own = amplitudes[user]
         is_present = row >= 0
         # Every link starts flat, at its mean amplitude. Those that fade are then overwritten.
-        for rrh in range(rrhs):
-            own[0, rrh] = links.amplitude[row, rrh] if is_present else 0
-        repeat_start(own.reshape(-1).view(np.uint64), rrhs)
+        for in_row in range(antennas):
+            for rrh in range(rrhs):
+                own[0, rrh * antennas + in_row] = links.amplitude[row, rrh] if is_present else 0
+        repeat_start(own.reshape(-1).view(np.uint64), all_antennas)
         if not is_present:
             continue
         for rrh in links.faded[row]:
@@ -126,20 +189,48 @@ def _fade(
                 share = los_share if state == _LOS else np.float32(1) - los_share
                 size = links.amplitude[row, rrh] * np.sqrt(share)
                 mirror = np.float32(-1 if state == _LOS else 1)  # so that the two states' phases are unrelated
-                for w in range(_WAVES):  # the wave a + jb, turned by the link's own offset c + jd
+                for w in range(WAVES):  # the wave a + jb, turned by the link's own offset c + jd
                     a = size * waves[user, REAL, w]
                     b = size * waves[user, IMAGINARY, w]
                     c = offsets[user, rrh, REAL, w]
                     d = mirror * offsets[user, rrh, IMAGINARY, w]
                     factors[REAL, w] = a * c - b * d
                     factors[IMAGINARY, w] = a * d + b * c
-                combine(factors, 0, responses[state], band)
                 ray = np.complex64(0)
                 if state == _LOS:
                     east, north, phase = rays[user, rrh]
                     phase += east * positions_m[user, 0] + north * positions_m[user, 1]
                     ray = np.complex64(size * ray_amplitude * complex(math.cos(phase), math.sin(phase)))
+                ray_step = np.complex64(1)
+                if scatter_rad is not None:
+                    azimuth_rad = links.azimuth_rad[row, rrh]
+                    cos_elevation = links.cos_elevation[row, rrh]
+                    ray_step = _step(azimuth_rad, cos_elevation)
+                    for w in range(WAVES):
+                        steps[w] = _step(azimuth_rad + scatter_rad[user, rrh, state, w], cos_elevation)
                 is_second = state != first_state
-                for n in range(subcarriers):
-                    value = np.complex64(complex(band[REAL, n], band[IMAGINARY, n])) + ray
-                    own[n, rrh] = own[n, rrh] + value if is_second else value
+                first_antenna = rrh * antennas
+                for antenna in range(first_antenna, first_antenna + antennas):
+                    if antenna > first_antenna:
+                        _turn(factors, steps)
+                        ray *= ray_step
+                    combine(factors, 0, responses[state], band)
+                    column = np.uint64(antenna)  # an unsigned index needs no check for a negative one
+                    for n in range(subcarriers):
+                        value = np.complex64(complex(band[REAL, n], band[IMAGINARY, n])) + ray
+                        own[n, column] = own[n, column] + value if is_second else value
+
+
+@compiled_inline
+def _step(azimuth_rad: np.float32, cos_elevation: np.float32) -> np.complex64:
+    """What a wave is multiplied by from one antenna to the next, half a wavelength on."""
+    phase = np.float32(-math.pi) * np.sin(azimuth_rad) * cos_elevation
+    return np.complex64(complex(np.cos(phase), np.sin(phase)))
+
+
+@compiled_inline
+def _turn(factors: Parts, steps: Amplitudes) -> None:
+    for w in range(WAVES):
+        turned = np.complex64(complex(factors[REAL, w], factors[IMAGINARY, w])) * steps[w]
+        factors[REAL, w] = turned.real
+        factors[IMAGINARY, w] = turned.imag

@@ -9,8 +9,7 @@ from itertools import count, repeat
 import numpy as np
 
 from emulator.readers.channels import ChannelLog
-from emulator.world.channel.fading import Fading
-from emulator.world.channel.generated import Scene, block_ttis
+from emulator.world.channel.generated import PathFading, Scene, block_ttis
 from emulator.world.channel.logged_path import LoggedPath, path_of
 from emulator.world.channel.onto_prbs import OntoPrbs
 from protocols.arrays import Amplitudes, Floats
@@ -69,6 +68,11 @@ class LoggedChannel:
         self.notes += path_notes
         if channel.fill == "fade":
             self.notes.append("Generated fading, at the users' speeds, lies on top of the logged channel.")
+            if scenario.cell.antennas > 1:
+                self.notes.append(
+                    "The log gives one value for each RRH. The fading spreads it over the antennas, about a random "
+                    "bearing for each link."
+                )
         elif gaps:
             self.notes.append(f"The log {' and '.join(gaps)}; its values are held.")
         if is_snapshot and not fill and scenario.run.ttis != 1:
@@ -83,13 +87,16 @@ class LoggedChannel:
         users = self._log.users
         places_m = _places_m(self._path, first_tti) if self._path else repeat(np.full((users, 2), np.nan))
         present = np.ones(users, np.bool_)
-        shape = (users, self.subcarriers, self._log.rrhs)
+        antennas = scenario.cell.antennas
+        shape = (users, self.subcarriers, self._log.rrhs * antennas)
         fades = _fades(scenario, speeds_kmh, self._path, first_tti) if scenario.channel.fill == "fade" else None
         tti = first_tti
         first = bisect_right(range(self._log.samples - 1), first_tti, key=self._end_tti)
         with closing(self._log.amplitudes(first)) as samples:
             for number, logged in enumerate(samples, first):
                 sample = self._onto_prbs(logged) if self._onto_prbs else logged
+                if fades and antennas > 1:
+                    sample = np.repeat(sample, antennas, axis=2)
                 end_tti = self._end_tti(number) if self.ttis else math.inf
                 while tti < end_tti:
                     amplitudes = sample * next(fades) if fades else np.broadcast_to(sample, shape).copy()
@@ -114,9 +121,10 @@ def _fades(
     """Fading of unit mean gain, for users who move along the path, or else in a straight line."""
     users = len(speeds_kmh)
     size = block_ttis(scenario)
-    fading = Fading(scenario, range(users))
+    fading = PathFading(scenario, None, range(users))
     no_loss_db = np.zeros((size, users, scenario.cell.rrhs))
     steps_m = np.outer(speeds_kmh, [scenario.run.tti_s / 3.6, 0])
     for start in count(first_tti, size):
         ttis = np.arange(start, start + size)
-        yield from fading.amplitudes(path.at(ttis) if path else ttis[:, None, None] * steps_m, no_loss_db)
+        places_m = path.at(ttis) if path else ttis[:, None, None] * steps_m
+        yield from fading.amplitudes(places_m, places_m, no_loss_db)

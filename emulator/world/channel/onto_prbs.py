@@ -46,7 +46,7 @@ class OntoPrbs:
             self.note = warning(f"{self.note}. If they are not equal parts of cell.bandwidth_hz, set {_KEY}")
 
     def __call__(self, sample: Amplitudes) -> Amplitudes:
-        """[user, prb, rrh] from [user, subcarrier, rrh]."""
+        """[user, prb, rrh * antenna] from [user, subcarrier, rrh * antenna]."""
         gains = self._weights @ np.square(np.abs(sample), dtype=np.float64)
         amplitudes: Amplitudes = np.sqrt(gains) * np.exp(1j * np.angle(sample[:, self._centres]))
         return amplitudes.astype(np.complex64)

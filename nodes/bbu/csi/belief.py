@@ -9,7 +9,7 @@ from nodes.bbu.csi.history import History
 from nodes.bbu.csi.prediction import NEVER, j0, wiener_filter
 from nodes.runtime.compiled import compiled, compiled_simd, compiled_step
 from nodes.runtime.gains import repeat_start
-from protocols.arrays import Fields, Floats, Ints, Parts
+from protocols.arrays import Amplitudes, Fields, Flags, Floats, Ints, Parts
 
 _LEAST_NOISE = 1e-4  # keeps the predictor from trusting its model without limit
 # As the reports decorrelate, the Wiener estimate tends to 0, and nobody can plan with that. So the gain to plan with
@@ -19,12 +19,13 @@ _NEWEST = 0  # among the ages and the weights
 
 
 class Belief(NamedTuple):
-    """The fields of a `Request` that come from CSI."""
+    """The fields of a `Request` that come from CSI. `channel` has no elements if nobody needs it."""
 
     gains: Floats
     gain_error: Floats
     age_s: Floats
     margin_db: Floats
+    channel: Amplitudes
 
 
 @compiled
@@ -45,8 +46,9 @@ def fill_belief(
     ages_ttis = np.empty(slots, np.int64)
     system = np.empty((slots + 1, slots + 1))
     estimate = np.empty(parts, np.float32)
-    added_gains = np.zeros(parts // 2)
-    link_gains = np.empty(parts // 2)
+    of_first_antennas = estimate if history.antennas == 1 else np.empty(parts // history.antennas, np.float32)
+    added_gains = np.zeros(len(of_first_antennas) // 2)
+    link_gains = np.empty(len(added_gains))
     for k in range(users):
         user = history.users[k]
         for back in range(slots):
@@ -60,14 +62,20 @@ def fill_belief(
             else:
                 user["error_share"] = 2 * (1 - j0(user["turn_rad"] * ages_ttis[_NEWEST])) + user["noise"]
             _fill_errors(user, predicts, history.rrhs[k], mean_gains[k], belief.gain_error[k], added_gains)
+            for link, rrh in enumerate(history.rrhs[k]):
+                belief.gain_error[k, rrh] += history.link_errors[k, link]
 
         _weigh_reports(history.reports[k], user["newest"], user["weights"], estimate)
+        if len(belief.channel) > 0:
+            _fill_channel(estimate, history.rrhs[k], history.antennas, belief.channel[k])
+        if history.antennas > 1:
+            _pick_first_antennas(estimate, history.antennas, of_first_antennas)
         backoff = 10 ** (belief.margin_db[k] / -10)
         own_gains = belief.gains[k].reshape(-1)
         if history.rrhs.shape[1] == rrhs:
-            _square(estimate, added_gains, backoff, is_exact, own_gains)
+            _square(of_first_antennas, added_gains, backoff, is_exact, own_gains)
         else:
-            _square(estimate, added_gains, backoff, is_exact, link_gains)
+            _square(of_first_antennas, added_gains, backoff, is_exact, link_gains)
             _scatter(link_gains, history.rrhs[k], rrhs, own_gains)
 
 
@@ -126,6 +134,24 @@ def _weigh_reports(reports: Parts, newest: int, weights: Parts, estimate: Parts)
 
 
 @compiled_step
+def _fill_channel(estimate: Parts, rrhs: Ints, antennas: int, channel: Amplitudes) -> None:
+    """One user's `channel[subcarrier, antenna]`, which comes as zeros, from its estimate by link."""
+    part = 0
+    for n in range(len(channel)):
+        for rrh in rrhs:
+            for antenna in range(rrh * antennas, (rrh + 1) * antennas):
+                channel[n, antenna] = complex(estimate[part], estimate[part + 1])
+                part += 2
+
+
+@compiled_step
+def _pick_first_antennas(estimate: Parts, antennas: int, picked: Parts) -> None:
+    for index in range(0, len(picked), 2):
+        picked[index] = estimate[index * antennas]
+        picked[index + 1] = estimate[index * antennas + 1]
+
+
+@compiled_step
 def _square(estimate: Parts, added_gains: Floats, backoff: float, is_exact: bool, gains: Floats) -> None:
     for index in range(len(added_gains)):
         real = np.float64(estimate[2 * index])
@@ -144,3 +170,11 @@ def _scatter(link_gains: Floats, rrhs: Ints, all_rrhs: int, gains: Floats) -> No
         for source in range(np.uint64(link), np.uint64(len(link_gains)), np.uint64(len(rrhs))):
             gains[target] = link_gains[source]
             target += np.uint64(all_rrhs)
+
+
+def rule_out_rrhs(belief: Belief, is_down: Flags) -> None:
+    """Expect no path from these RRHs."""
+    belief.gains[:, :, is_down] = 0
+    belief.gain_error[:, is_down] = 0
+    antennas = belief.channel.shape[2] // len(is_down)
+    belief.channel[:, :, is_down.repeat(antennas)] = 0

@@ -8,7 +8,7 @@ from nodes.bbu.csi.doppler import LAGS
 from nodes.bbu.csi.prediction import NEVER
 from nodes.runtime.compiled import compiled
 from protocols.allocation import NOBODY
-from protocols.arrays import Fields, Flags, Ints, Parts, Records
+from protocols.arrays import Fields, Flags, Floats, Ints, Parts, Records
 from protocols.csi import Csi
 from protocols.request import Cell
 
@@ -35,16 +35,19 @@ class History(NamedTuple):
     """What the BBU keeps of the reports.
 
     Attributes:
-        reports: [user, slot, part] The amplitudes [subcarrier, link], as flat real and imaginary parts.
+        reports: [user, slot, part] The amplitudes [subcarrier, link, antenna], as flat real and imaginary parts.
         measured_tti: [user, slot] Or `NEVER`.
         rrhs: [user, link]
+        link_errors: [user, link] As the newest report states them; see `Csi`.
         users: [user] Records of `_USER`.
     """
 
     reports: Parts
     measured_tti: Ints
     rrhs: Ints
+    link_errors: Floats
     users: Records
+    antennas: int
 
 
 def empty_history(cell: Cell, links: int, slots: int) -> History:
@@ -52,10 +55,12 @@ def empty_history(cell: Cell, links: int, slots: int) -> History:
     users = np.zeros(cell.users, _USER)
     users["weights"][:, 0] = 1  # hold the newest report
     return History(
-        reports=np.zeros((cell.users, slots, 2 * cell.subcarriers * links), np.float32),
+        reports=np.zeros((cell.users, slots, 2 * cell.subcarriers * links * cell.antennas), np.float32),
         measured_tti=np.full((cell.users, slots), NEVER, np.int64),
         rrhs=np.tile(np.arange(links), (cell.users, 1)),
+        link_errors=np.zeros((cell.users, links)),
         users=users,
+        antennas=cell.antennas,
     )
 
 
@@ -101,6 +106,8 @@ def store_reports(
         user["noise"] = csi.noise[report]
         user["ripple"] = csi.ripple[report]
         user["rest_gain"] = csi.rest_gain[report]
+        for link in range(csi.link_errors.shape[1]):
+            history.link_errors[k, link] = csi.link_errors[report, link]
         history.measured_tti[k, user["newest"]] = tti
         serving_rrh[k] = via_rrh
         source = csi.amplitudes[report].reshape(-1).view(np.float32)

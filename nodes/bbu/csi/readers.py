@@ -58,6 +58,7 @@ class CqiReader:
             wideband=np.zeros((cell.users, cell.rrhs), np.uint8),
             subband=np.zeros((cell.users, cell.cqi_subbands, cell.rrhs), np.uint8),
             power_w=np.zeros((cell.users, cell.rrhs)),
+            beam=np.zeros((cell.users, cell.rrhs), np.uint8),
         )
 
     def read(self, tti: int, reports: bytearray, counts: Ints) -> None:
@@ -74,6 +75,8 @@ class CqiReader:
         request.wideband_cqi = self._newest.wideband.copy()
         request.subband_cqi = self._newest.subband.copy()
         request.cqi_power_w = self._newest.power_w.copy()
+        if request.cell.antennas > 1:
+            request.beam_index = self._newest.beam.copy()
 
 
 @compiled_phase
@@ -89,6 +92,7 @@ def _keep_cqis(users: Ints, rrhs: Ints, is_kept: Flags, reported_fields: Fields,
             is_reported = link < rrhs.shape[1] and rrhs[report, link] == rrh
             newest.wideband[user, rrh] = reported.wideband[report, link] if is_reported else 0
             newest.power_w[user, rrh] = reported.power_w[report, link] if is_reported else 0.0
+            newest.beam[user, rrh] = reported.beam[report, link] if is_reported else 0
             for subband in range(newest.subband.shape[1]):
                 newest.subband[user, subband, rrh] = reported.subband[report, subband, link] if is_reported else 0
             if is_reported:

@@ -65,46 +65,67 @@ def learn_statistics(
         user = history.users[k]
         memory_ttis = min(_MEMORY_S / tti_s, math.tau * _MEMORY_WAVELENGTHS / user["turn_rad"])
         memory_reports = max(memory_ttis / period_ttis, _LEAST_MEMORY_REPORTS)
-        newest = history.reports[k, user["newest"]]
-        _update_mean_gains(newest, history.rrhs[k], memory_reports, learned.mean_gains[k], learned.reports[k])
+        _update_mean_gains(history, k, memory_reports, learned.mean_gains[k], learned.reports[k])
 
         is_doppler_due = history.measured_tti[k, user["newest"]] % _DOPPLER_EVERY_TTIS < period_ttis
         if is_doppler_due or learned.lags[k, _ONE_PERIOD, PAIRS] < _FIRST_PAIRS:
-            _fill_scale(history.rrhs[k], learned.mean_gains[k], scale)
+            _fill_scale(history, k, learned.mean_gains[k], scale)
             user["turn_rad"] = _update_doppler(history, k, scale, period_ttis, learned.lags[k], curves)
 
 
 @compiled_step
-def _update_mean_gains(parts: Parts, rrhs: Ints, memory_reports: float, mean_gains: Floats, reports: Floats) -> None:
-    """For one user. A link that is no longer reported starts anew when it returns."""
-    parts_a_subcarrier = 2 * len(rrhs)
+def _update_mean_gains(history: History, k: int, memory_reports: float, mean_gains: Floats, reports: Floats) -> None:
+    """For user k. A link that is no longer reported starts anew when it returns."""
+    parts = history.reports[k, history.users[k]["newest"]]
+    rrhs = history.rrhs[k]
+    columns = len(rrhs) * history.antennas
     link = 0
     for rrh in range(len(mean_gains)):
         if link == len(rrhs) or rrhs[link] != rrh:
             reports[rrh] = 0
             continue
-        gain = _total_gain(parts, link, len(rrhs)) * parts_a_subcarrier / len(parts)
+        total_gain = 0.0
+        for column in range(link * history.antennas, (link + 1) * history.antennas):
+            total_gain += _total_gain(parts, column, columns)
+        gain = total_gain * (2 * len(rrhs)) / len(parts)
         reports[rrh] = min(reports[rrh] + 1, memory_reports) if gain else 0
         mean_gains[rrh] += (gain - mean_gains[rrh]) / max(reports[rrh], 1)
         link += 1
 
 
 @compiled_simd
-def _total_gain(parts: Parts, link: int, links: int) -> float:
-    """The sum of a link's gains over the band."""
+def _total_gain(parts: Parts, column: int, columns: int) -> float:
+    """The sum over the band of one antenna's gains, from flat parts [subcarrier, column, (I, Q)]."""
     total = 0.0
-    for part in range(np.uint64(2 * link), np.uint64(len(parts)), np.uint64(2 * links)):
+    for part in range(np.uint64(2 * column), np.uint64(len(parts)), np.uint64(2 * columns)):
         total += np.float64(parts[part]) ** 2 + np.float64(parts[part + np.uint64(1)]) ** 2
     return total
 
 
 @compiled_step
-def _fill_scale(rrhs: Ints, mean_gains: Floats, scale: Parts) -> None:
-    """For each part of a report, the factor that gives its link a mean gain of 1."""
-    for part in range(2 * len(rrhs)):
-        mean_gain = mean_gains[rrhs[part // 2]]
-        scale[part] = 1 / math.sqrt(mean_gain) if mean_gain > _LEAST_GAIN else 0
-    repeat_start(scale, 2 * len(rrhs))
+def _fill_scale(history: History, k: int, mean_gains: Floats, scale: Parts) -> None:
+    """For each part of user k's report, the factor that gives its link a mean gain of 1.
+
+    Where links have errors of their own, the report's `noise` holds for the strongest alone. The others then get 0.
+    """
+    rrhs = history.rrhs[k]
+    least_gain = _LEAST_GAIN
+    if _has_any(history.link_errors[k]):
+        for rrh in rrhs:
+            least_gain = max(least_gain, mean_gains[rrh])
+    parts_a_link = 2 * history.antennas
+    for part in range(parts_a_link * len(rrhs)):
+        mean_gain = mean_gains[rrhs[part // parts_a_link]]
+        scale[part] = 1 / math.sqrt(mean_gain) if mean_gain >= least_gain else 0
+    repeat_start(scale, parts_a_link * len(rrhs))
+
+
+@compiled_step
+def _has_any(link_errors: Floats) -> bool:
+    total = 0.0
+    for error in link_errors:
+        total += error
+    return total > 0
 
 
 @compiled_step

@@ -25,6 +25,7 @@ class CsiTracker:
 
     Attributes:
         serving_rrh: [user] The RRH that its newest report came through, or -1.
+        states_channel: Whether a belief holds the complex estimate too.
     """
 
     def __init__(self, cell: Cell, settings: CsiSettings, links: int, always_fresh: bool, first_tti: int) -> None:
@@ -37,6 +38,8 @@ class CsiTracker:
         self._statistics = empty_statistics(cell)
         self._history_fields = tuple(self.history)
         self._statistics_fields = tuple(self._statistics)
+        self._no_channel = np.zeros((0, 0, 0), np.complex64)
+        self.states_channel = cell.antennas > 1 or settings.report == "pilots"
         self.serving_rrh = np.full(cell.users, NOBODY)
 
     def store(self, tti: int, csi: Csi, counts: Ints) -> Flags:
@@ -58,6 +61,7 @@ class CsiTracker:
         self.serving_rrh[user] = NOBODY
         self.history.measured_tti[user] = NEVER
         self.history.reports[user] = 0
+        self.history.link_errors[user] = 0
         self.history.users["turn_rad"][user] = 0
         self.history.users["rest_gain"][user] = 0
         for learned in self._statistics:
@@ -66,11 +70,15 @@ class CsiTracker:
     def believe(self, tti: int, margin_db: Floats) -> Belief:
         """The channel to expect in a TTI, with each user's gains lowered by its margin."""
         cell = self._cell
+        channel = self._no_channel
+        if self.states_channel:
+            channel = np.zeros((cell.users, cell.subcarriers, cell.all_antennas), np.complex64)
         belief = Belief(
             gains=np.empty((cell.users, cell.subcarriers, cell.rrhs)),
             gain_error=np.zeros((cell.users, cell.rrhs)),
             age_s=np.empty(cell.users),
             margin_db=margin_db,
+            channel=channel,
         )
         mean_gains = self._statistics.mean_gains
         fill_belief(tti, cell.tti_s, self._predicts, self._history_fields, mean_gains, tuple(belief))

@@ -63,7 +63,8 @@ def _of_blocks(request: Request, allocation: Allocation) -> Expectation:
     shape = allocation.user.shape
     tags = no_tags(*shape)
     free_processes = np.ones(cell.users, np.int64) if request.harq_free is None else request.harq_free
-    is_new = _reservation_of(request).put_into(allocation, tags, request.tti, free_processes)
+    reservation = _reservation_of(request, is_precoded=allocation.precoder is not None)
+    is_new = reservation.put_into(allocation, tags, request.tti, free_processes)
     arrays = arrays_of(allocation)
     belief = tuple(belief_of(request, allocation))
     table = tuple(mcs_table_of(cell))
@@ -77,36 +78,50 @@ def _of_blocks(request: Request, allocation: Allocation) -> Expectation:
     return Expectation(sinr, np.where(is_new, allocation.rate_bps, 0.0), bits)
 
 
-def _reservation_of(request: Request) -> Reservation:
+def _reservation_of(request: Request, is_precoded: bool) -> Reservation:
     """The retransmissions that a request tells of, one PRB at a time.
 
     It does not say which of a PRB's RRHs sends to which of its users, and that makes no difference to new blocks.
+    Nor does it give their beams. Those that the answer does not renew are taken to leave from the first antennas.
     """
-    reservation = Reservation(request.cell)
+    cell = request.cell
+    reservation = Reservation(cell)
     if request.harq_prbs is None or request.harq_power_w is None:
         return reservation
     for n in np.flatnonzero(request.harq_prbs.any(axis=0)).tolist():
         users = np.flatnonzero(request.harq_prbs[:, n]).tolist()
-        rrhs = np.flatnonzero(request.harq_power_w[n]).tolist()
+        rrh_powers_w = request.harq_power_w[n]
+        rrhs = np.flatnonzero(rrh_powers_w).tolist()
         is_closed = not request.gains[:, n].any()
-        for user, rrh in zip(users, rrhs, strict=False):
-            power_w = request.harq_power_w.item(n, rrh)
-            block = Retransmission(
-                held=Held(user, 0, 0, request.tti),
-                user=user,
-                rrh=rrh,
-                prbs=np.array([n]),
-                powers_w=np.array([power_w]),
-                total_w=power_w,
-                rate_bps=0.0,
-                mcs=0,
-                attempt=1,
-                process=0,
-                first_tti=request.tti,
-                blocks_all_rrhs=is_closed,
-            )
-            reservation.take(block)
+        if is_precoded and rrhs and not is_closed:
+            precoders = np.zeros((1, cell.all_antennas), np.complex128)
+            precoders[0, :: cell.antennas] = np.sqrt(rrh_powers_w / rrh_powers_w.sum())
+            for user in users:
+                block = _block_on(n, user, rrhs[0], rrh_powers_w.sum() / len(users), request.tti)
+                reservation.take(block._replace(precoders=precoders))
+        else:
+            for user, rrh in zip(users, rrhs, strict=False):
+                block = _block_on(n, user, rrh, rrh_powers_w.item(rrh), request.tti)
+                reservation.take(block._replace(blocks_all_rrhs=is_closed))
     return reservation
+
+
+def _block_on(prb: int, user: int, rrh: int, power_w: float, tti: int) -> Retransmission:
+    return Retransmission(
+        held=Held(user, 0, 0, tti),
+        user=user,
+        rrh=rrh,
+        prbs=np.array([prb]),
+        powers_w=np.array([power_w]),
+        total_w=power_w,
+        rate_bps=0.0,
+        mcs=0,
+        attempt=1,
+        process=0,
+        first_tti=tti,
+        blocks_all_rrhs=False,
+        precoders=None,
+    )
 
 
 @compiled

@@ -142,5 +142,5 @@ class BlockSender:
         return is_past_budget or tti - block.first_tti > self._max_age_ttis
 
     def _is_hopeless(self, block: Retransmission, belief: Belief) -> bool:
-        snr = expected_signal_w(block, belief) / self._cell.noise_w
+        snr = expected_signal_w(block, belief, self._cell) / self._cell.noise_w
         return bool(snr < self._least_snr[block.mcs, len(block.prbs)])

@@ -1,11 +1,14 @@
 """Whether a failed block can still decode. Both sides of that comparison err toward sending it again."""
 
+import numpy as np
+
 from nodes.bbu.csi.belief import Belief
 from nodes.bbu.sending.retransmissions import Retransmission
 from nodes.nr.belief import mcs_table_of
 from nodes.nr.link import curves_of
 from nodes.runtime.compiled import compiled_phase
 from protocols.arrays import Floats, Ints
+from protocols.precoders import rrh_shares
 from protocols.request import Cell
 
 
@@ -19,11 +22,19 @@ def least_snr_of(cell: Cell) -> Floats:
     return least_snr
 
 
-def expected_signal_w(block: Retransmission, belief: Belief) -> float:
-    """What its user would receive of it on one PRB, with no margin."""
-    margin = 10 ** (belief.margin_db.item(block.user) / 10)
-    gain = _hopeful_gain(belief.gains, block.user, block.rrh, block.prbs) * margin
-    return (gain + belief.gain_error.item(block.user, block.rrh)) * block.total_w / len(block.prbs)
+def expected_signal_w(block: Retransmission, belief: Belief, cell: Cell) -> float:
+    """What its user would receive of it on one PRB, with no margin. A precoder counts as if it were the best."""
+    if block.precoders is None:
+        gain = _link_gain(block, block.rrh, belief)
+    else:
+        rrhs = np.flatnonzero(rrh_shares(block.precoders, cell.rrhs).any(axis=0))
+        gain = cell.antennas * sum(_link_gain(block, rrh, belief) for rrh in rrhs.tolist())
+    return gain * block.total_w / len(block.prbs)
+
+
+def _link_gain(block: Retransmission, rrh: int, belief: Belief) -> float:
+    margin: float = 10 ** (belief.margin_db.item(block.user) / 10)
+    return _hopeful_gain(belief.gains, block.user, rrh, block.prbs) * margin + belief.gain_error.item(block.user, rrh)
 
 
 @compiled_phase

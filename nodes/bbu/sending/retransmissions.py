@@ -3,6 +3,9 @@
 A retransmission keeps its powers, so it must meet about the interference that it was planned for. If the scheduler
 *reused* its PRBs, it blocks them only on its own RRH. Otherwise it blocks them on all RRHs. Reused means that three or
 more RRHs sent on them; or two, if no third sent anywhere in that TTI.
+
+A precoded block blocks no RRH, and takes just one layer. The scheduler knows whom it goes to, and can steer the other
+beams away. If its answer has a layer for that user on the block's PRBs, the block takes that layer's beam and power.
 """
 
 from typing import NamedTuple
@@ -13,16 +16,17 @@ from nodes.bbu.queues import Held
 from nodes.bbu.sending.book import SentBlock
 from nodes.runtime.compiled import compiled, compiled_phase
 from nodes.runtime.places import clear_layer
-from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
-from protocols.arrays import Fields, Flags, Floats, Ints
+from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of, precoder_of
+from protocols.arrays import Fields, Flags, Floats, Ints, Precoders
 from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, Tags
+from protocols.precoders import rrh_shares
 from protocols.request import Cell
 
 _ROUNDING = 1 + 1e-9
 
 
 class Retransmission(NamedTuple):
-    """The next attempt of a failed block. `powers_w` go with `prbs`, and `rate_bps` is that of one PRB."""
+    """The next attempt of a failed block. `powers_w` and `precoders` go with `prbs`, and `rate_bps` is one PRB's."""
 
     held: Held
     user: int
@@ -36,11 +40,15 @@ class Retransmission(NamedTuple):
     process: int
     first_tti: int
     blocks_all_rrhs: bool
+    precoders: Precoders | None
 
 
 def retransmission_of(block: SentBlock, held: Held, allocation: Allocation, tags: Tags, tti: int) -> Retransmission:
     """Of a block that was sent in `tti`, as part of `allocation`."""
     prbs, powers_w, total_w = _prbs_and_powers(allocation.user, allocation.power_w, tags, block.user, block.first_prb)
+    precoders = None
+    if allocation.precoder is not None:
+        precoders = allocation.precoder[prbs][allocation.user[prbs] == block.user]
     return Retransmission(
         held=held,
         user=block.user,
@@ -53,7 +61,8 @@ def retransmission_of(block: SentBlock, held: Held, allocation: Allocation, tags
         attempt=block.attempt + 1,
         process=block.process,
         first_tti=tti - block.age_ttis,
-        blocks_all_rrhs=not _is_reused(allocation.rrh, block.first_prb, block.layer),
+        blocks_all_rrhs=precoders is None and not _is_reused(allocation.rrh, block.first_prb, block.layer),
+        precoders=precoders,
     )
 
 
@@ -75,7 +84,7 @@ class Reservation:
     """
 
     def __init__(self, cell: Cell) -> None:
-        self._layers = cell.layers
+        self._cell = cell
         self._caps_w = cell.max_power_w
         self._left_w = list(cell.max_power_w)
         self._process_of: dict[int, int] = {}  # by user
@@ -92,15 +101,12 @@ class Reservation:
 
         In one slot, a user is sent only one of its HARQ processes again.
         """
-        rrh = block.rrh
-        is_first_on_rrh = self._left_w[rrh] >= self._caps_w[rrh]
-        has_power = is_first_on_rrh or block.total_w <= self._left_w[rrh] * _ROUNDING
-        if not has_power or self._process_of.get(block.user, block.process) != block.process:
+        if self._process_of.get(block.user, block.process) != block.process:
             return False
-        layers = self._layers if block.blocks_all_rrhs else 1
-        if not _take_prbs(block.user, rrh, block.prbs, block.powers_w, layers, self._layers, self._taken):
+        if not (
+            self._take_on_one_rrh(block) if block.precoders is None else self._take_precoded(block, block.precoders)
+        ):
             return False
-        self._left_w[rrh] -= block.total_w
         self._process_of[block.user] = block.process
         self.blocks.append(block)
         if block.blocks_all_rrhs:
@@ -117,9 +123,12 @@ class Reservation:
         Layers that are in their way are taken out, and so are those of users with no free HARQ process.
         """
         arrays = arrays_of(allocation)
+        if any(block.precoders is not None for block in self.blocks):
+            allocation.precoder = precoder_of(allocation, self._cell.rrhs, self._cell.antennas)
+        blocks = [block if block.precoders is None else _with_fresh_beam(block, allocation) for block in self.blocks]
         is_new = np.empty(allocation.user.shape, np.bool_)
         _make_room(arrays, self._taken, free_processes, is_new)
-        for block in self.blocks:
+        for block in blocks:
             _add_block(
                 arrays,
                 tags,
@@ -133,7 +142,59 @@ class Reservation:
                 block.process,
                 tti - block.first_tti,
             )
+        if allocation.precoder is not None:
+            allocation.precoder[~is_new] = 0
+            for block in blocks:
+                _put_precoders(block, allocation.user, allocation.precoder, self._cell.antennas)
         return is_new
+
+    def _has_power(self, rrh: int, power_w: float) -> bool:
+        is_first_on_rrh = self._left_w[rrh] >= self._caps_w[rrh]
+        return is_first_on_rrh or power_w <= self._left_w[rrh] * _ROUNDING
+
+    def _take_on_one_rrh(self, block: Retransmission) -> bool:
+        all_layers = self._cell.layers
+        layers = all_layers if block.blocks_all_rrhs else 1
+        if not self._has_power(block.rrh, block.total_w):
+            return False
+        if not _take_prbs(block.user, block.rrh, block.prbs, block.powers_w, layers, all_layers, self._taken):
+            return False
+        self._left_w[block.rrh] -= block.total_w
+        return True
+
+    def _take_precoded(self, block: Retransmission, precoders: Precoders) -> bool:
+        parts_w = block.powers_w[:, None] * rrh_shares(precoders, self._cell.rrhs)
+        totals_w = parts_w.sum(axis=0).tolist()
+        is_in_the_way = (self._used_layers >= self._cell.layers) | self.prbs_of_user[block.user]
+        if is_in_the_way[block.prbs].any() or not all(map(self._has_power, range(len(totals_w)), totals_w)):
+            return False
+        self._used_layers[block.prbs] += 1
+        self.power_w[block.prbs] += parts_w
+        self.prbs_of_user[block.user, block.prbs] = True
+        self._left_w = [max(left_w - total_w, 0.0) for left_w, total_w in zip(self._left_w, totals_w, strict=True)]
+        return True
+
+
+def _with_fresh_beam(block: Retransmission, answer: Allocation) -> Retransmission:
+    """The block with the beams and powers of its user's layers on its PRBs. Those layers leave the answer."""
+    assert block.precoders is not None and answer.precoder is not None
+    index, layer = np.nonzero(answer.user[block.prbs] == block.user)
+    place = (block.prbs[index], layer)
+    fresh = block._replace(powers_w=block.powers_w.copy(), precoders=block.precoders.copy())
+    assert fresh.precoders is not None
+    fresh.powers_w[index] = answer.power_w[place]
+    fresh.precoders[index] = answer.precoder[place]
+    for array, nothing in zip(arrays_of(answer), (NOBODY, NOBODY, 0, 0, 0), strict=True):
+        array[place] = nothing
+    return fresh
+
+
+def _put_precoders(block: Retransmission, user_on: Ints, precoder: Precoders, antennas: int) -> None:
+    layers = (user_on[block.prbs] == block.user).argmax(axis=1)
+    if block.precoders is None:
+        precoder[block.prbs, layers, block.rrh * antennas] = 1
+    else:
+        precoder[block.prbs, layers] = block.precoders
 
 
 @compiled
@@ -184,7 +245,7 @@ def _take_prbs(
     for index, n in enumerate(prbs):
         taken.layers[n] += needed_layers
         taken.by_rrh[n, rrh] = True
-        taken.power_w[n, rrh] = powers_w[index]
+        taken.power_w[n, rrh] += powers_w[index]
         taken.by_user[user, n] = True
     return True
 

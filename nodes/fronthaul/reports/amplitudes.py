@@ -6,7 +6,7 @@ from nodes.fronthaul.reports.measurement import Measurement
 from nodes.fronthaul.reports.quantiser import read_codes, relative_error, write_codes
 from nodes.runtime.compiled import compiled, compiled_step
 from protocols.arrays import Amplitudes, Bytes, Floats, Ints
-from protocols.csi import HEAD_BYTES, NOISE_WORD, RIPPLE_WORD, USER_WORD, Csi, CsiLayout
+from protocols.csi import HEAD_BYTES, NO_ERRORS, NOISE_WORD, RIPPLE_WORD, USER_WORD, Csi, CsiLayout
 
 
 class AmplitudeCodec:
@@ -16,6 +16,7 @@ class AmplitudeCodec:
         self._layout = layout
         self.links = layout.links
         self.report_bytes = layout.report_bytes
+        self._has_errors = layout.tail_start > layout.errors_start
         starts = np.arange(0, layout.subcarriers, layout.subband_subcarriers)
         ends = np.minimum(starts + layout.subband_subcarriers, layout.subcarriers)
         self._centres = (starts + ends) // 2
@@ -26,13 +27,15 @@ class AmplitudeCodec:
         layout = self._layout
         users = measured.users
         amplitudes = measured.amplitudes
-        _write_frames(users, measured.rrhs, measured.noise, measured.rest_gain, layout.values_end, reports)
+        _write_frames(users, measured.rrhs, measured.noise, measured.rest_gain, layout.tail_start, reports)
         if layout.subbands < layout.subcarriers:
             amplitudes = _thin(users, amplitudes, self._centres, self._subband_of, reports)
         if layout.bits is None:
             _write_values(users, amplitudes, reports)
         else:
             write_codes(users, amplitudes, layout.bits, reports)
+        if self._has_errors:
+            reports[users, layout.errors_start : layout.tail_start] = measured.link_errors.astype("<f4").view(np.uint8)
 
     def decode(self, encoded: bytearray) -> Csi:
         """Decode reports that lie end to end."""
@@ -44,28 +47,31 @@ class AmplitudeCodec:
         noise = np.empty(count)
         ripple = np.empty(count)
         rest_gain = np.empty(count)
-        _read_frames(reports, layout.values_end, users, rrhs, noise, ripple, rest_gain)
-        amplitudes = np.empty((count, layout.subbands, self.links), np.complex64)
+        _read_frames(reports, layout.tail_start, users, rrhs, noise, ripple, rest_gain)
+        amplitudes = np.empty((count, layout.subbands, layout.columns), np.complex64)
         if layout.bits is None:
             _read_values(reports, amplitudes)
         else:
             read_codes(reports, layout.bits, amplitudes)
         if layout.subbands < layout.subcarriers:
             amplitudes = amplitudes.take(self._subband_of, axis=1)
-        return Csi(users, amplitudes, rrhs, noise, ripple, rest_gain)
+        link_errors = NO_ERRORS
+        if self._has_errors:
+            link_errors = reports[:, layout.errors_start : layout.tail_start].copy().view("<f4").astype(np.float64)
+        return Csi(users, amplitudes, rrhs, noise, ripple, rest_gain, link_errors)
 
 
 @compiled
-def _write_frames(users: Ints, rrhs: Ints, noise: float, rest_gain: Floats, values_end: int, reports: Bytes) -> None:
+def _write_frames(users: Ints, rrhs: Ints, noise: Floats, rest_gain: Floats, tail_start: int, reports: Bytes) -> None:
     """Write all but the values. A report that holds every RRH has no tail."""
     links = rrhs.shape[1]
     for report in range(len(users)):
         row = reports[users[report]]
         head = row[:HEAD_BYTES].view(np.float32)
         head.view(np.uint32)[USER_WORD] = users[report]
-        head[NOISE_WORD] = noise
+        head[NOISE_WORD] = noise[report]
         head[RIPPLE_WORD] = 0
-        tail = row[values_end:]
+        tail = row[tail_start:]
         if len(tail) > 0:
             for link in range(links):
                 tail[link] = rrhs[report, link]
@@ -75,7 +81,7 @@ def _write_frames(users: Ints, rrhs: Ints, noise: float, rest_gain: Floats, valu
 
 @compiled
 def _read_frames(
-    reports: Bytes, values_end: int, users: Ints, rrhs: Ints, noise: Floats, ripple: Floats, rest_gain: Floats
+    reports: Bytes, tail_start: int, users: Ints, rrhs: Ints, noise: Floats, ripple: Floats, rest_gain: Floats
 ) -> None:
     links = rrhs.shape[1]
     for report in range(len(reports)):
@@ -83,7 +89,7 @@ def _read_frames(
         users[report] = head.view(np.uint32)[USER_WORD]
         noise[report] = head[NOISE_WORD]
         ripple[report] = head[RIPPLE_WORD]
-        tail = reports[report][values_end:]
+        tail = reports[report][tail_start:]
         for link in range(links):
             rrhs[report, link] = tail[link] if len(tail) > 0 else link
         rest_gain[report] = tail[links:].view(np.float32)[0] if len(tail) > links else np.nan

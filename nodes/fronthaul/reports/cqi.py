@@ -3,6 +3,7 @@
 One CQI spans some 30 dB, and a cell's links span twice that. So each RRH's *RSRP*, its gain averaged over time and
 band, is reported too, and its CQIs assume no interference and the power at which that gain has REFERENCE_SNR_DB.
 If the gain over the band has just moved out of the CQIs' range, the report states that gain in place of the RSRP.
+With several antennas, the CQIs are those of the best beam of a codebook.
 """
 
 import math
@@ -10,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.fronthaul.reports.codebook import along_beams, best_beams
 from nodes.fronthaul.reports.measurement import Measurement
 from nodes.nr.curves import cqi_levels
 from nodes.nr.eesm import highest_reached
 from nodes.runtime.compiled import compiled, compiled_inline, compiled_step
 from protocols.arrays import Bytes, Fields, Floats
 from protocols.cqi import HEAD_BYTES, OFFSET_BITS, REST_BYTE, USER_HIGH_BYTE, USER_LOW_BYTE, Cqi, CqiLayout
-from protocols.csi import Csi
+from protocols.csi import NO_ERRORS, Csi
 from protocols.request import Cell
 
 REFERENCE_SNR_DB = 9.0  # the middle of the CQI table
@@ -62,8 +64,14 @@ class CqiCodec:
 
     def encode(self, measured: Measurement, reports: Bytes) -> None:
         """Write these users' rows of `reports[user, byte]`."""
+        antennas = self._cell.antennas
+        if antennas > 1:
+            beam, amplitudes = best_beams(measured.amplitudes, antennas)
+            measured = measured._replace(amplitudes=amplitudes)
         width = self._cell.cqi_subband_subcarriers
         _write_reports(tuple(measured), width, self._needed_snr, self._beta, self._always_rsrp, reports)
+        if antennas > 1:
+            reports[measured.users, -self.links :] = beam
 
     def decode(self, encoded: bytearray) -> tuple[Csi, Cqi]:
         """From reports that lie end to end: amplitudes with no phase, and the CQIs by report and link."""
@@ -77,14 +85,19 @@ class CqiCodec:
             noise=np.empty(count),
             ripple=np.empty(count),
             rest_gain=np.empty(count),
+            link_errors=NO_ERRORS,
         )
         cqi = Cqi(
             wideband=np.empty((count, self.links), np.uint8),
             subband=np.empty((count, cell.cqi_subbands, self.links), np.uint8),
             power_w=np.empty((count, self.links)),
+            beam=np.zeros((count, self.links), np.uint8),
         )
         width = cell.cqi_subband_subcarriers
         _read_reports(reports, width, self._relative_amplitudes, self._has_rest, cell.noise_w, tuple(csi), tuple(cqi))
+        if cell.antennas > 1:
+            cqi = cqi._replace(power_w=cqi.power_w / cell.antennas, beam=reports[:, -self.links :].copy())
+            csi = csi._replace(amplitudes=along_beams(csi.amplitudes, cqi.beam, cell.antennas))
         return csi, cqi
 
 

@@ -10,11 +10,12 @@ class Measurement(NamedTuple):
 
     Attributes:
         users: [report]
-        amplitudes: [report, subcarrier, link] The UE's estimate.
+        amplitudes: [report, subcarrier, link * antenna] The estimate.
         rrhs: [report, link] In rising order.
         rsrp: [report, link] The link's gain, averaged over the band and over time.
         rest_gain: [report] The sum of the mean gains of all other RRHs.
-        noise: The variance of the estimate, divided by the link's mean gain.
+        noise: [report] The variance of the estimate, divided by the link's mean gain.
+        link_errors: As in `Csi`.
     """
 
     users: Ints
@@ -22,7 +23,8 @@ class Measurement(NamedTuple):
     rrhs: Ints
     rsrp: Floats
     rest_gain: Floats
-    noise: float
+    noise: Floats
+    link_errors: Floats
 
 
 class ReportWriter(Protocol):

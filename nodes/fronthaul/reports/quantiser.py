@@ -1,6 +1,7 @@
 """Block floating point for reported amplitudes: a mid-rise quantiser whose range is each link's largest I or Q.
 
 A report's amplitudes are handled as flat *parts* [subcarrier, link, (I, Q)], so that the loops run on vector units.
+Each antenna counts as a link of its own here.
 """
 
 import numpy as np

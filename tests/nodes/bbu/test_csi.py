@@ -11,7 +11,7 @@ from nodes.fronthaul.reports.amplitudes import AmplitudeCodec
 from nodes.fronthaul.reports.measurement import Measurement
 from nodes.runtime.random_streams import stream
 from nodes.ue.estimation import EstimationNoise
-from protocols.csi import Csi, CsiLayout
+from protocols.csi import NO_ERRORS, Csi, CsiLayout
 from scenarios.schema import CsiSettings
 from tests.support import SMALL, cell_for, recorded
 from tools.benchmarks.prediction import measure
@@ -30,7 +30,10 @@ def gaussian(shape):
 def through_the_codec(layout, amplitudes, rrhs):
     users = np.arange(len(amplitudes))
     reports = np.zeros((len(amplitudes), layout.report_bytes), np.uint8)
-    measured = Measurement(users, amplitudes, np.array(rrhs), rsrp=None, rest_gain=np.zeros(len(users)), noise=0.0)
+    none = np.zeros(len(users))
+    measured = Measurement(
+        users, amplitudes, np.array(rrhs), rsrp=None, rest_gain=none, noise=none, link_errors=NO_ERRORS
+    )
     AmplitudeCodec(layout).encode(measured, reports)
     return AmplitudeCodec(layout).decode(bytearray(reports))
 
@@ -204,7 +207,15 @@ def test_the_doppler_shift_is_found_beyond_the_first_slope_of_j0(speed_kmh, peri
     for tti in range(0, 50 * period, period):
         amplitudes = (weights * np.exp(1j * shifts * tti)).sum(axis=2).astype(np.complex64)[None]
         none = np.zeros(1)
-        csi = Csi(np.arange(1), amplitudes, np.arange(4)[None].copy(), noise=none, ripple=none, rest_gain=none)
+        csi = Csi(
+            np.arange(1),
+            amplitudes,
+            np.arange(4)[None].copy(),
+            noise=none,
+            ripple=none,
+            rest_gain=none,
+            link_errors=NO_ERRORS,
+        )
         tracker.store(tti, csi, counts=np.array([1, 0, 0, 0]))
     assert tracker.history.users["turn_rad"][0] == pytest.approx(turn, rel=0.06)
 

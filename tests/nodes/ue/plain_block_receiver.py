@@ -67,11 +67,15 @@ class PlainReceiver:
         return outcomes
 
     def to_cancel(self, own, prb, gain_of, blocks):
-        """The strongest new blocks on a PRB, each with its power there times its mean gain over the band."""
+        """The strongest new blocks on a PRB, each with its strength."""
         others = [block for block in blocks if block is not own and prb in block.power_w and block.attempt == 0]
-        strength = {block: block.power_w[prb] * gain_of(own.user, block).mean() for block in others}
+        strength = {block: self.strength_w(own.user, block, prb, gain_of) for block in others}
         strongest = sorted(others, key=strength.get, reverse=True)[: own.cancels[prb]]
         return {block: strength[block] for block in strongest}
+
+    def strength_w(self, user, block, prb, gain_of):
+        """Its power on that PRB, times its mean gain over the band."""
+        return block.power_w[prb] * gain_of(user, block).mean()
 
     def cancel(self, tti, user, wanted, gain_of, blocks):
         strength = defaultdict(float)
