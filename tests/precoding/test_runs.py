@@ -203,7 +203,7 @@ def test_with_perfect_csi_expect_gives_what_precoded_layers_bring(link):
         expected[request.tti] = expect(request, allocation)
         return allocation
 
-    _, records = recorded("ideal", 30, link | {"cell.max_power_w": 20}, allocator=schedule)
+    _, records = recorded("ideal", 30, link | {"cell.max_power_w": 0.01}, allocator=schedule)
     for record in records:
         is_new = record.on_air.user >= 0
         if record.blocks is None:
