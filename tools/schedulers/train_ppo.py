@@ -1,7 +1,7 @@
 """Train Stable-Baselines3's PPO to set the users' weights in `mixed`, and set it beside the built-in schedulers.
 
     pip install ".[gym]" stable-baselines3
-    python tools/schedulers/train_ppo.py [--steps N] [--seeds N] [--save FILE]
+    python tools/schedulers/train_ppo.py [--steps N] [--seeds N] [--load FILE] [--save FILE]
 
 One small network gives every user's action from that user's own features. So there are few parameters to learn, every
 user's experience trains them all, and the policy does not depend on the users' order.
@@ -71,8 +71,10 @@ def environment() -> Any:
 
 def as_scheduler(model: PPO) -> Any:
     """The policy as it is now. `run` and `compare` take it as an allocator."""
-    policy = copy.deepcopy(model.policy)
-    return environment().scheduler_of(lambda observation: policy.predict(observation, deterministic=True)[0])
+    networks = copy.deepcopy(model.policy.mlp_extractor).requires_grad_(False)
+    return environment().scheduler_of(
+        lambda observation: networks.forward_actor(torch.as_tensor(observation))[0].numpy()
+    )
 
 
 def figures(allocator: Any, seed: int) -> list[float]:
@@ -93,6 +95,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--steps", type=int, default=20_000, help="steps of training")
     parser.add_argument("--seeds", type=int, default=5, help="unseen seeds to test on")
+    parser.add_argument("--load", metavar="FILE", help="start from a model that was kept")
     parser.add_argument("--save", metavar="FILE", help="keep the trained model")
     options = parser.parse_args()
     torch.set_num_threads(1)
@@ -100,6 +103,8 @@ def main() -> None:
     environments = VecNormalize(make_vec_env(environment, ENVIRONMENTS, seed=0), norm_obs=False, gamma=0.8)
     model = PPO(PerUserPolicy, environments, 3e-3, n_steps=128, batch_size=256, n_epochs=8, gamma=0.8, seed=0)
     untrained = as_scheduler(model)
+    if options.load:
+        model.set_parameters(options.load)
     started_s = time.process_time()
     model.learn(options.steps)
     environments.close()
