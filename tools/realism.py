@@ -23,10 +23,16 @@ TTIS = 500
 SEEDS = 10
 FEWER_SEEDS = 5
 FEWEST_SEEDS = 3
-CARRIED_SHARE = 0.99  # of the bits; a run that delivers less has no power to compare
+MOST_LOST_SHARE = 0.01  # of the bits; a run that loses more has no power to compare
 
 EVERY_SIC = ["sic-one-rrh", "sic-two-rrhs", "mutual-sic"]
-SHARINGS = {"OMA": [], "SIC": EVERY_SIC, "reuse": ["reuse"], "both": [*EVERY_SIC, "reuse"]}
+SHARINGS = {
+    "OMA": [],
+    "SIC on one RRH": ["sic-one-rrh"],
+    "every SIC": EVERY_SIC,
+    "reuse": ["reuse"],
+    "every way": [*EVERY_SIC, "reuse"],
+}
 AIM = {"allocator.delay_s": 0.002}  # packets then take about as long as under the paper's methods
 LOADS_MBPS = (0.5, 1, 2, 3)
 BY_PRB = {"nr.rbg_prbs": 1}
@@ -99,8 +105,8 @@ def power_ratio(summaries: Summaries, baseline: Summaries) -> tuple[float, float
 
 
 def saving(summaries: Summaries, baseline: Summaries) -> str:
-    if max(lost_share(summaries), lost_share(baseline)) > 1 - CARRIED_SHARE:
-        return f"loses {100 * lost_share(summaries):.0f} %, not {100 * lost_share(baseline):.0f} %"
+    if max(lost_share(summaries), lost_share(baseline)) > MOST_LOST_SHARE:
+        return f"loses {100 * lost_share(summaries):.0f} %, against {100 * lost_share(baseline):.0f} %"
     middle, high, low = (100 * (1 - ratio) for ratio in power_ratio(summaries, baseline))
     return f"{middle:z.0f} % ({low:z.0f} to {high:z.0f})"
 
@@ -121,13 +127,14 @@ def queue_aware(runs: Runs, way: str, settings: Settings, seeds: int) -> Summari
 
 def worth(runs: Runs) -> None:
     """SIC on and off under one optimiser, beside the paper's pair of methods."""
-    print_head("Mbit/s a user", "SIC, on OMA", "Reuse, on OMA", "SIC, beside reuse", "`srrh-lpo`, on `oma-das`")
+    print_head("Mbit/s a user", "SIC on one RRH", "Every SIC", "Reuse", "SIC beside reuse", "`srrh-lpo` on `oma-das`")
     for load_mbps in LOADS_MBPS:
         settings = {} if load_mbps == 1 else {"users.rate_bps": 1e6 * load_mbps}
         seeds = SEEDS if load_mbps == 1 else FEWER_SEEDS
-        oma, sic, reuse, both = (queue_aware(runs, way, settings, seeds) for way in SHARINGS)
+        oma, one_rrh, every_sic, reuse, every_way = (queue_aware(runs, way, settings, seeds) for way in SHARINGS)
         papers = saving(runs.of("srrh-lpo", settings, seeds), runs.of("oma-das", settings, seeds))
-        print_row(f"{load_mbps:g}", saving(sic, oma), saving(reuse, oma), saving(both, reuse), papers)
+        on_oma = (saving(each, oma) for each in (one_rrh, every_sic, reuse))
+        print_row(f"{load_mbps:g}", *on_oma, saving(every_way, reuse), papers)
 
     print_head("In `nr`", "Power, divided by `oma-das`'s", "Mean delay", "Delivered")
     rows = {f"`{name}`": runs.of(name, {}, SEEDS) for name in ("oma-das", "srrh-lpo")}
@@ -160,8 +167,8 @@ def causes(runs: Runs) -> None:
     print_row("`queue-aware`, OMA", saving(queue_aware(runs, "OMA", {}, seeds), oma_das))
     no_wait = queue_aware(runs, "OMA", {"allocator.delay_s": 0}, seeds)
     print_row("`queue-aware`, OMA, `delay_s = 0`", saving(no_wait, oma_das))
-    for way, sharing in SHARINGS.items():
-        print_row(f"`joint`, {way}", saving(runs.of("joint", {"allocator.sharing": sharing}, seeds), oma_das))
+    for way in ("OMA", "every SIC", "reuse", "every way"):
+        print_row(f"`joint`, {way}", saving(runs.of("joint", {"allocator.sharing": SHARINGS[way]}, seeds), oma_das))
 
 
 def steps(runs: Runs) -> None:

@@ -71,7 +71,7 @@ class Waiting:
         due_ttis = np.floor((aim_ttis + longest_ttis) / 2)
         due_bits = np.where(oldest_ttis >= due_ttis, request.rates_bps * tti_s, 0.0)
 
-        # Only bits that failed were sent in time and are still here. On NR, HARQ sees to those.
+        # Old bits that have failed get few more attempts. On NR, HARQ sees to those.
         lateness = np.clip((oldest_ttis - due_ttis) / np.maximum(longest_ttis - due_ttis, 1), 0, 1)
         has_failed = (request.failed_bits > 0) & (request.cell.nr is None) & ~self._is_full_buffer
         extra_margin = np.where(has_failed, 10 ** (_LAST_CHANCE_MARGIN_DB * lateness**3 / 10), 1.0)
