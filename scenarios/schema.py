@@ -102,7 +102,7 @@ class CsiSettings(Section):
     loss: Share = setting(0.0, "Share of CSI reports lost on the air.")
     predict: bool = setting(False, "Predict the channel from past reports.")
     pilots: int | None = setting(None, "Orthogonal uplink pilots. Unset: one for each user.", ge=1, le=MAX_USERS)
-    pilot_power_w: float = setting(0.2, "A UE's power as it sends its pilot, over the whole band.", gt=0, le=1e6)
+    pilot_power_w: float = setting(0.2, "A UE's power as it sends its pilot, over the whole band.", ge=1e-12, le=1e6)
 
 
 class SyncSettings(Section):
@@ -203,7 +203,7 @@ class AllocatorSettings(Section):
         ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"), "joint, queue-aware: the ways to share a subcarrier."
     )
     delay_s: float | None = setting(
-        None, "queue-aware: the mean wait to aim at. Unset: about a tenth of the delay budget.", ge=0, le=100
+        None, "queue-aware: the mean wait to aim at. Unset: about an eighth of the budget.", ge=0, le=100
     )
     certify: bool = setting(False, "joint: prove the lower bound, which is slower.")
     average_ttis: int = setting(100, "The memory of each user's mean rate, as in proportional fair.", ge=1, le=10**6)

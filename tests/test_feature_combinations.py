@@ -80,7 +80,7 @@ def summary_of(settings, **arguments):
 
 def assert_same_figures(summary, expected, rel):
     for figure in FIGURES:
-        assert (summary[figure] or 0) == pytest.approx(expected[figure] or 0, rel=rel), figure
+        assert (summary[figure] or 0) == pytest.approx(expected[figure] or 0, rel=0.01), figure
 
 
 @seeds
@@ -152,9 +152,7 @@ def test_a_cap_that_is_never_reached_moves_no_figure(seed):
         settings["users.traffic"] = "poisson"
     free, records = recorded("ideal", TTIS, settings)
     most_w = max(record.on_air.rrh_powers_w(record.request.cell.rrhs).max() for record in records)
-    # The caps enter the first guess at queue-aware's prices, and its queues carry any difference on.
-    rel = 0.05 if settings["allocator.name"] in OVER_TIME else 0.01
-    assert_same_figures(summary_of(settings | {"cell.max_power_w": 3 * most_w + 1e-9}), free.summary, rel=rel)
+    assert_same_figures(summary_of(settings | {"cell.max_power_w": 3 * most_w + 1e-9}), free.summary, rel=0.01)
 
 
 @seeds

@@ -48,7 +48,7 @@ def expect(request: Request, allocation: Allocation) -> Expectation:
 
     A signal counts with `request.gains`, which the margin has lowered. Interference counts without the margin, and
     with `gain_error`. On the NR link, layers make way for retransmissions, and each block gets the BBU's MCS. The bits
-    are the room that a user gets, however few wait for it.
+    are the room that a user gets, however few wait for it. An RRH that is over its cap scales its powers down.
 
     Raises:
         InputError: The allocation is invalid, or the request has no gains.

@@ -39,8 +39,7 @@ def allocate(
     """Meet each user's rate with little power, knowing the channel exactly.
 
     Args:
-        gains: [user, subcarrier, rrh] Linear power gain. Or complex amplitudes, on those axes or with a last axis for
-            each RRH's antennas.
+        gains: [user, subcarrier, rrh] Linear power gain.
         rates_bps: One number, or one a user.
         allocator: A built-in allocator's name.
         receiver: The model that `joint` plans for, "shannon" or "paper".
@@ -53,10 +52,10 @@ def allocate(
     Raises:
         InputError: An argument will not do.
     """
-    gains, channel = _channel(gains)
+    gains = _gains(gains)
     scenario = _scenario(
         gains,
-        channel,
+        None,
         bandwidth_hz,
         noise_psd_w_hz,
         receiver,
@@ -69,7 +68,6 @@ def allocate(
         )
     cell = cell_of(scenario)
     request = Request.snapshot(cell, gains, np.full(cell.users, demands_bps))
-    request.channel = channel
     return built_in(scenario)(request)
 
 
@@ -104,6 +102,8 @@ def receive(
     settings: Mapping[str, Any] | None = None,
 ) -> Reception:
     """What the users decode of an allocation over the true `gains`. The other arguments are as `allocate`'s.
+
+    For an allocation with a precoder, `gains` must be the complex amplitudes, [user, subcarrier, rrh, antenna].
 
     Raises:
         InputError: An argument will not do, or the allocation does not fit the gains.

@@ -119,9 +119,9 @@ def _throughput(s: Summary) -> Iterator[tuple[str, str]]:
     yield "Throughput", si(s["delivered_rate_bps"], "bit/s")
     yield "Spectral efficiency", f"{efficiency:.3g} bit/s/Hz, or {efficiency / s['rrhs']:.3g} an RRH"
     yield "5th-percentile user", si(s["user_rate_p5_bps"], "bit/s")
+    yield "Fairness", MISSING if s["fairness"] is None else f"{s['fairness']:.3f} (Jain's index of the users' rates)"
     if "geometric_mean_rate_bps" in s:
         yield "Geometric mean", f"{si(s['geometric_mean_rate_bps'], 'bit/s')} a user"
-    yield "Fairness", MISSING if s["fairness"] is None else f"{s['fairness']:.3f} (Jain's index of the users' rates)"
 
 
 def _service(s: Summary) -> Iterator[tuple[str, str]]:

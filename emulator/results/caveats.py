@@ -6,6 +6,7 @@ from typing import Any
 from emulator.readers.text.words import WARNING
 from emulator.results.idle_keys import idle_key_notes, network_model_notes
 from emulator.results.idle_keys.conditions import SchedulerKind
+from emulator.results.metrics import Metrics
 from emulator.world.world import cell_of
 from nodes.allocators import ALLOCATORS, CENTRALISED
 from nodes.runtime.timeline import Timeline
@@ -25,7 +26,7 @@ def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind)
     csi = scenario.csi
     cell = cell_of(scenario)
     timeline = Timeline.of(scenario, cell)
-    if csi.snr_db is not None and scenario.receiver.estimation_snr_db is None:
+    if csi.snr_db is not None and csi.report != "pilots" and scenario.receiver.estimation_snr_db is None:
         yield (
             "The receivers are perfect: csi.snr_db spoils the reports alone. For an error in decoding and SIC too, "
             f"give --set receiver.estimation_snr_db={csi.snr_db:g}"
@@ -56,10 +57,23 @@ def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[st
     yield from _nothing_delivered(summary)
     yield from _no_reuse(summary, scenario)
     yield from _precoding(summary, scenario)
+    yield from _unsent_bits(summary)
     if (behaviour := summary.get("scheduler")) and behaviour["first_failure"] and behaviour["on_failure"] != "stop":
         yield (
             f"{WARNING}{summary['allocator']} did not schedule every TTI. The figures include those in which "
             f'scheduler.on_failure = "{behaviour["on_failure"]}" stood in.'
+        )
+
+
+def _unsent_bits(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Bits that still wait have cost no power yet."""
+    if summary["allocator"] != "queue-aware" or summary["full_buffer"]:
+        return
+    settled_bits = summary["delivered_bits"] + summary["dropped_bits"]
+    if settled_bits < _MOST_DELIVERED_SHARE * summary["offered_bits"]:
+        yield (
+            f"{WARNING}the queues grew by over a twentieth of the offered bits, so the mean power is too low. "
+            "Raise run.warmup_ttis and run.ttis, or lower allocator.delay_s."
         )
 
 
@@ -89,8 +103,11 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
         return
     can_reuse = name == "joint" or ALLOCATORS[name].layers_per_rrh > 0
     sharers = summary["layers"] if can_reuse else min(summary["layers"], LAYERS)
+    waits_on_purpose = name == "queue-aware" and not summary["dropped_bits"]
     is_short = summary["full_buffer"] or (
-        summary["delivered_share"] < _MOST_DELIVERED_SHARE and (summary["shed_share"] or 0) > _LEAST_SHED_SHARE
+        summary["delivered_share"] < _MOST_DELIVERED_SHARE
+        and (summary["shed_share"] or 0) > _LEAST_SHED_SHARE
+        and not waits_on_purpose
     )
     is_band_the_limit = scenario.cell.layout != "cell" or summary["spectral_efficiency_bps_hz"] > _CROWDED_BPS_HZ
     rrhs = summary["rrhs"]
@@ -133,3 +150,12 @@ def log_notes(notes: Iterable[str]) -> None:
     """Tell the user."""
     for note in notes:
         (log().warning if note.startswith(WARNING) else log().info)(note.removeprefix(WARNING))
+
+
+def phase_notes(metrics: Metrics) -> Iterator[str]:
+    """Precoders on a logged channel that has no phase."""
+    if metrics.has_precoded and not metrics.has_phase and metrics.world.scenario.channel.file and metrics.cell.rrhs > 1:
+        yield (
+            f"{WARNING}channel.file has no phase, so all its links count as in phase, and RRHs that send together add "
+            "and cancel as real ones would not. Save complex amplitudes, or give --set channel.fill=fade"
+        )

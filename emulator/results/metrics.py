@@ -97,6 +97,7 @@ class Metrics:
         self.events = np.zeros(len(EVENTS), np.int64)
         self.mutual_sic = MutualSic(cell)
         self.has_precoded = False
+        self.has_phase = False  # in any TTI with precoders
         self.bounded_ttis = 0
         self.lower_bound_w = 0.0
         self.fingerprint = Fingerprint()
@@ -108,6 +109,8 @@ class Metrics:
             self.catch_up()
             self._enter(window)
         self.mutual_sic.add(record)
+        if record.on_air.precoder is not None and not self.has_phase:
+            self.has_phase = bool(record.amplitudes.imag.any())
         self.ttis += 1
         if self._batch.add(record) >= self._batch_ttis:
             self.catch_up()

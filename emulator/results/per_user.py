@@ -30,10 +30,12 @@ def per_user_table(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
 
     def due_bits() -> Floats:
         """What was offered, less what may still be on its way without anything being amiss."""
-        grace_ttis = _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis * len(metrics.world.windows)
+        grace_ttis = np.full(metrics.cell.users, _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis)
+        if metrics.world.scenario.allocator.name == "queue-aware":  # its bits wait on purpose
+            grace_ttis += metrics.budgets.max_wait_ttis
         pending_bits = by_user["offered_bits"] - by_user["delivered_bits"] - by_user["dropped_bits"]
-        grace_bits = mean("offered_bits", "present_ttis") * grace_ttis
-        return by_user["offered_bits"] - np.minimum(pending_bits, grace_bits)
+        grace_bits = mean("offered_bits", "present_ttis") * grace_ttis * len(metrics.world.windows)
+        return np.asarray(by_user["offered_bits"] - np.minimum(pending_bits, grace_bits))
 
     def met_rate() -> NDArray[Any]:
         """Whoever has no traffic, or a full buffer, has no rate to miss."""

@@ -36,7 +36,8 @@ class TtiRecord:
         delivered_bits: [user] Bits that reached the user for the first time.
         dropped_bits: [user, cause] What the BBU gave up on as it decided this TTI: past the delay budget, out
             of retries, or for a user who left.
-        packets_done: [packet, (user, TTIs from its arrival to this TTI's end)] The packets that are now whole.
+        packets_done: [packet, (user, TTIs from its arrival to this TTI's end)] The packets that are now whole,
+            also those of full buffers. A delay in the summary adds the fronthaul's lead to these TTIs.
         packets_done_bits: [packet] Their sizes. None in a trace older than format 3, as is the next.
         packets_lost: [user] The packets of which the BBU first dropped a part as it decided this TTI.
         tally: Counts of handovers, fronthaul messages and bytes, named as in the summary.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.results.caveats import caveats_after
+from emulator.results.caveats import caveats_after, phase_notes
 from emulator.results.counting import DROPPED_BITS, OFFERED_BITS, PACKETS, SHARING, USER_COUNTS
 from emulator.results.distributions import distribution_of, sinr_distribution_db
 from emulator.results.groups import groups_summary, user_rates
@@ -78,7 +78,12 @@ def summarise(
         "ttis_per_second": ttis_per_second,
         **extra,
     }
-    summary["notes"] = [*world.notes, *caveats_after(summary, world.scenario), *settling_notes(metrics)]
+    summary["notes"] = [
+        *world.notes,
+        *caveats_after(summary, world.scenario),
+        *settling_notes(metrics),
+        *phase_notes(metrics),
+    ]
     numbers = metrics.rows["tti"][:ttis]
     per_tti: Columns = {"tti": numbers, "time_s": world.start_s + numbers * cell.tti_s}
     per_tti |= {"window": window_numbers(metrics)} if world.scenario.run.windows else {}

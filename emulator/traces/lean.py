@@ -47,6 +47,7 @@ def lean_message(record: TtiRecord, full: Message) -> Message:
     """From the record's full message."""
     request = record.request
     kept = {name: value for name, value in full.items() if name not in _LEFT_OUT}
+    kept["tally"] = {name: count for name, count in full["tally"].items() if count}
     if request.channel is not None:
         kept["request.channel"] = True  # only that it was there
     if request.harq_power_w is not None:

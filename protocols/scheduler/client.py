@@ -65,7 +65,8 @@ class RemoteScheduler:
         hello = {"type": "hello", "version": messages.VERSION, "cell": messages.cell_fields(cell), **introduction}
         self._pack = messages.packer()
         self._hello = self._pack(hello)
-        self._limit_bytes = 2**20 + (128 + 24 * cell.all_antennas) * cell.subcarriers * cell.layers
+        all_layers = cell.subcarriers * cell.layers
+        self._limit_bytes = 128 * all_layers + max(2**20, 24 * cell.all_antennas * all_layers)
         self.name = "external"
         self.wants: frozenset[str] | None = None
         self.late_answers = self.stray_answers = self.restarts = self._refusals = self._misses = 0

@@ -212,3 +212,34 @@ def test_with_perfect_csi_expect_gives_what_precoded_layers_bring(link):
             sent_bps = record.on_air.rate_bps[is_new].sum()
             assert expected[record.tti].rate_bps.sum() == pytest.approx(sent_bps)
     assert link is SMALL or any(record.blocks.attempt.max() > 0 for record in records)
+
+
+def test_on_the_nr_link_the_labels_of_precoded_layers_change_nothing():
+    def fingerprint(labels):
+        def relabel(allocation):
+            allocation.rrh[:] = np.where(allocation.user >= 0, labels(allocation.rrh.shape), -1)
+
+        outage = {"fronthaul.outages": [{"rrh": 1, "start_s": 0, "end_s": 1}], "link.target_error_rate": 0.3}
+        return run("walk", ttis=30, settings=SMALL_NR | outage, allocator=changed(relabel)).summary["fingerprint"]
+
+    assert (
+        fingerprint(np.zeros) == fingerprint(np.ones) == fingerprint(partial(np.random.default_rng(0).integers, 0, 4))
+    )
+
+
+def test_the_stated_error_of_fresh_pilots_is_that_of_the_present_drop():
+    pilots = {"csi.report": "pilots", "csi.pilot_power_w": 1e-3, "mobility.model": "drop"}
+    _, records = recorded("ideal", 30, SMALL | pilots | {"cell.layers": 6}, allocator=mrt)
+    cell = records[0].request.cell
+    most_error = cell.noise_w / (1e-3 / cell.subcarriers * cell.users)
+    assert np.percentile([record.request.gain_error for record in records], 95) < 1.5 * most_error
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+def test_precoders_on_a_file_with_no_phase_draw_a_warning(kind, tmp_path):
+    np.savez(tmp_path / "log.npz", h=np.full((2, 2, 4, 2), 1e-6 * np.exp(1j) if kind is complex else 1e-12))
+    settings = {"channel.file": tmp_path / "log.npz", "channel.axes": "tti,user,subcarrier,rrh"}
+    if kind is float:
+        settings["channel.unit"] = "gain"
+    notes = run("ideal", ttis=2, settings=settings, allocator=mrt).summary["notes"]
+    assert any("has no phase, so all its links" in note for note in notes) == (kind is float)

@@ -2,6 +2,7 @@
 
 import threading
 from contextlib import suppress
+from dataclasses import replace
 
 from nodes.allocators import BuiltIn
 from nodes.allocators.precompile import precompile
@@ -45,4 +46,4 @@ class BuiltInMaker:
 
 def _warm_up(settings: AllocatorSettings, cell: Cell) -> None:
     with suppress(Exception):  # the run itself will meet the same error, and report it
-        precompile(settings, cell)
+        precompile(settings, replace(cell, layers_are_default=False))  # only the run may ask for other layers

@@ -32,6 +32,7 @@ _QUEUE_SHARE = 4 / 8
 _OLDEST_SHARE = 1 / 8
 
 _BUDGET_OVER_FULL_POWER = 100.0
+_QUEUE_OVER_FULL_BUFFER = 100.0  # of the ceilings, so that even the last bits of a packet can win a subcarrier
 _HIGHEST_SINR = 1e9
 
 
@@ -81,7 +82,7 @@ class Pricing:
         self._sent_bits[new] = _FIRST_RATE_TTIS * np.minimum(request.rates_bps[new], share_bps) * cell.tti_s
         self._busy_ttis[new] = _FIRST_RATE_TTIS
         usual = self._usual_bits()[users] / bits_per_nat(request)
-        multipliers = initial_multipliers(problem._replace(demand=usual))
+        multipliers = _first_guess(problem._replace(demand=usual))
         self.level_w[new] = multipliers[: len(users)][is_new]
         if is_new.all():
             self.weight[:] = multipliers[len(users) :]
@@ -91,15 +92,33 @@ class Pricing:
         per_nat = bits_per_nat(request)
         usual = self._usual_bits()[users] / per_nat
         ceiling_w = budget_w / usual
-        level_w = np.minimum(self.level_w[users], ceiling_w)
+        level_w = self.level_w[users]
+        is_full_buffer = waits.is_full_buffer[users]
+        is_band_taken = (is_full_buffer & (level_w >= ceiling_w)).any()
+        if is_band_taken:  # waiting then saves no power
+            level_w = np.maximum(level_w, ceiling_w)
+            ceiling_w = np.where(is_full_buffer, ceiling_w, _QUEUE_OVER_FULL_BUFFER * ceiling_w)
+        level_w = np.minimum(level_w, ceiling_w)
         self.level_w[users] = level_w
         stay_ttis = waits.aim_ttis[users] + 1
         base_w = level_w * (_FIXED_SHARE + _OLDEST_SHARE * (waits.oldest_ttis[users] + 1) / stay_ttis)
         slope_w = level_w * _QUEUE_SHARE / (usual * stay_ttis)
-        return Bids(request.queued_bits[users] / per_nat, base_w, slope_w, ceiling_w)
+        queued = request.queued_bits[users] / per_nat
+        if is_band_taken:  # a packet's last bits are worth as much as a whole TTI's
+            base_w *= np.maximum(usual / np.maximum(queued, _LEAST_BITS / per_nat), 1)
+        return Bids(queued, base_w, slope_w, ceiling_w)
 
     def _usual_bits(self) -> Floats:
         return np.maximum(self._sent_bits / self._busy_ttis, _LEAST_BITS)
+
+
+def _first_guess(problem: Problem) -> Floats:
+    """`initial_multipliers`, without the caps unless they make a user shed. So a cap far away has no effect."""
+    uncapped = problem._replace(cap_w=np.full_like(problem.cap_w, np.inf))
+    multipliers = initial_multipliers(uncapped._replace(budget_w=budget_w(uncapped)))
+    if (multipliers[: len(problem.demand)] * problem.demand < problem.budget_w).all():
+        return multipliers
+    return initial_multipliers(problem)
 
 
 def bits_per_nat(request: Request) -> float:

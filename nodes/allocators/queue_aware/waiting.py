@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols.allocation import Allocation, sum_by
-from protocols.arrays import Floats
+from protocols.arrays import Flags, Floats
 from protocols.request import Cell, Request
 from scenarios.errors import InputError
 
@@ -34,6 +34,7 @@ class Waits(NamedTuple):
     oldest_ttis: Floats
     due_bits: Floats
     extra_margin: Floats
+    is_full_buffer: Flags
 
 
 class Waiting:
@@ -75,7 +76,8 @@ class Waiting:
         lateness = np.clip((oldest_ttis - due_ttis) / np.maximum(longest_ttis - due_ttis, 1), 0, 1)
         has_failed = (request.failed_bits > 0) & (request.cell.nr is None) & ~self._is_full_buffer
         extra_margin = np.where(has_failed, 10 ** (_LAST_CHANCE_MARGIN_DB * lateness**3 / 10), 1.0)
-        return Waits(np.maximum(aim_ttis, _LEAST_AIM_TTIS), oldest_ttis, due_bits, extra_margin)
+        aim_ttis = np.maximum(aim_ttis, _LEAST_AIM_TTIS)
+        return Waits(aim_ttis, oldest_ttis, due_bits, extra_margin, self._is_full_buffer)
 
     def note(self, request: Request, allocation: Allocation) -> None:
         """Remember who is sure to have bits left after this allocation."""

@@ -11,6 +11,7 @@ from nodes.runtime.timeline import Timeline, csi_layout_of
 from protocols.cqi import CqiLayout
 from protocols.request import Cell
 from scenarios.schema import Scenario
+from scenarios.values import has_fresh_drops
 
 
 class Reporting(NamedTuple):
@@ -26,6 +27,7 @@ def reporting_for(
     """By `csi.report`. With `always_rsrp`, a CQI report never states the band's gain, as in traces before version 3."""
     layout = csi_layout_of(scenario, cell)
     tracker = CsiTracker(cell, scenario.csi, layout.links, timeline.csi_is_always_fresh, first_tti)
+    tracker.keeps_mean_gains = not (scenario.csi.report == "pilots" and has_fresh_drops(scenario))
     if isinstance(layout, CqiLayout):
         cqi_codec = CqiCodec(layout, cell, scenario.nr.mcs_table, always_rsrp)
         return Reporting(cqi_codec, CqiReader(cqi_codec, tracker, cell))

@@ -84,9 +84,10 @@ def _update_mean_gains(history: History, k: int, memory_reports: float, mean_gai
         if link == len(rrhs) or rrhs[link] != rrh:
             reports[rrh] = 0
             continue
-        total_gain = 0.0
-        for column in range(link * history.antennas, (link + 1) * history.antennas):
-            total_gain += _total_gain(parts, column, columns)
+        first_column = link * history.antennas
+        total_gain = _total_gain(parts, first_column, columns)
+        for antenna in range(1, history.antennas):
+            total_gain += _total_gain(parts, first_column + antenna, columns)
         gain = total_gain * (2 * len(rrhs)) / len(parts)
         reports[rrh] = min(reports[rrh] + 1, memory_reports) if gain else 0
         mean_gains[rrh] += (gain - mean_gains[rrh]) / max(reports[rrh], 1)

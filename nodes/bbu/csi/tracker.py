@@ -26,6 +26,7 @@ class CsiTracker:
     Attributes:
         serving_rrh: [user] The RRH that its newest report came through, or -1.
         states_channel: Whether a belief holds the complex estimate too.
+        keeps_mean_gains: Whether a link's mean gain is taken over several reports, or over the newest alone.
     """
 
     def __init__(self, cell: Cell, settings: CsiSettings, links: int, always_fresh: bool, first_tti: int) -> None:
@@ -40,6 +41,7 @@ class CsiTracker:
         self._statistics_fields = tuple(self._statistics)
         self._no_channel = np.zeros((0, 0, 0), np.complex64)
         self.states_channel = cell.antennas > 1 or settings.report == "pilots"
+        self.keeps_mean_gains = True
         self.serving_rrh = np.full(cell.users, NOBODY)
 
     def store(self, tti: int, csi: Csi, counts: Ints) -> Flags:
@@ -50,6 +52,8 @@ class CsiTracker:
         history = self._history_fields
         is_kept = np.empty(len(csi.users), np.bool_)
         store_reports(tti, self._first_tti, tuple(csi), counts, history, self.serving_rrh, is_kept)
+        if not self.keeps_mean_gains:
+            self._statistics.reports[:] = 0
         if not self._always_fresh:
             tti_s = self._cell.tti_s
             statistics = self._statistics_fields

@@ -9,6 +9,8 @@ from nodes.bbu.sending.expected_cancelling import drop_failing_cancellations
 from nodes.bbu.sending.expected_layers import expected_sinr
 from nodes.bbu.sending.new_blocks import tag_new_blocks
 from nodes.bbu.sending.retransmissions import Reservation, Retransmission
+from nodes.fronthaul.grants import Transmission, shares_for
+from nodes.fronthaul.precoded_grants import PrecodedShares
 from nodes.nr.belief import LinkBelief, belief_of, mcs_table_of
 from nodes.nr.blocks import count_blocks, cut_into_blocks
 from nodes.nr.mcs_choice import fill_sinr_per_w
@@ -17,7 +19,7 @@ from nodes.runtime.places import place_of, size_of
 from protocols.allocation import Allocation, Arrays, Layers, arrays_of, sum_by
 from protocols.arrays import Fields, Flags, Floats
 from protocols.nr import no_tags
-from protocols.request import Request
+from protocols.request import Cell, Request
 
 _SLACK = 1 + 1e-6  # of the SINR: allocators send exactly at capacity, so rounding must not decide
 
@@ -51,6 +53,7 @@ def _of_layers(request: Request, allocation: Allocation) -> Expectation:
         efficiency_bps_hz = np.log1p(sinr / 10 ** (cell.snr_gap_db / 10)) / np.log(2)
         return np.asarray(cell.subcarrier_hz * np.minimum(efficiency_bps_hz, cell.max_efficiency_bps_hz))
 
+    allocation = _within_caps(Transmission(allocation, None), cell)
     drop_failing_cancellations(request, allocation, _SLACK)
     sinr = expected_sinr(request, allocation)
     decoded_bps = np.where(allocation.rate_bps <= capacity_bps(sinr * _SLACK) * (1 + 1e-12), allocation.rate_bps, 0.0)
@@ -73,9 +76,19 @@ def _of_blocks(request: Request, allocation: Allocation) -> Expectation:
     block_bps = np.zeros(shape)
     tag_new_blocks(arrays, is_new, belief, table, named_mcs, cell.tti_s, open_blocks, tags, block_bps, np.ones(shape))
     sinr = np.zeros(shape)
-    _fill_block_sinr(arrays, is_new, belief, sinr)
+    on_air = _within_caps(Transmission(allocation, tags), cell)
+    _fill_block_sinr(arrays_of(on_air), is_new, tuple(belief_of(request, on_air)), sinr)
     bits = np.rint(sum_by(allocation.user, block_bps, cell.users) * cell.tti_s)
     return Expectation(sinr, np.where(is_new, allocation.rate_bps, 0.0), bits)
+
+
+def _within_caps(sent: Transmission, cell: Cell) -> Allocation:
+    """As the RRHs would send it: each scales down what exceeds its cap."""
+    if (sent.allocation.rrh_powers_w(cell.rrhs) <= cell.max_power_w).all():
+        return sent.allocation
+    grants = shares_for(cell) if sent.allocation.precoder is None else PrecodedShares(cell)
+    on_air, _ = grants.join([bytes(share) for share in grants.split(sent)])
+    return on_air.allocation
 
 
 def _reservation_of(request: Request, is_precoded: bool) -> Reservation:

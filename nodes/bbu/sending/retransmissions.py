@@ -14,6 +14,7 @@ import numpy as np
 
 from nodes.bbu.queues import Held
 from nodes.bbu.sending.book import SentBlock
+from nodes.bbu.sending.labels import label_by_main_rrh
 from nodes.runtime.compiled import compiled, compiled_phase
 from nodes.runtime.places import clear_layer
 from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of, precoder_of
@@ -123,6 +124,8 @@ class Reservation:
         Layers that are in their way are taken out, and so are those of users with no free HARQ process.
         """
         arrays = arrays_of(allocation)
+        if allocation.precoder is not None:
+            label_by_main_rrh(allocation, self._cell)
         if any(block.precoders is not None for block in self.blocks):
             allocation.precoder = precoder_of(allocation, self._cell.rrhs, self._cell.antennas)
         blocks = [block if block.precoders is None else _with_fresh_beam(block, allocation) for block in self.blocks]

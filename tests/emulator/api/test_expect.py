@@ -85,3 +85,21 @@ def test_a_bad_allocation_is_named():
     allocation.user[1, 0] = 5
     with pytest.raises(InputError, match=r"allocation: user\[1\]\[0\] is 5"):
         expect(Request.snapshot(cell_for(gains), gains, np.ones(2)), allocation)
+
+
+def test_it_allows_for_an_rrh_that_is_held_to_its_cap():
+    inner = make_allocator("proportional-fair")
+    expected = {}
+    records = []
+
+    def over_the_cap(request):
+        allocation = inner(request)
+        allocation.power_w *= 4
+        expected[request.tti] = expect(request, allocation)
+        return allocation
+
+    settings = SMALL | {"cell.max_power_w": 1e-3, "users.traffic": "full-buffer"}
+    run("ideal", ttis=3, settings=settings, allocator=over_the_cap, on_tti=records.append)
+    for record in records:
+        assert record.tally.rrhs_clipped
+        np.testing.assert_allclose(expected[record.tti].sinr, record.reception.sinr, rtol=1e-9)

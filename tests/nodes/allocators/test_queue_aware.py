@@ -129,3 +129,24 @@ def test_an_overload_is_shared_and_carries_no_less_than_oma(link, load):
     assert ours["rrhs_clipped"] == 0
     assert ours["users_served"] == 6
     assert ours["delivered_rate_bps"] > oma["delivered_rate_bps"]
+
+
+@pytest.mark.parametrize("budget_s", [0.05, 2])
+def test_full_buffers_neither_starve_files_nor_strand_their_last_bits(budget_s):
+    groups = [
+        {"name": "files", "count": 4, "traffic": "poisson", "rate_bps": 1e6, "packet_bits": 50_000},
+        {"name": "full", "count": 2, "traffic": "full-buffer"},
+    ]
+    settings = {"users.count": 6, "users.groups": groups, "traffic.delay_budget_s": budget_s, "run.warmup_ttis": 100}
+    found = run("mixed", allocator="queue-aware", ttis=400, settings=settings).summary["groups"]
+    assert found["files"]["packet_loss_share"] == 0
+    assert found["files"]["delivered_rate_bps"] > 0.9 * found["files"]["offered_rate_bps"]
+    assert found["files"]["delay_p95_s"] < 0.05
+    assert found["full"]["delivered_rate_bps"] > 1e7
+
+
+def test_queues_that_are_still_filling_draw_a_warning_and_are_no_missed_rate():
+    filling = summary_of(SHANNON | {"traffic.delay_budget_s": 2}, ttis=300)
+    settled = summary_of(SHANNON, ttis=300)
+    assert [any("mean power is too low" in note for note in s["notes"]) for s in (filling, settled)] == [True, False]
+    assert filling["users_met_rate"] == settled["users_met_rate"] == 6
