@@ -13,6 +13,7 @@ from tests.support import ROOT
 
 V1 = ROOT / "tests" / "samples" / "v1"
 V2 = V1.with_name("v2")
+V3 = V1.with_name("v3")
 STORED = json.loads((V1 / "result" / "summary.json").read_text())
 
 
@@ -80,3 +81,17 @@ def test_a_v2_lean_trace_opens():
     assert [record.delivered_bits.tolist() for record in records] == [[4000, 4000]] * 3 + [[0, 0]]
     assert records[0].positions_m.tolist() == [[100, 0], [0, 200]]
     assert replay(V2 / "lean.mcap", verify=True).summary["delivered_bits"] == 24_000
+
+
+@pytest.mark.parametrize("name", ["trace.mcap", "lean.mcap"])
+def test_a_v3_trace_with_precoders_pilots_and_groups_verifies_and_gives_its_runs_result(name):
+    stored = load_result(V3 / "result")
+    replayed = replay(V3 / name, verify=True)
+    assert stored.summary["fingerprint"] == replayed.summary["fingerprint"]
+    for group, figures in stored.summary["groups"].items():
+        assert replayed.summary["groups"][group] == pytest.approx(figures)
+    records = list(load_trace(V3 / name))
+    assert {record.allocation.precoder.shape for record in records} == {(11, 2, 4)}
+    assert all(abs(record.request.channel).max() < 1 and record.sync_errors for record in records)
+    assert "10 TTIs" in run_page(stored)
+    assert run(V3 / "scenario.toml").summary["ttis"] == 10
