@@ -80,7 +80,7 @@ def summary_of(settings, **arguments):
 
 def assert_same_figures(summary, expected, rel):
     for figure in FIGURES:
-        assert (summary[figure] or 0) == pytest.approx(expected[figure] or 0, rel=0.01), figure
+        assert (summary[figure] or 0) == pytest.approx(expected[figure] or 0, rel=rel), figure
 
 
 @seeds
