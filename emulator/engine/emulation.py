@@ -159,17 +159,24 @@ def connections_of(socket_pairs: list[SocketPair], timeline: Timeline, seed: int
 
 
 @contextmanager
-def open_emulation(world: World, scheduler: Scheduler) -> Iterator[Emulation]:
-    """An emulation, with its fronthaul sockets open."""
-    scenario = world.scenario
+def open_fronthaul(transport: str, rrhs: int) -> Iterator[list[SocketPair]]:
+    """No interrupt strikes as the sockets open or close: ZeroMQ would wait for ever for one that was left open."""
     with ExitStack() as stack:
-        with uninterrupted():  # ZeroMQ would wait for ever for a socket that an interrupt left open
-            socket_pairs = stack.enter_context(open_socket_pairs(scenario.fronthaul.transport, scenario.cell.rrhs))
+        with uninterrupted():
+            socket_pairs = stack.enter_context(open_socket_pairs(transport, rrhs))
         try:
-            yield Emulation(world, scheduler, socket_pairs)
+            yield socket_pairs
         finally:
             with uninterrupted():
                 stack.close()
+
+
+@contextmanager
+def open_emulation(world: World, scheduler: Scheduler) -> Iterator[Emulation]:
+    """An emulation, with its fronthaul sockets open."""
+    scenario = world.scenario
+    with open_fronthaul(scenario.fronthaul.transport, scenario.cell.rrhs) as socket_pairs:
+        yield Emulation(world, scheduler, socket_pairs)
 
 
 def precompile(world: World, scheduler: Scheduler) -> None:

@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from emulator.engine.emulation import connections_of
+from emulator.engine.emulation import connections_of, open_fronthaul
 from emulator.results.record import TtiRecord
 from emulator.world.world import Frame, World, cell_of
 from nodes.air import Air
@@ -27,7 +27,7 @@ from nodes.runtime.synchronisation import Synchronisation, has_sync_errors
 from nodes.runtime.timeline import Timeline
 from nodes.ue.phy import UePhy
 from nodes.ue.process import live_as_ue
-from protocols.fronthaul import SocketPair, open_socket_pairs
+from protocols.fronthaul import SocketPair
 from protocols.request import Request
 
 
@@ -38,7 +38,7 @@ def with_requests_again(
 
     The PRBs that retransmissions close still have their gains. `always_rsrp` is as for `reporting_for`.
     """
-    with open_socket_pairs("inproc", world.scenario.cell.rrhs) as socket_pairs:
+    with open_fronthaul("inproc", world.scenario.cell.rrhs) as socket_pairs:
         yield from _CsiPath(world, records, always_rsrp, socket_pairs).run()
 
 

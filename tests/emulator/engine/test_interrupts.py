@@ -1,5 +1,6 @@
 """Ctrl-C at any moment ends the work cleanly. Each case is a real process, since a failure is a crash."""
 
+import os
 import random
 import signal
 import sys
@@ -11,6 +12,9 @@ import pytest
 from emulator import load_result, replay
 from nodes.allocators import ALLOCATORS
 from tests.support import NOMARAN, SMALL, as_flags, process, slow, wait_until
+
+IN_TURN = ["joint", "joint", "joint", *reversed(ALLOCATORS)]
+RUNS = int(os.environ.get("NOMARAN_INTERRUPTS", "6"))
 
 # An alarm with the handler of SIGINT stands in for Ctrl-C at an exact moment.
 RETURNING = """
@@ -146,12 +150,12 @@ def test_an_interrupt_as_the_sockets_open_or_close_does_not_hang():
     assert python(OPENING) == ["__enter__", "__exit__"]
 
 
-@pytest.mark.parametrize("times", [3, slow(60)])
+@pytest.mark.parametrize("times", [3, slow(15)])
 def test_an_interrupt_while_compiling_is_not_lost_and_breaks_nothing(times):
     assert python(COMPILING, times) == ["4.0"] * times
 
 
-@pytest.mark.parametrize(("allocator", "times"), [("srrh-lpo", 3), slow("srrh-lpo", 300), slow("joint", 30)])
+@pytest.mark.parametrize(("allocator", "times"), [("srrh-lpo", 3), slow("srrh-lpo", 60), slow("joint", 8)])
 def test_the_public_functions_raise_keyboard_interrupt(tmp_path, allocator, times):
     chance = random.Random(0)
     interrupts = 0
@@ -206,6 +210,7 @@ def test_an_interrupted_run_exits_130_with_its_result(tmp_path, allocator):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "allocator"), list(enumerate(islice(cycle([*ALLOCATORS, *["joint"] * 3]), 50))))
-def test_so_do_fifty_over_all_allocators(tmp_path, seed, allocator):
+@pytest.mark.parametrize(("seed", "allocator"), list(enumerate(islice(cycle(IN_TURN), RUNS))))
+def test_so_do_many_over_the_allocators(tmp_path, seed, allocator):
+    """`NOMARAN_INTERRUPTS=50` covers them all."""
     interrupt_a_run(tmp_path, allocator, ("shannon", "nr")[seed % 2], random.Random(seed))

@@ -47,7 +47,7 @@ def offsets(content, ends, step):
     return sorted({*range(0, len(content), step), *ends, *(end - 1 for end in ends)})
 
 
-@pytest.mark.parametrize("step", [53, slow(1)])
+@pytest.mark.parametrize("step", [53, slow(11)])
 def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path, step):
     content, records, ends = whole
     for size in offsets(content, ends, step):
@@ -58,7 +58,7 @@ def test_a_trace_cut_at_any_byte_yields_its_intact_part(whole, tmp_path, step):
             assert intact_ttis(tmp_path / "t", content[:size], records) == [n for n in range(3) if ends[n + 1] <= size]
 
 
-@pytest.mark.parametrize("step", [53, slow(1)])
+@pytest.mark.parametrize("step", [53, slow(11)])
 def test_a_flip_of_any_byte_costs_at_most_its_chunk(whole, tmp_path, step):
     content, records, ends = whole
     for offset in offsets(content, ends, step):

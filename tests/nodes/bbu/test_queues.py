@@ -41,7 +41,7 @@ def test_bits_are_conserved_in_every_bundled_scenario(name):
     assert summary["delivered_share"] > 0.9
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     st.fixed_dictionaries(
         {

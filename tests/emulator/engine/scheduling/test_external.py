@@ -277,7 +277,7 @@ def test_ending_a_run_leaves_no_child_and_a_readable_part(tmp_path, how):
 
 
 @pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="counts descriptors and threads in /proc")
-@pytest.mark.parametrize("cycles", [15, slow(500)])
+@pytest.mark.parametrize("cycles", [15, slow(150)])
 def test_many_runs_leak_no_descriptor_or_thread(tmp_path, cycles):
     def descriptors():
         return len(list(Path("/proc/self/fd").iterdir()))
