@@ -20,6 +20,7 @@ from protocols.allocation import NOBODY, Arrays, Layers
 from protocols.arrays import Fields, Flags, Floats, Ints
 
 _MOST_OVER_PLAN = 3.0  # whole MCSs, and their uneven gaps to Shannon's formula, may cost this factor
+_MOST_OVER_PLAN_ALONE = 4.0  # even with no interference, as where PRBs fade deeper than their RBG
 _SETTLED = 2e-3  # the largest relative change of a block's power in a sweep
 _SWEEPS = 25
 _STEPS_DOWN = 40
@@ -80,6 +81,8 @@ def set_least_powers(
                 _take_out(layers, cut, costliest)
                 return 1.0, False
             _step_down(costs_w, mcs)
+        elif _power_above_lowest_mcs_w(block_w, mcs) > _MOST_OVER_PLAN_ALONE * planned_w.sum():
+            _step_down(block_w, mcs)
         else:
             loads[:] = 0
             for block in range(len(mcs)):
@@ -144,6 +147,16 @@ def _settle(
         if largest_change < _SETTLED:
             return True
     return False
+
+
+@compiled_step
+def _power_above_lowest_mcs_w(block_w: Floats, mcs: Ints) -> float:
+    """Of the blocks that could step down."""
+    total_w = 0.0
+    for block in range(len(mcs)):
+        if mcs[block] > 0:
+            total_w += block_w[block]
+    return total_w
 
 
 @compiled_step
