@@ -80,7 +80,7 @@ def test_a_blocks_powers_are_those_of_a_general_solver(seed):
     allocation.user[:8, 0] = 0
     allocation.rrh[:8, 0] = 0
     allocation.rate_bps[:8, 0] = 3e5
-    allocation.power_w[:8, 0] = 1
+    allocation.power_w[:8, 0] = 5  # about what it needs, so that no limit acts
     belief = belief_of(Request.snapshot(cell, gains, np.ones(1)), allocation)
     table = mcs_table_of(cell)
     no_caps_w = np.full(1, np.inf)
