@@ -198,15 +198,22 @@ class AllocatorSettings(Section):
         None, "The least saving worth a subcarrier. Unset: 1 mW, less in a low-power cell.", ge=0, le=1e12
     )
     optimise_powers: bool = setting(False, "Finish with the least powers for the chosen assignment.")
-    effort: int | None = setting(None, "joint: iterations a TTI. Unset: its default.", ge=1, le=100_000)
+    effort: int | None = setting(None, "joint, coherent: iterations per TTI. Unset: the default.", ge=1, le=100_000)
     sharing: tuple[Sharing, ...] = setting(
-        ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"), "joint, queue-aware: the ways to share a subcarrier."
+        ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"),
+        "joint, queue-aware, coherent: the ways to share a subcarrier.",
     )
     delay_s: float | None = setting(
         None, "queue-aware: the mean wait to aim at. Unset: about an eighth of the budget.", ge=0, le=100
     )
     certify: bool = setting(False, "joint: prove the lower bound, which is slower.")
     average_ttis: int = setting(100, "The memory of each user's mean rate, as in proportional fair.", ge=1, le=10**6)
+    precoder: Literal["mrt", "zf", "mmse"] = setting(
+        "mmse", "mu-mimo, mu-mimo-noma: maximum-ratio, zero-forcing or MMSE beams."
+    )
+    cluster_rrhs: int | None = setting(
+        None, "The most RRHs that serve one user together. Unset: all for coherent, 1 for mu-mimo.", ge=1, le=MAX_RRHS
+    )
 
 
 class SchedulerSettings(Section):

@@ -23,7 +23,7 @@ seeds = pytest.mark.parametrize(
     "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(FIRST, STOP))]
 )
 
-MINIMISERS = [name for name, info in ALLOCATORS.items() if not info.layers_per_rrh]
+MINIMISERS = [name for name, info in ALLOCATORS.items() if not info.spends_cap]
 LAYOUTS = [
     {"cell.rrhs": 4, "users.count": 6},
     {"cell.rrhs": 2, "users.count": 3, "users.speed_kmh": 30},
@@ -166,7 +166,7 @@ def test_layers_that_are_never_used_move_no_figure(seed):
     elif settings["allocator.name"] == "joint":
         usable = 2 * rrhs
     else:
-        usable = info.layers_per_rrh * rrhs or 2
+        usable = info.needs.per_rrh * rrhs or 2
     assert max((record.allocation.user >= 0).sum(axis=1).max() for record in records) <= usable
     assert_same_figures(summary_of(settings | {"cell.layers": usable}), wide.summary, rel=0.01)
     assert_same_figures(summary_of(settings | {"cell.layers": 11}), wide.summary, rel=0.01)

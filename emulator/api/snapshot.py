@@ -39,11 +39,12 @@ def allocate(
     """Meet each user's rate with little power, knowing the channel exactly.
 
     Args:
-        gains: [user, subcarrier, rrh] Linear power gain.
+        gains: [user, subcarrier, rrh] Linear power gains, or complex amplitudes. An allocator that precodes needs
+            amplitudes, which may have a last axis of antennas.
         rates_bps: One number, or one a user.
         allocator: A built-in allocator's name.
         receiver: The model that `joint` plans for, "shannon" or "paper".
-        layers: The most users on a subcarrier. Unset: 2, or what a baseline needs.
+        layers: The most users on a subcarrier. Unset: 2, or what a baseline or a precoder needs.
         settings: Scenario keys under `allocator.` and `receiver.`, and `cell.max_power_w`.
 
     Returns:
@@ -52,10 +53,10 @@ def allocate(
     Raises:
         InputError: An argument will not do.
     """
-    gains = _gains(gains)
+    gains, channel = _channel(gains)
     scenario = _scenario(
         gains,
-        None,
+        channel,
         bandwidth_hz,
         noise_psd_w_hz,
         receiver,
@@ -68,6 +69,7 @@ def allocate(
         )
     cell = cell_of(scenario)
     request = Request.snapshot(cell, gains, np.full(cell.users, demands_bps))
+    request.channel = channel
     return built_in(scenario)(request)
 
 

@@ -25,15 +25,18 @@ def scheduler(
     from emulator.engine.scheduling.choice import SchedulerChoice
     from emulator.engine.scheduling.serving import BuiltInMaker
     from emulator.engine.scheduling.serving_plugins import PluginMaker
+    from nodes.allocators import precodes
     from protocols.errors import EndpointError
+    from protocols.scheduler.messages import PLUG_INS_ARRAYS
     from protocols.scheduler.server import SchedulerMaker, serve_runs
 
     start_logging(log_json, verbose)
     built_in = SchedulerChoice(allocator).built_in_name
     make: SchedulerMaker = BuiltInMaker(built_in) if built_in else PluginMaker(str(allocator))
+    wants = PLUG_INS_ARRAYS if not built_in or precodes(built_in) else None  # those include the complex channel
     try:
         with suppress(KeyboardInterrupt):
-            serve_runs(make, bind, built_in or str(allocator), keys, insecure)
+            serve_runs(make, bind, built_in or str(allocator), keys, insecure, wants)
     except EndpointError as error:
         raise InputError(str(error)) from None
 

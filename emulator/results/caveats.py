@@ -8,7 +8,7 @@ from emulator.results.idle_keys import idle_key_notes, network_model_notes
 from emulator.results.idle_keys.conditions import SchedulerKind
 from emulator.results.metrics import Metrics
 from emulator.world.world import cell_of
-from nodes.allocators import ALLOCATORS, CENTRALISED
+from nodes.allocators import ALLOCATORS, CENTRALISED, OVER_TIME
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import LAYERS
 from protocols.log import log
@@ -67,7 +67,7 @@ def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[st
 
 def _unsent_bits(summary: Mapping[str, Any]) -> Iterator[str]:
     """Bits that still wait have cost no power yet."""
-    if summary["allocator"] != "queue-aware" or summary["full_buffer"]:
+    if summary["allocator"] not in OVER_TIME or summary["full_buffer"]:
         return
     settled_bits = summary["delivered_bits"] + summary["dropped_bits"]
     if settled_bits < _MOST_DELIVERED_SHARE * summary["offered_bits"]:
@@ -101,9 +101,9 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
     name = summary["allocator"]
     if name not in ALLOCATORS or not summary["delivered_bits"]:
         return
-    can_reuse = name == "joint" or ALLOCATORS[name].layers_per_rrh > 0
+    can_reuse = name == "joint" or ALLOCATORS[name].spends_cap or ALLOCATORS[name].precodes
     sharers = summary["layers"] if can_reuse else min(summary["layers"], LAYERS)
-    waits_on_purpose = name == "queue-aware" and not summary["dropped_bits"]
+    waits_on_purpose = name in OVER_TIME and not summary["dropped_bits"]
     is_short = summary["full_buffer"] or (
         summary["delivered_share"] < _MOST_DELIVERED_SHARE
         and (summary["shed_share"] or 0) > _LEAST_SHED_SHARE
@@ -119,7 +119,7 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
             f"demand is left over. To let all reuse it, give --set cell.layers={rrhs}"
         )
     else:
-        who = "queue-aware puts" if name == "queue-aware" else "the paper's methods put"
+        who = f"{name} puts" if name in OVER_TIME else "the paper's methods put"
         yield (
             f"{WARNING}{who} at most two users on a subcarrier, so the {rrhs} RRHs share one band "
             "and cannot each reuse it. Demand is left over. For reuse, take proportional-fair, or joint with "

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from emulator.results.metrics import Metrics
 from emulator.results.packets import DELAY_KEYS, delay_figures, delays_s
 from emulator.results.result import Columns
+from nodes.allocators import OVER_TIME
 from protocols.arrays import Floats
 
 MET_SHARE = 0.99  # of its offered bits, for a user to have met its rate
@@ -31,7 +32,7 @@ def per_user_table(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
     def due_bits() -> Floats:
         """What was offered, less what may still be on its way without anything being amiss."""
         grace_ttis = np.full(metrics.cell.users, _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis)
-        if metrics.world.scenario.allocator.name == "queue-aware":  # its bits wait on purpose
+        if metrics.world.scenario.allocator.name in OVER_TIME:  # its bits wait on purpose
             grace_ttis += metrics.budgets.max_wait_ttis
         pending_bits = by_user["offered_bits"] - by_user["delivered_bits"] - by_user["dropped_bits"]
         grace_bits = mean("offered_bits", "present_ttis") * grace_ttis * len(metrics.world.windows)

@@ -122,7 +122,7 @@ def line_up(allocators: Allocators, commands: Commands, unfit: Unfit, notes: lis
 
 def _with_equal_layers(contestants: dict[str, Contestant]) -> dict[str, Contestant]:
     baselines = [each.built_in for each in contestants.values() if each.built_in and _spends_the_cap(each.built_in)]
-    widest = max(baselines, key=lambda name: ALLOCATORS[name].layers_per_rrh, default=None)
+    widest = max(baselines, key=lambda name: ALLOCATORS[name].needs[::-1], default=None)
     return {label: each if each.built_in else each._replace(beside=widest) for label, each in contestants.items()}
 
 
@@ -143,7 +143,7 @@ def _labelled(allocators: Iterable[Any], unfit: Unfit, notes: list[str]) -> dict
 
 
 def _spends_the_cap(name: str) -> bool:
-    return name in ALLOCATORS and ALLOCATORS[name].layers_per_rrh > 0
+    return name in ALLOCATORS and ALLOCATORS[name].spends_cap
 
 
 def _command(command: str | Sequence[str]) -> tuple[str, Contestant]:

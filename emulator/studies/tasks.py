@@ -41,7 +41,8 @@ class Task(NamedTuple):
                 files.append((status.st_size, status.st_mtime_ns))
         parts = [self.scenario_json, self.contestant.identity(), files, *([self.trace.ttis] if self.trace else [])]
         if self.contestant.beside:
-            parts.append(ALLOCATORS[self.contestant.beside].layers_per_rrh)
+            needs = ALLOCATORS[self.contestant.beside].needs
+            parts.append(needs if needs.per_antenna else needs.per_rrh)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
     def described_as(self, description: str) -> "Task":

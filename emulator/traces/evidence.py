@@ -22,7 +22,7 @@ def first_misfit(world: World, built_in: str | None, records: Iterable[tuple[Tti
 
     `built_in` names the allocator, unless a user's own scheduled the run.
     """
-    is_least_power = built_in in ALLOCATORS and not ALLOCATORS[built_in].layers_per_rrh
+    is_least_power = built_in in ALLOCATORS and not ALLOCATORS[built_in].spends_cap
     second_pass = SecondPass(world)
     stretch: list[tuple[Ints, Flags]] = []
     last_stretch: list[tuple[Ints, Flags]] = []

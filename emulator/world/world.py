@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from nodes.allocators import usual_layers
+from nodes.allocators import layer_needs
 from nodes.nr.link import nr_link_of, shannon_fit
 from nodes.nr.tables import subband_prbs
 from nodes.runtime.random_streams import stream
@@ -125,15 +125,16 @@ class World:
 def cell_of(scenario: Scenario, user_groups: Sequence[str] = ()) -> Cell:
     """What schedulers and receivers know of a resolved scenario. `user_groups` are those of its world."""
     cell = scenario.cell
+    users = scenario.users.count
     receiver = scenario.receiver
     max_power_w = math.inf if cell.max_power_w is None else cell.max_power_w
     shannon = Cell(
-        users=scenario.users.count,
+        users=users,
         subcarriers=cell.subcarriers,
         rrhs=cell.rrhs,
         bandwidth_hz=occupied_bandwidth_hz(scenario),
         noise_psd_w_hz=cell.noise_psd_w_hz * 10 ** (receiver.noise_figure_db / 10),
-        layers=cell.layers or usual_layers(scenario.allocator.name, cell.rrhs),
+        layers=cell.layers or layer_needs(scenario.allocator.name).layers(users, cell.rrhs, cell.antennas),
         max_power_w=one_each(max_power_w, cell.rrhs, "cell.max_power_w", "RRH"),
         tti_s=scenario.run.tti_s,
         antennas=cell.antennas,

@@ -5,14 +5,23 @@ Importing this package is cheap. Numba loads when an allocator is made.
 
 from functools import cached_property, partial
 
-from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, OVER_TIME, usual_layers
+from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, OVER_TIME, layer_needs, precodes
 from nodes.allocators.default_layers import DefaultLayers
 from protocols.allocation import Allocation
 from protocols.request import Request, Scheduler
 from scenarios.errors import InputError, shown, suggest
 from scenarios.schema import AllocatorSettings
 
-__all__ = ["ALLOCATORS", "CENTRALISED", "OVER_TIME", "BuiltIn", "make_allocator", "shannon_allocator", "usual_layers"]
+__all__ = [
+    "ALLOCATORS",
+    "CENTRALISED",
+    "OVER_TIME",
+    "BuiltIn",
+    "layer_needs",
+    "make_allocator",
+    "precodes",
+    "shannon_allocator",
+]
 
 
 class BuiltIn:
@@ -29,10 +38,13 @@ class BuiltIn:
         if settings.name not in ALLOCATORS:
             raise InputError(f"allocator.name is {shown(settings.name)}; {suggest(settings.name, ALLOCATORS)}")
         self.__name__ = settings.name
+        self.needs_channel = precodes(settings.name)
         self._allocator = shannon_allocator(settings)
-        self._layers = DefaultLayers(ALLOCATORS[settings.name].layers_per_rrh, is_alone)
+        self._layers = DefaultLayers(ALLOCATORS[settings.name].needs, is_alone)
 
     def __call__(self, request: Request) -> Allocation:
+        if self.needs_channel and request.channel is None:
+            raise InputError(f"{self.__name__} gives precoders, so it needs the complex channel, not only its gains")
         if request.cell.layers_are_default:
             request = self._layers.claim(request)
         if request.cell.nr is None:
@@ -43,7 +55,7 @@ class BuiltIn:
     def _on_nr(self) -> Scheduler:
         from nodes.allocators.on_nr import AtLeastPower, at_full_power
 
-        if ALLOCATORS[self.__name__].layers_per_rrh:
+        if ALLOCATORS[self.__name__].spends_cap:
             return partial(at_full_power, self._allocator)
         return AtLeastPower(self._allocator, asks_once=self.__name__ in OVER_TIME)
 
@@ -65,7 +77,7 @@ def shannon_allocator(settings: AllocatorSettings) -> Scheduler:
 
         return QueueAware(settings)
 
-    if ALLOCATORS[settings.name].layers_per_rrh:
+    if ALLOCATORS[settings.name].spends_cap:
         from nodes.allocators.baselines.by_weight import ByWeight
         from nodes.allocators.baselines.noma import serve_pairs_by_weight
         from nodes.allocators.baselines.schedulers import m_lwdf, max_rate, proportional_fair, round_robin

@@ -2,18 +2,30 @@
 
 from typing import NamedTuple
 
-from nodes.allocators.default_layers import default_layers
+from nodes.allocators.default_layers import LayerNeeds
 
 
 class AllocatorInfo(NamedTuple):
     """An allocator's name as the paper spells it, and one line on what it does.
 
-    `layers_per_rrh` is what a full-power baseline needs. It is 0 for the allocators that minimise power.
+    Attributes:
+        needs: Its layers where `cell.layers` is unset.
+        spends_cap: It sends at full power for the most throughput. The others meet each demand with the least power.
     """
 
     label: str
     description: str
-    layers_per_rrh: int = 0
+    needs: LayerNeeds = LayerNeeds()
+    spends_cap: bool = False
+
+    @property
+    def precodes(self) -> bool:
+        """Whether it gives precoders, and so needs `Request.channel`."""
+        return self.needs.per_antenna > 0
+
+
+def _baseline(label: str, description: str, layers_per_rrh: int = 1) -> AllocatorInfo:
+    return AllocatorInfo(label, description, LayerNeeds(per_rrh=layers_per_rrh), spends_cap=True)
 
 
 ALLOCATORS: dict[str, AllocatorInfo] = {
@@ -30,16 +42,21 @@ ALLOCATORS: dict[str, AllocatorInfo] = {
     "mut-sing-sic": AllocatorInfo("Mut&SingSIC", "mutsic-sopad, then srrh-lpo on the subcarriers left."),
     "joint": AllocatorInfo("Joint", "Not in the paper: a Lagrangian search over all ways to share a subcarrier."),
     "queue-aware": AllocatorInfo("Queue-aware", "Not in the paper: the least power over time, within a delay budget."),
-    "round-robin": AllocatorInfo("Round robin", "Full power: each RRH deals its subcarriers to its users in turn.", 1),
-    "max-rate": AllocatorInfo("Max rate", "Full power: each subcarrier to the RRH's user with the best rate.", 1),
-    "proportional-fair": AllocatorInfo("PF", "Full power: to the user with the best rate over its mean rate.", 1),
-    "proportional-fair-noma": AllocatorInfo("PF-NOMA", "As proportional-fair, with two users superposed on an RRH.", 2),
-    "m-lwdf": AllocatorInfo("M-LWDF", "As proportional-fair, with more weight as a packet nears its deadline.", 1),
+    "round-robin": _baseline("Round robin", "Full power: each RRH deals its subcarriers to its users in turn."),
+    "max-rate": _baseline("Max rate", "Full power: each subcarrier to the RRH's user with the best rate."),
+    "proportional-fair": _baseline("PF", "Full power: to the user with the best rate over its mean rate."),
+    "proportional-fair-noma": _baseline("PF-NOMA", "As proportional-fair, with two users superposed on an RRH.", 2),
+    "m-lwdf": _baseline("M-LWDF", "As proportional-fair, with more weight as a packet nears its deadline."),
 }
 CENTRALISED = ("oma-cas", "noma-cas")  # only the first RRH sends
 OVER_TIME = ("queue-aware",)  # they let bits wait, so they need a delay budget, and one request a TTI
 
 
-def usual_layers(name: str, rrhs: int) -> int:
-    """The value of `cell.layers` where it is unset."""
-    return default_layers(ALLOCATORS[name].layers_per_rrh if name in ALLOCATORS else 0, rrhs)
+def layer_needs(name: str) -> LayerNeeds:
+    """Those of the built-in allocator with this name, or else none."""
+    return ALLOCATORS[name].needs if name in ALLOCATORS else LayerNeeds()
+
+
+def precodes(name: str) -> bool:
+    """Whether this is the name of a built-in allocator that gives precoders."""
+    return name in ALLOCATORS and ALLOCATORS[name].precodes

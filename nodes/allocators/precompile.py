@@ -36,8 +36,13 @@ def precompile(settings: AllocatorSettings, cell: Cell) -> None:
 
 
 def _request(cell: Cell, gains: Floats, rates_bps: Floats) -> Request:
-    """With a delay budget, which `queue-aware` needs."""
-    return replace(Request.snapshot(cell, gains, rates_bps), delay_budget_s=np.full(cell.users, 2 * cell.tti_s))
+    """With a delay budget, which `queue-aware` needs, and with phases for the allocators that precode."""
+    request = Request.snapshot(cell, gains, rates_bps)
+    request.delay_budget_s = np.full(cell.users, 2 * cell.tti_s)
+    magnitudes = np.sqrt(gains).repeat(cell.antennas, axis=2)
+    turns = np.random.default_rng(0).random(magnitudes.shape)
+    request.channel = (magnitudes * np.exp(1j * math.tau * turns)).astype(np.complex64)
+    return request
 
 
 def _stand_in(cell: Cell) -> Cell:

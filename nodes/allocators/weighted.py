@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from nodes.allocators.baselines.by_weight import ByWeight
-from nodes.allocators.default_layers import DefaultLayers
+from nodes.allocators.default_layers import DefaultLayers, LayerNeeds
 from nodes.allocators.on_nr import at_full_power
 from protocols.allocation import Allocation
 from protocols.arrays import Floats
@@ -21,7 +21,7 @@ class Weighted:
     def __init__(self, function: Callable[[Request], object], is_alone: bool = False) -> None:
         """`is_alone` is as for `BuiltIn`."""
         self._function = function
-        self._layers = DefaultLayers(layers_per_rrh=1, is_alone=is_alone)
+        self._layers = DefaultLayers(LayerNeeds(per_rrh=1), is_alone)
         self._last_cell: Cell | None = None
         self._last_tti = 0
         self._by_weight: ByWeight

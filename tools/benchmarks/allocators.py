@@ -22,7 +22,7 @@ Size = tuple[int, int, int]  # users, subcarriers, RRHs
 
 SIZES: list[Size] = [(15, 64, 4), (45, 192, 8), (150, 640, 16)]
 DROPS = [200, 20, 4]
-NAMES = [name for name, info in ALLOCATORS.items() if name not in ("joint", "queue-aware") and not info.layers_per_rrh]
+NAMES = [name for name, info in ALLOCATORS.items() if name not in ("joint", "queue-aware") and not info.spends_cap]
 
 
 def _sorting(k: int, s: int, r: int) -> float:

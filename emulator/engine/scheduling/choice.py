@@ -67,8 +67,8 @@ class SchedulerChoice:
 
     def first_layers(self, cell: "Cell") -> int:
         """The layers to start with, in a cell that has the default ones."""
-        from nodes.allocators import BuiltIn, usual_layers
+        from nodes.allocators import BuiltIn, layer_needs
 
         if isinstance(self.allocator, BuiltIn):
-            return usual_layers(self.allocator.__name__, cell.rrhs)
-        return max(cell.layers, usual_layers(self.beside, cell.rrhs)) if self.beside else cell.layers
+            return layer_needs(self.allocator.__name__).layers_in(cell)
+        return max(cell.layers, layer_needs(self.beside).layers_in(cell)) if self.beside else cell.layers

@@ -128,7 +128,7 @@ def _check_cap(world: World) -> None:
     )
     if scenario.cell.max_power_w is not None or scenario.allocator.name not in ALLOCATORS:
         return
-    if ALLOCATORS[scenario.allocator.name].layers_per_rrh:
+    if ALLOCATORS[scenario.allocator.name].spends_cap:
         why = "sends at full power"
     elif any(is_bottomless):
         why = "spends what the demand takes, and a full buffer's has no end"

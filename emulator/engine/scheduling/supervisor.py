@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from emulator.engine.errors import RunError
-from nodes.allocators import BuiltIn
+from nodes.allocators import BuiltIn, precodes
 from nodes.bbu.validation import validated
 from protocols.allocation import Allocation
 from protocols.errors import LayersWantedError, ProtocolError
@@ -65,7 +65,7 @@ class Supervisor:
         """Ask this one from now on. The counts carry on."""
         self._scheduler = scheduler
         self._title = title
-        self.needs_channel = needs_channel
+        self.needs_channel = needs_channel or (self._policy == "fallback" and precodes(self._scenario.allocator.name))
         self._last = None
         self._substitute = built_in(self._scenario) if self._policy == "fallback" else silence
 

@@ -228,8 +228,9 @@ class AllocatorIn(NamedTuple):
     by_any_scheduler: bool = False
 
 
-_LEAST_POWER = {name for name, info in ALLOCATORS.items() if not info.layers_per_rrh} - {"queue-aware"}
-_WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-fair", "m-lwdf"}
+_MU_MIMO = {"mu-mimo", "mu-mimo-noma"}
+_LEAST_POWER = {name for name, info in ALLOCATORS.items() if not info.spends_cap} - {"queue-aware", "coherent"}
+_WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-fair", "m-lwdf", "mu-mimo"}
 _WITH_MUTUAL_SIC = {name for name in ALLOCATORS if name.startswith("mut")} | {"joint", "queue-aware"}
 
 FTPA = AllocatorIn({"srrh", "noma-cas"}, "only srrh and noma-cas use fractional power allocation")
@@ -237,11 +238,16 @@ POWER_ORDER = AllocatorIn(_LEAST_POWER - _WITHOUT_SIC, "only the paper's NOMA me
 LEAST_POWER = AllocatorIn(_LEAST_POWER, "only the paper's methods and joint have such a setting")
 NOT_OPA = AllocatorIn(set(ALLOCATORS) - {"srrh-opa"}, "srrh-opa always optimises its powers")
 JOINT = AllocatorIn({"joint"}, "allocators other than joint have no such setting")
-SHARING = AllocatorIn({"joint", "queue-aware"}, "only joint and queue-aware choose how to share a subcarrier")
+ITERATIVE = AllocatorIn({"joint", "coherent"}, "only joint and coherent iterate")
+SHARING = AllocatorIn(
+    {"joint", "queue-aware", "coherent"}, "only joint, queue-aware and coherent choose how to share a subcarrier"
+)
+MU_MIMO = AllocatorIn(_MU_MIMO, "only mu-mimo and mu-mimo-noma have a choice of precoder")
+PRECODING = AllocatorIn({"coherent", *_MU_MIMO}, "only coherent, mu-mimo and mu-mimo-noma send from several RRHs")
 QUEUE_AWARE = AllocatorIn({"queue-aware"}, "only queue-aware aims at a wait")
 FAIR = AllocatorIn(
-    {"proportional-fair", "proportional-fair-noma", "m-lwdf"},
-    "only proportional fair and m-lwdf use mean rates",
+    {"proportional-fair", "proportional-fair-noma", "m-lwdf", *_MU_MIMO},
+    "only proportional fair, MU-MIMO and m-lwdf use mean rates",
     by_any_scheduler=True,
 )
 SIC = AllocatorIn(set(ALLOCATORS) - _WITHOUT_SIC, "an orthogonal allocator needs no SIC", by_any_scheduler=True)

@@ -11,7 +11,7 @@ from protocols.request import Request
 from scenarios.schema import AllocatorSettings
 from tests.support import cell_for
 
-FULL_POWER = [name for name, info in ALLOCATORS.items() if info.layers_per_rrh]
+FULL_POWER = [name for name, info in ALLOCATORS.items() if info.spends_cap]
 MINIMISERS = [name for name in ALLOCATORS if name not in (*FULL_POWER, *OVER_TIME)]  # of a single TTI
 
 

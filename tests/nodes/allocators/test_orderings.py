@@ -104,7 +104,7 @@ def test_any_allocator_is_valid_within_its_caps_decodes_and_repeats(name):
     """All that also holds of the baselines, which spend their caps."""
     for seed in range(12):
         request = random_request(seed, receiver="shannon" if name in FULL_POWER else "paper")
-        needed = ALLOCATORS[name].layers_per_rrh * request.cell.rrhs
+        needed = ALLOCATORS[name].needs.per_rrh * request.cell.rrhs
         cell = replace(request.cell, layers=max(needed, 1) + seed % 4, max_power_w=(0.1,) * request.cell.rrhs)
         request = replace(request, cell=cell, delay_budget_s=np.full(cell.users, 0.02))
         answer, again = (make_allocator(AllocatorSettings(name=name))(request) for _ in range(2))

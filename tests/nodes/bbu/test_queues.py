@@ -85,7 +85,7 @@ def test_bits_are_conserved_in_every_bundled_scenario(name):
     )
 )
 def test_bits_are_conserved_under_random_settings(changes):
-    if changes["users.traffic"] == "full-buffer" or ALLOCATORS[changes["allocator.name"]].layers_per_rrh:
+    if changes["users.traffic"] == "full-buffer" or ALLOCATORS[changes["allocator.name"]].spends_cap:
         changes["cell.max_power_w"] = 1e-4
     result, records = recorded(ttis=40, settings=changes)
     summary = result.summary
