@@ -17,7 +17,7 @@ from scenarios import bundled
 from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, recorded, require_node_packages, slow
 
 README = ROOT / "README.md"
-MANUAL = sorted((ROOT / "docs").glob("*.md"))
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
 PAGES = [README, *MANUAL]
 SHORTENED = """
 nomaran() {
@@ -35,6 +35,10 @@ def text_of(page):
     return (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def blocks(page):
     return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```$", text_of(page))
 
@@ -42,7 +46,7 @@ def blocks(page):
 PAGES_WITH_CODE = [page if page.name == "allocators.md" else slow(page) for page in PAGES if blocks(page)]
 
 
-@pytest.mark.parametrize("page", PAGES_WITH_CODE, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES_WITH_CODE, ids=name_of)
 def test_the_commands_and_the_code_run(page, tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     (tmp_path / "example").symlink_to(NODE_EXAMPLE)  # as the tutorial has the reader do
@@ -56,7 +60,7 @@ def test_the_commands_and_the_code_run(page, tmp_path):
         require_node_packages(NODE_EXAMPLE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / file if file else page
@@ -67,12 +71,14 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in MANUAL if f"(docs/{page.name})" not in text_of(README)] == []
+    assert [page for page in MANUAL if f"({name_of(page)})" not in text_of(README)] == []
 
 
 def test_the_scenario_reference_is_true_to_the_schema():
-    assert text_of("scenarios.md") == runpy.run_path(str(ROOT / "tools" / "scenario_reference.py"))["page"]()
-    assert all(f"| `{name}` |" in text_of("scenarios.md") for name in bundled.NAMES)
+    assert (
+        text_of("reference/scenario-keys.md") == runpy.run_path(str(ROOT / "tools" / "scenario_reference.py"))["page"]()
+    )
+    assert all(f"| `{name}` |" in text_of("reference/scenario-keys.md") for name in bundled.NAMES)
 
 
 def test_every_key_column_and_name_is_documented():
@@ -80,13 +86,17 @@ def test_every_key_column_and_name_is_documented():
     results = [result, run("nr", ttis=3, settings={"run.warmup_ttis": 0})]
     inner = [key for each in results for value in each.summary.values() if isinstance(value, dict) for key in value]
     names = [*inner, *(name for each in results for name in (*each.summary, *each.per_tti, *each.per_user))]
-    assert [name for name in names if f"{name.removeprefix('round_trip')}`" not in text_of("results.md")] == []
+    assert [
+        name for name in names if f"{name.removeprefix('round_trip')}`" not in text_of("reference/results.md")
+    ] == []
 
 
 def test_the_python_reference_is_true_to_the_docstrings():
-    assert text_of("python.md") == runpy.run_path(str(ROOT / "tools" / "python_reference.py"))["page"]()
+    assert text_of("reference/python.md") == runpy.run_path(str(ROOT / "tools" / "python_reference.py"))["page"]()
     assert [
-        name for name in (*emulator.__all__, *protocols.__all__) if f"### `{name}`" not in text_of("python.md")
+        name
+        for name in (*emulator.__all__, *protocols.__all__)
+        if f"### `{name}`" not in text_of("reference/python.md")
     ] == []
 
 
@@ -94,4 +104,4 @@ def test_every_field_of_the_protocol_is_documented():
     record = recorded("nr", 1, {"run.warmup_ttis": 0}).records[0]
     fields = [*messages.request_fields(record.request), *messages.allocation_fields(record.allocation, 0)]
     fields += [*(cell := messages.cell_fields(record.request.cell)), *cell["nr"]]
-    assert [name for name in fields if f"{name}`" not in text_of("scheduler-protocol.md")] == []
+    assert [name for name in fields if f"{name}`" not in text_of("reference/scheduler-protocol.md")] == []

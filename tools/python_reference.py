@@ -1,4 +1,4 @@
-"""Rewrite the reference of docs/python.md from the docstrings: python tools/python_reference.py"""
+"""Rewrite the reference of docs/reference/python.md from the docstrings: python tools/python_reference.py"""
 
 import inspect
 import re
@@ -10,7 +10,7 @@ from typing import Any
 import emulator
 import protocols
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "python.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "python.md"
 MARK = "<!-- From here on, tools/python_reference.py writes this page. -->\n"
 TOPICS = {
     "Runs": ("run", "Result", "load_result", "TtiRecord", "load_scenario", "Scenario", "load_mobility", "Tracks"),

@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/scenarios.md from the schema: python tools/scenario_reference.py"""
+"""Rewrite the tables of docs/reference/scenario-keys.md from the schema: python tools/scenario_reference.py"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +8,7 @@ from scenarios.schema import Scenario
 from scenarios.section import Section
 from scenarios.writer import describe, toml_value
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenarios.md"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "scenario-keys.md"
 MARK = "<!-- From here on, tools/scenario_reference.py writes this page. -->\n"
 
 

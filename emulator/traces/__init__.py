@@ -1,1 +1,1 @@
-"""Record, read, replay and export traces. docs/traces.md describes the format."""
+"""Record, read, replay and export traces. docs/reference/trace-format.md describes the format."""

@@ -28,7 +28,7 @@ from protocols.request import Cell, Request
 from scenarios.keys import tidy, validate
 from scenarios.schema import MAX_TTIS, Scenario
 
-FORMAT_VERSION = 3  # docs/traces.md says what the older ones lack
+FORMAT_VERSION = 3  # docs/reference/trace-format.md says what the older ones lack
 TOPICS = ("run", "tti", "end")  # MCAP channels 1, 2 and 3
 RUN, TTI, END = range(1, len(TOPICS) + 1)
 

@@ -1,1 +1,1 @@
-"""The scheduler protocol: its messages, and its two ends. docs/scheduler-protocol.md is the reference."""
+"""The scheduler protocol: its messages, and its two ends. See docs/reference/scheduler-protocol.md."""

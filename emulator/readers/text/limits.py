@@ -1,4 +1,4 @@
-"""How much a file may hold. Each limit lies well above real use; docs/file-formats.md lists them."""
+"""How much a file may hold. Each limit lies well above real use; docs/reference/file-formats.md lists them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -127,7 +127,7 @@ REAL = NR | {"csi.report": "cqi", "csi.period_ttis": 5, "users.rate_bps": 1e6, "
 
 
 def test_the_protocol_pages_scheduler_delivers_bits(tmp_path):
-    page = (ROOT / "docs" / "scheduler-protocol.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "scheduler-protocol.md").read_text(encoding="utf-8")
     (tmp_path / "tiny.py").write_text(re.search(r"(?s)<<'END'\n(.*?)\nEND", page)[1])
     summary = run("walk", ttis=60, settings=REAL, scheduler_command=[sys.executable, tmp_path / "tiny.py"]).summary
     assert summary["delivered_share"] > 0.3

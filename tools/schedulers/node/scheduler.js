@@ -1,4 +1,4 @@
-// An example scheduler that needs only docs/scheduler-protocol.md: users take turns to pick a subcarrier.
+// An example scheduler that needs only docs/reference/scheduler-protocol.md: users take turns to pick a subcarrier.
 //
 //   npm install --prefix tools/schedulers/node
 //   nomaran run --scheduler-command "node tools/schedulers/node/scheduler.js"
