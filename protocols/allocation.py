@@ -34,20 +34,24 @@ arrays_of: Callable[["Allocation"], Arrays] = attrgetter(*ARRAY_NAMES)
 
 @dataclass(slots=True, eq=False)
 class Allocation:
-    """Who is sent what. Every array is [subcarrier, layer].
+    """A scheduler's answer: what is sent to whom in one TTI.
+
+    A *layer* is the signal to one user on one subcarrier. Layers on the same subcarrier are superposed, and interfere
+    with each other. Every array is [subcarrier, layer], unless it says otherwise.
 
     Attributes:
-        user: The user served, or -1 on an empty layer.
-        rrh: The RRH that sends the layer, or -1 on an empty one.
-        power_w: Transmit power.
-        rate_bps: The rate that is sent, whether or not the channel carries it.
-        cancels: How many other layers the layer's user first decodes and removes, strongest at its antenna first.
-            Boolean with up to two layers, and uint8 with more.
-        lower_bound_w: No allocation meets the same demands with less; None if the allocator gives no bound.
-        mcs: NR only, and optional. A block is sent with the lowest that its layers name. -1 leaves it to the BBU.
-        precoder: Optional. [subcarrier, layer, antenna] Complex, with unit norm over all antennas of all RRHs. A user
-            receives `sqrt(power_w) * sum(channel * precoder)`, and `rrh` only labels the layer. A layer whose precoder
-            is all zeros, like every layer where this is None, leaves from the first antenna of its `rrh`.
+        user: The index of the user that the layer is for, or -1 if the layer is empty.
+        rrh: The index of the RRH that sends the layer, or -1 if the layer is empty.
+        power_w: The layer's transmit power.
+        rate_bps: The rate at which the layer is sent. If the channel cannot carry it, the layer is not decoded.
+        cancels: How many other layers the user removes by SIC before it decodes its own. It takes those that it
+            receives most strongly first. The type is bool with up to two layers, and uint8 with more.
+        lower_bound_w: Optional. A lower bound on the total power of any allocation that meets the same demands.
+        mcs: Optional, on the NR link only. The MCS index, or -1 to let the BBU choose. A transport block is sent with
+            the lowest MCS that its layers name.
+        precoder: Optional. [subcarrier, layer, antenna] Complex weights, with unit norm over all antennas of all RRHs.
+            A user receives the amplitude `sqrt(power_w) * sum(channel * precoder)`, and `rrh` is then only a label.
+            A layer with no precoder, or with one of zeros, is sent from the first antenna of its `rrh`.
     """
 
     user: Ints
@@ -61,7 +65,7 @@ class Allocation:
 
     @classmethod
     def empty(cls, subcarriers: int, layers: int = LAYERS, antennas: int | None = None) -> Self:
-        """An allocation that sends nothing, to be filled in place. With `cell.all_antennas`, it has a precoder."""
+        """An allocation that sends nothing, for you to fill in. To get a precoder too, pass `cell.all_antennas`."""
         shape = (subcarriers, layers)
         user = np.empty(shape, np.int64)
         power_w = np.zeros(shape)
@@ -73,15 +77,15 @@ class Allocation:
 
     @property
     def total_power_w(self) -> float:
-        """The power of all RRHs together."""
+        """The transmit power of all RRHs together."""
         return float(self.power_w.sum())
 
     def user_rates_bps(self, users: int) -> Floats:
-        """The rate sent to each of `users` users. What it lacks of a demand was shed."""
+        """[user] The total rate sent to each user. `users` is the number of users."""
         return sum_by(self.user, self.rate_bps, users)
 
     def rrh_powers_w(self, rrhs: int) -> Floats:
-        """The power of each of `rrhs` RRHs."""
+        """[rrh] The transmit power of each RRH. `rrhs` is the number of RRHs."""
         if self.precoder is None:
             return sum_by(self.rrh, self.power_w, rrhs)
         shares = rrh_shares(self.precoder, rrhs)
@@ -109,7 +113,7 @@ def copy_of(allocation: Allocation) -> Allocation:
 
 
 def precoder_of(allocation: Allocation, rrhs: int, antennas: int) -> Precoders:
-    """Its precoder, or else the one that sends the same."""
+    """The allocation's precoder. If it has none, the one that sends each layer from its RRH's first antenna."""
     if allocation.precoder is None:
         return first_antenna_precoders(allocation.rrh, rrhs, antennas)
     return allocation.precoder

@@ -1,8 +1,11 @@
-"""The bytes of a CQI report. For each RRH that it holds: an RSRP, a wideband CQI, and an offset for each sub-band.
+"""The bytes of a CQI report. Each RRH that the user reports is called a link.
 
-After the user (two bytes, lowest first) and the RSRP of the rest come a byte a link for the RRHs, for their RSRPs and
-for their wideband CQIs, and then the offsets [sub-band, link], lowest bits first. With several antennas, a byte
-for each link's beam comes last.
+In this order:
+
+- the user (two bytes, little-endian), and the total RSRP of the RRHs that are not reported (one byte);
+- one byte per link for its RRH, then one per link for its RSRP, then one per link for its wideband CQI;
+- the CQI offsets [sub-band, link], two bits each, lowest bits first;
+- with several antennas, one byte per link for its beam.
 """
 
 import math
@@ -15,17 +18,17 @@ HEAD_BYTES = 3
 RSRP_BITS = 8
 WIDEBAND_BITS = 4
 OFFSET_BITS = 2
-BEAMS_AN_ANTENNA = 4
+BEAMS_PER_ANTENNA = 4
 
 
 class Cqi(NamedTuple):
-    """The CQIs of several users, as `Request` explains them.
+    """The CQIs of several users.
 
     Attributes:
-        wideband: [user, rrh]
-        subband: [user, sub-band, rrh]
-        power_w: [user, rrh]
-        beam: [user, rrh]
+        wideband: [user, rrh] As `Request.wideband_cqi`.
+        subband: [user, sub-band, rrh] As `Request.subband_cqi`.
+        power_w: [user, rrh] As `Request.cqi_power_w`.
+        beam: [user, rrh] As `Request.beam_index`.
     """
 
     wideband: Bytes
@@ -35,7 +38,7 @@ class Cqi(NamedTuple):
 
 
 class CqiLayout:
-    """It holds `links` RRHs. `air_bits` is its size over the air, and `report_bytes` on the fronthaul."""
+    """The size of a report of `links` RRHs: `air_bits` over the air, and `report_bytes` on the fronthaul."""
 
     def __init__(self, subbands: int, rrhs: int, strongest_rrhs: int | None, has_rest: bool, antennas: int = 1) -> None:
         self.links = min(strongest_rrhs or rrhs, rrhs)
@@ -45,5 +48,5 @@ class CqiLayout:
         link_bits = name_bits + RSRP_BITS + WIDEBAND_BITS + OFFSET_BITS * subbands
         if antennas > 1:
             self.report_bytes += self.links
-            link_bits += (BEAMS_AN_ANTENNA * antennas - 1).bit_length()
+            link_bits += (BEAMS_PER_ANTENNA * antennas - 1).bit_length()
         self.air_bits = self.links * link_bits + (RSRP_BITS if self.has_rest else 0)

@@ -18,13 +18,13 @@ class Csi(NamedTuple):
     """Several users' reports, decoded. A user's *links* are the RRHs that it reports.
 
     Attributes:
-        users: [report] Who sent it.
-        amplitudes: [report, subcarrier, link * antenna]
-        rrhs: [report, link] In rising order.
+        users: [report] The user who sent it.
+        amplitudes: [report, subcarrier, link * antenna] The complex channel.
+        rrhs: [report, link] The RRH of each link, in rising order.
         noise: [report] The variance of the estimation and quantisation noise, divided by a link's mean gain.
-        ripple: [report] Likewise, the mean square error of reporting one value for a whole sub-band.
+        ripple: [report] The mean square error of reporting one value per sub-band, divided by a link's mean gain.
         rest_gain: [report] The sum of the mean gains of all other RRHs; NaN if that is not reported.
-        link_errors: [report, link] The mean square error of a link beyond its `noise`. Empty unless pilots are sounded.
+        link_errors: [report, link] A link's mean square error beyond `noise`. Empty unless CSI comes from pilots.
     """
 
     users: Ints

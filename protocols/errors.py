@@ -13,7 +13,10 @@ class ProtocolError(Exception):
 
 
 class LayersWantedError(BaseException):
-    """A scheduler wants the run to start again with this many layers. It passes through a user's `except Exception`."""
+    """A scheduler needs the run to start again with this many layers.
+
+    It is no `Exception`, so that an `except Exception` in a user's scheduler does not catch it.
+    """
 
     def __init__(self, layers: int) -> None:
         super().__init__(layers)  # SimPy makes a copy from these arguments
@@ -28,7 +31,7 @@ class LinkError(OSError):
 
 
 class EndpointError(ValueError):
-    """An endpoint or a key file will not do. The text says what would."""
+    """An endpoint or a key file is not valid. The text gives the remedy."""
 
 
 def brief(value: object) -> str:

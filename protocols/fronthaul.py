@@ -27,10 +27,10 @@ _DESCRIPTORS = {"inproc": _WAKERS, "ipc": _WAKERS + 3, "tcp": _WAKERS + 3}
 _opening = threading.Lock()  # so that two runs do not count on the same room
 
 HEAD = struct.Struct("<qI")
-"""Starts every message: its TTI, and a number.
+"""The head of every message: its TTI, and a number.
 
-Uplink, that is the size of the CSI reports that an RRH gathered. They follow end to end, and then the users' feedback
-on an earlier TTI. An empty message still shows that the RRH is alive. Downlink, it is 1 if the grants have precoders.
+On the uplink, the number is the size of the CSI reports that follow. After them comes the users' feedback on an
+earlier TTI. An empty message still shows that the RRH is alive. On the downlink, it is 1 if the grants have precoders.
 """
 
 GRANT = np.dtype(

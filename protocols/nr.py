@@ -29,16 +29,22 @@ def no_tags(prbs: int, layers: int) -> Tags:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NrLink:
-    """What stays fixed for a run on the NR link.
+    """The parameters of the NR link, which stay fixed during a run.
 
     Attributes:
-        symbols, dmrs_re: Of a slot, those for data and DMRS; and DMRS's resource elements in a PRB.
-        rbg_prbs: The PRBs that built-in allocators hand out as one. Others may use any.
-        target_bler: What the BBU picks each block's MCS for.
-        implementation_loss_db: SINR needed beyond an ideal receiver's.
-        combining: "chase" or "incremental".
-        modulation_orders, code_rates: Of each MCS.
-        thresholds_db: The SINR at which each MCS meets `target_bler` on `rbg_prbs` PRBs, with the implementation loss.
+        mcs_table: The MCS table of TS 38.214: 1 (up to 64QAM) or 2 (up to 256QAM).
+        symbols: The OFDM symbols of a slot that carry data or DMRS.
+        dmrs_re: The resource elements that DMRS takes, per PRB and slot.
+        rbg_prbs: The PRBs in a resource block group, which built-in allocators schedule as one unit.
+        target_bler: The block error rate for which the BBU picks each block's MCS.
+        implementation_loss_db: The extra SINR that a receiver needs, compared with an ideal one.
+        harq_processes: The number of HARQ processes per user.
+        max_attempts: The most transmissions of one transport block.
+        combining: The HARQ soft combining, "chase" or "incremental".
+        modulation_orders: [mcs] The bits per modulation symbol.
+        code_rates: [mcs] The code rate.
+        thresholds_db: [mcs] The SINR at which a block of `rbg_prbs` PRBs meets `target_bler`, including the
+            implementation loss.
     """
 
     mcs_table: int
@@ -62,15 +68,15 @@ class NrLink:
 
 @dataclass(slots=True, eq=False)
 class Blocks:
-    """The transport blocks on the air. Every array is [prb, layer].
+    """The transport block that each layer on the air belongs to. Every array is [prb, layer].
 
     Attributes:
-        first_prb: Layers with the same user and first PRB are one block. -1 on an empty layer.
-        mcs: The block's MCS.
-        attempt: 0 for new data, and counted up by each retransmission.
-        process: Its HARQ process.
-        age_ttis: Since its first attempt.
-        kept_sinr: The sum of the linear SINRs of the earlier attempts that the user heard.
+        first_prb: The block's first PRB; -1 on an empty layer. Layers with the same user and first PRB are one block.
+        mcs: The block's MCS index.
+        attempt: 0 for new data, 1 for the first retransmission, and so on.
+        process: The block's HARQ process.
+        age_ttis: The TTIs since the block's first attempt.
+        kept_sinr: The sum of the linear SINRs of the earlier attempts that the user received.
     """
 
     first_prb: Tags
@@ -81,5 +87,5 @@ class Blocks:
     kept_sinr: Floats
 
     def tags(self) -> Tags:
-        """As a grant carries them."""
+        """[field, prb, layer] The fields that a grant carries, as one array."""
         return np.array([self.first_prb, self.mcs, self.attempt, self.process, self.age_ttis])

@@ -16,28 +16,35 @@ LEAST_MEAN_BPS = 1.0  # of `Request.mean_delivered_bps`, so that a scheduler may
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Cell:
-    """What stays fixed for a run.
+    """The facts about the cell that stay fixed during a run. A scheduler finds them in `Request.cell`.
 
     Attributes:
-        antennas: On each RRH. They are numbered RRH by RRH, from 0 to `all_antennas - 1`.
-        layers: The most users that may share a subcarrier.
-        noise_psd_w_hz: At a receiver, its noise figure included.
-        max_power_w: The cap of each RRH; infinite where there is none.
+        users: The number of users.
+        subcarriers: The number of subcarriers. On the NR link, each is one physical resource block (PRB).
+        rrhs: The number of remote radio heads (RRHs).
+        bandwidth_hz: The width of all subcarriers together.
+        noise_psd_w_hz: The noise power spectral density at a receiver, including its noise figure.
+        max_power_w: [rrh] The limit on each RRH's transmit power; infinite if it has none.
+        layers: The most users that may share one subcarrier.
+        tti_s: The length of one transmission time interval (TTI).
         receiver: The receiver model, "shannon" or "paper".
-        snr_gap_db: A layer carries `subcarrier_hz * log2(1 + SINR / gap)` bit/s.
-        sic_residue: The share of a cancelled layer's power that stays as noise.
-        estimation_error: The error variance of a receiver's channel estimate, over the link's gain; 0 if perfect. That
-            share of a layer's power is noise to whoever decodes it, and stays behind after it is cancelled.
-        max_efficiency_bps_hz: No layer decodes above it; infinite where there is no limit.
-        nr: None on the Shannon link. On the NR link a subcarrier is a PRB, the BBU sets the rates, and `snr_gap_db` and
-            `max_efficiency_bps_hz` only approximate the MCS table.
-        cqi_subband_subcarriers: The width of a CQI's sub-band; 0 where users report no CQI.
-        layers_are_default: The scenario does not set `cell.layers`, and the scheduler is your own. A built-in allocator
-            that it calls then uses as many layers as it would by name. The run starts again if it needs more.
-        user_groups: The name of each user's group; "" for a user in none.
-        average_ttis: The memory of the mean rates in a request.
-        faded_rrhs: Only so many of a user's links, the strongest, have a phase. 0 if all have.
-        phase_error_deg, time_error_s, frequency_error_hz: The standard deviations of each RRH's synchronisation errors.
+        snr_gap_db: The gap to capacity. A layer can carry `subcarrier_hz * log2(1 + SINR / gap)` bit/s.
+        sic_residue: The share of a cancelled layer's power that remains as interference.
+        max_efficiency_bps_hz: The highest spectral efficiency at which a layer decodes; infinite if there is no limit.
+        estimation_error: The error variance of a receiver's channel estimate, divided by the link's gain; 0 if the
+            estimate is perfect. This share of a layer's power acts as noise, also after the layer is cancelled.
+        nr: The parameters of the NR link; None on the Shannon link. On the NR link the BBU sets the rates, and
+            `snr_gap_db` and `max_efficiency_bps_hz` only approximate the MCS table.
+        cqi_subband_subcarriers: The number of subcarriers in a CQI sub-band; 0 if users report no CQI.
+        layers_are_default: True if the scheduler is your own and the scenario leaves `cell.layers` unset. If your
+            scheduler then calls a built-in allocator that needs more layers, the run starts again with that many.
+        user_groups: [user] The name of each user's group; "" for a user in no group.
+        average_ttis: The time constant of `Request.mean_delivered_bps` and `Request.mean_sent_bps`.
+        antennas: The number of antennas per RRH. Antenna `a` of RRH `r` has the index `r * antennas + a`.
+        faded_rrhs: Only each user's strongest links, this many, have fading and a phase. 0 means all links.
+        phase_error_deg: The standard deviation of each RRH's carrier phase error.
+        time_error_s: The standard deviation of each RRH's timing error.
+        frequency_error_hz: The standard deviation of each RRH's carrier frequency error.
     """
 
     users: int
@@ -66,12 +73,12 @@ class Cell:
 
     @property
     def all_antennas(self) -> int:
-        """Of all RRHs together."""
+        """The number of antennas of all RRHs together."""
         return self.rrhs * self.antennas
 
     @property
     def cqi_subbands(self) -> int:
-        """How many sub-bands a CQI report has."""
+        """The number of sub-bands in a CQI report."""
         return -(-self.subcarriers // self.cqi_subband_subcarriers) if self.cqi_subband_subcarriers else 0
 
     @property
@@ -87,40 +94,46 @@ class Cell:
 
 @dataclass(slots=True, kw_only=True, eq=False)
 class Request:
-    """All that the BBU knows when it decides one TTI.
+    """A scheduler's input: all that the baseband unit (BBU) knows when it schedules one TTI.
+
+    A simple scheduler needs only `cell`, `gains` and `rates_bps`.
 
     Attributes:
-        gains: [user, subcarrier, rrh] Linear power gain to plan with: the BBU's estimate, already lowered by
-            the user's margin. 0 where there is no path, no report, or the RRH is down. It is the first antenna's.
-        channel: [user, subcarrier, antenna] The complex estimate itself, with no margin. None for a built-in allocator
-            in a cell with one antenna on each RRH, unless `csi.report` is "pilots".
-        rates_bps: [user] The demand in this TTI.
-        margin_db: [user] The estimate itself is `gains * 10 ** (margin_db / 10)`.
-        gain_error: [user, rrh] Expected |h - estimate of h|^2 on one subcarrier and antenna, from the report's
-            age and noise. The gain to expect of a link is the estimate plus this.
-        csi_age_s: [user] From the newest measurement to the start of this TTI; infinite before the first.
-        queued_bits: [user] Waiting at the BBU.
-        acked_bits: [user] Confirmed as decoded since the last request.
-        failed_bits: [user] Reported as failed, or never confirmed, since the last request.
+        cell: The facts that stay fixed during the run, such as the number of users.
+        tti: The number of the TTI to schedule, from 0.
+        gains: [user, subcarrier, rrh] The linear power gain to plan with: the BBU's estimate, lowered by the user's
+            margin. It is 0 if there is no path or no report, or if the RRH is down. With several antennas per RRH, it
+            is the gain of the first.
+        rates_bps: [user] The demand: the rate that each user should be sent in this TTI.
+        margin_db: [user] The link adaptation margin. The estimate without it is `gains * 10 ** (margin_db / 10)`.
+        gain_error: [user, rrh] The mean square error of the complex channel estimate on one subcarrier and antenna,
+            due to the report's age and noise. A link's expected gain is its estimated gain plus this.
+        csi_age_s: [user] The time from the newest measurement to the start of this TTI; infinite before the first.
+        queued_bits: [user] The bits that wait in the user's queue at the BBU.
+        acked_bits: [user] The bits that were acknowledged as decoded since the last request.
+        failed_bits: [user] The bits that were reported as failed, or whose feedback timed out, since the last request.
         rrh_up: [rrh] False while the BBU hears nothing from the RRH.
-        serving_rrh: [user] The RRH that its newest report came through, or -1. None where that is not known.
-        head_of_line_s: [user] How long the oldest of its `queued_bits` has waited; 0 if none has.
-        delay_budget_s: [user] Bits that could no longer arrive within it are dropped. It is at least one TTI.
-        mean_delivered_bps: [user] The exponential average of `acked_bits` over `cell.average_ttis`, as a rate. It is at
-            least 1 bit/s.
-        achievable_bps: For a weight function only. [user] Its rate if it had the whole band of its RRH at full power,
-            while every RRH that has data sends.
-        mean_sent_bps: For a weight function only. [user] The exponential average of the rate that it was scheduled,
-            decoded or not. It starts from an even share of the RRH, and is never 0.
-        harq_power_w: NR only. [prb, rrh] What retransmissions take in this TTI. Layers in their way are not sent.
-        harq_prbs: NR only. [user, prb] True where the user is sent a retransmission in this TTI.
-        harq_free: NR only. [user] Its free HARQ processes. With none, its demand is 0.
-        harq_bits: NR only. [user] Bits that failed, and wait for a retransmission or are in it in this TTI.
-        wideband_cqi: With CQI only. [user, rrh] As last reported; 0 for an RRH that is left out.
-        subband_cqi: With CQI only. [user, sub-band, rrh] The wideband CQI plus the reported offset.
-        cqi_power_w: With CQI only. [user, rrh] The power on one subcarrier that those CQIs assume, with no
-            interference.
-        beam_index: With CQI and several antennas only. [user, rrh] The codebook's beam that those CQIs assume.
+        serving_rrh: [user] The RRH through which the user's newest report came, or -1. None if that is not known.
+        head_of_line_s: [user] How long the oldest bit in the queue has waited; 0 if the queue is empty.
+        delay_budget_s: [user] Bits that can no longer arrive within this delay are dropped. It is at least one TTI.
+        mean_delivered_bps: [user] The rate of `acked_bits`, averaged exponentially over `cell.average_ttis`. It is at
+            least 1 bit/s, so you may divide by it.
+        channel: [user, subcarrier, antenna] The complex channel estimate, without the margin. A scheduler of your
+            own gets it. It may be None for a built-in allocator that does not use it.
+        achievable_bps: [user] Weight functions only. The user's rate if it had the whole band of its RRH at full
+            power, while every RRH that has data sends.
+        mean_sent_bps: [user] Weight functions only. The exponential average of the user's scheduled rate, decoded or
+            not. It starts from an equal share of the RRH, and is never 0.
+        harq_power_w: [prb, rrh] NR only. The power that HARQ retransmissions take in this TTI. New layers that
+            collide with them are not sent.
+        harq_prbs: [user, prb] NR only. True where the user is sent a retransmission in this TTI.
+        harq_free: [user] NR only. The number of free HARQ processes. A user with none has a demand of 0.
+        harq_bits: [user] NR only. The bits that failed, and are retransmitted in this TTI or later.
+        wideband_cqi: [user, rrh] CQI reports only. The last reported CQI; 0 for an RRH that was not reported.
+        subband_cqi: [user, sub-band, rrh] CQI reports only. The wideband CQI plus the sub-band's reported offset.
+        cqi_power_w: [user, rrh] CQI reports only. The transmit power per subcarrier that the CQIs assume. They
+            assume no interference.
+        beam_index: [user, rrh] CQI reports with several antennas only. The codebook beam that the CQIs assume.
     """
 
     cell: Cell
@@ -152,7 +165,7 @@ class Request:
 
     @classmethod
     def snapshot(cls, cell: Cell, gains: Floats, rates_bps: Floats, tti: int = 0) -> Self:
-        """A request with perfect, fresh CSI and no history, as in the paper."""
+        """A request with perfect, current CSI and no history, for trying a scheduler on one TTI."""
         return cls(
             cell=cell,
             tti=tti,

@@ -11,10 +11,10 @@ FOR_WEIGHTS_ONLY = ("achievable_bps", "mean_sent_bps")  # the arrays of a `Reque
 
 
 def checked_weights(given: object, users: int) -> Floats:
-    """[user] A private copy.
+    """[user] A copy of a scheduler's weights, as floats.
 
     Raises:
-        ProtocolError: Names the weight that is wrong.
+        ProtocolError: A weight is not valid. The text names it.
     """
     try:
         values = np.asarray(given)
@@ -23,7 +23,7 @@ def checked_weights(given: object, users: int) -> Floats:
     if values.dtype.kind not in "biuf":
         raise ProtocolError(f"{WEIGHTS} is {brief(given)}; it must hold one number for each user")
     if values.shape != (users,):
-        raise ProtocolError(f"{WEIGHTS} has shape {list(values.shape)}; it must be [{users}]: one number a user")
+        raise ProtocolError(f"{WEIGHTS} has shape {list(values.shape)}; it must be [{users}]: one number per user")
     weights = values.astype(np.float64)
     is_valid = (weights >= 0) & (weights <= MAX_VALUE)
     if not is_valid.all():

@@ -10,7 +10,7 @@ _LONGEST_SHOWN = 60
 
 
 class InputError(ValueError):
-    """Bad input. The message says where, what, and what would work."""
+    """A file, a setting or an argument is not valid. The message says where, what is wrong, and what would work."""
 
     def __str__(self) -> str:
         return printable(super().__str__())

@@ -7,137 +7,211 @@ from scenarios.section import Section, setting
 LengthUnit = Literal["m", "km", "cm", "mm", "ft", "yd", "mi"]
 Coordinates = Literal["metres", "degrees", "lat-lon", "lon-lat"]
 Where = dict[str, str | tuple[str, ...]]
-_TIME_FORMAT = 'A table\'s times: a unit such as "ms", the seconds in one frame, or a pattern such as "%d/%m/%Y %H:%M".'
-SKIP_ROWS = "Lines to pass over at the top of a table. Unset: those above its header."
-WHERE = 'Keep the rows of a table that have these values, such as { earfcn = 6300, operator = ["A", "B"] }.'
-SHEET = "Of an Excel workbook: its name, or its number from 1. Unset: the first that has the columns."
-ENCODING = 'Of a text file, such as "gbk" or "cp1251". Unset: Unicode, or else Windows-1252.'
-COORDINATES = "What x and y are, or the order of two degrees in one cell, where the file does not say."
+_TIME_FORMAT = (
+    'How the table gives times: a unit such as "ms", the length of one frame in seconds, or a date pattern such as '
+    '"%d/%m/%Y %H:%M". Unset: detected.'
+)
+SKIP_ROWS = "Number of lines to skip at the top of the table. Unset: those above its header."
+WHERE = 'Read only the rows that have these values, such as { earfcn = 6300, operator = ["A", "B"] }.'
+SHEET = "The sheet of an Excel workbook: its name, or its number from 1. Unset: the first that has the needed columns."
+ENCODING = 'Encoding of a text file, such as "gbk" or "cp1251". Unset: Unicode, or else Windows-1252.'
+COORDINATES = (
+    "Whether positions are in metres or in degrees. lat-lon and lon-lat are degrees in that order. Unset: detected."
+)
 
 
 class MobilitySettings(Section):
-    """How users move."""
+    """How users move: by a model, or along a trace from a file."""
 
     model: Literal["random-waypoint", "gauss-markov", "static", "drop"] = setting(
-        "random-waypoint", "drop draws positions, shadowing and fading anew every TTI."
+        "random-waypoint",
+        "The mobility model. With drop, the positions, shadowing and fading are drawn anew in every TTI.",
     )
-    pause_s: float = setting(0.0, "Random waypoint: the rest at each waypoint.", ge=0, le=1e6)
-    memory_s: float = setting(10.0, "Gauss-Markov: correlation time of speed and heading.", ge=0.01, le=1e6)
-    file: str | None = setting(None, "A SUMO, ns-2, ns-3, BonnMotion or GPX trace, or a table; replaces the model.")
+    pause_s: float = setting(0.0, "random-waypoint: how long a user rests at each waypoint.", ge=0, le=1e6)
+    memory_s: float = setting(10.0, "gauss-markov: correlation time of the speed and the direction.", ge=0.01, le=1e6)
+    file: str | None = setting(
+        None, "A mobility trace (SUMO, ns-2, ns-3, BonnMotion, GPX, or a table). It replaces the model."
+    )
     start_s: float | None = setting(
-        None, "Start on the trace's clock. Unset: when its first user appears.", ge=-1e11, le=1e11
+        None, "The time in the trace at which the run starts. Unset: when the first user appears.", ge=-1e11, le=1e11
     )
     place: Literal["fit", "centre", "as-is"] = setting(
-        "fit", "centre shifts the trace to the cell's centre; fit also shrinks one that is too large."
+        "fit",
+        "How the trace is placed in the cell. centre moves it to the cell's centre, fit also shrinks it if it is too "
+        "large, and as-is keeps its coordinates.",
     )
-    columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { id = "bus", time = 2 }.')
+    columns: dict[str, str] = setting(
+        {}, 'Which column of the table holds what, by title or number, such as { id = "bus", time = 2 }.'
+    )
     time_format: str | None = setting(None, _TIME_FORMAT)
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
     where: Where = setting({}, WHERE)
     sheet: str | None = setting(None, SHEET)
     encoding: str | None = setting(None, ENCODING)
-    length_unit: LengthUnit | None = setting(None, "The unit of x and y. Unset: as their titles say, or metres.")
+    length_unit: LengthUnit | None = setting(
+        None, "Unit of the table's x and y. Unset: the unit in the column titles, or metres."
+    )
     coordinates: Coordinates | None = setting(None, COORDINATES)
     waypoints: Literal["2d", "3d"] | None = setting(
-        None, "States that lines of bare numbers are BonnMotion: time x y, or time x y z."
+        None, "For a BonnMotion file: whether each waypoint is (time, x, y) or (time, x, y, z). Unset: detected."
     )
     after_last: Literal["stay", "leave"] | None = setting(
-        None, "What a user does after its last position. Unset: as is usual in the format."
+        None, "Whether a user stays or leaves after its last position. Unset: what is usual for the file's format."
     )
-    max_speed_kmh: float = setting(2000.0, "A trace in which users jump faster is questioned.", gt=0, le=1e12)
+    max_speed_kmh: float = setting(
+        2000.0,
+        "A user who moves faster than this in a trace is taken as a sign of a misread file, and causes a warning or "
+        "an error.",
+        gt=0,
+        le=1e12,
+    )
 
 
 class ChannelSettings(Section):
-    """Propagation: generated, or read from a file."""
+    """The radio channel: generated by a model, or read from a file."""
 
     model: Literal["log-distance", "uma", "umi", "rma", "office", "office-mixed"] = setting(
-        "log-distance", "One path-loss line, or an environment of TR 38.901."
+        "log-distance", "The model of path loss and shadowing: a log-distance law, or an environment of 3GPP TR 38.901."
     )
     loss_at_1km_db: float = setting(128.1, "log-distance: path loss at 1 km.", ge=0, le=300)
-    loss_exponent: float = setting(3.76, "log-distance: the path-loss exponent.", ge=0, le=8)
+    loss_exponent: float = setting(3.76, "log-distance: path-loss exponent.", ge=0, le=8)
     min_distance_m: float = setting(
         10.0,
-        "Shorter distances count as this. In a network, generated users stay this far from a site.",
+        "Shorter distances count as this one in the path loss. In a network, generated users also stay this far from "
+        "every site.",
         ge=0.1,
         le=1e6,
     )
     shadowing_db: float = setting(
-        8.0, "Standard deviation of log-normal shadowing. TR 38.901 has its own, which 0 turns off.", ge=0, le=30
+        8.0,
+        "Standard deviation of the log-normal shadowing. The TR 38.901 models use their own values, but 0 turns "
+        "shadowing off in them too.",
+        ge=0,
+        le=30,
     )
     shadowing_distance_m: float = setting(
-        50.0, "log-distance: shadowing's correlation falls to 1/e over it.", ge=0.01, le=1e6
+        50.0, "log-distance: the distance over which the shadowing's correlation falls to 1/e.", ge=0.01, le=1e6
     )
     profile: Literal["exponential", "tdl-a", "tdl-b", "tdl-c", "epa", "eva", "etu", "flat", "none"] = setting(
-        "exponential", "Delay profile of the Rayleigh fading. flat has one tap; none has no fading."
+        "exponential", "Power delay profile of the Rayleigh fading. flat has a single tap, and none turns fading off."
     )
-    delay_spread_s: float = setting(500e-9, "RMS delay spread of exponential and TDL profiles.", ge=0, le=1e-3)
+    delay_spread_s: float = setting(500e-9, "RMS delay spread of the exponential and TDL profiles.", ge=0, le=1e-3)
     angular_spread_deg: float | None = setting(
-        None, "With cell.antennas: the waves' RMS azimuth about the bearing. Unset: TR 38.901's, or 15.", ge=0, le=360
+        None,
+        "With several antennas per RRH: RMS azimuth spread of departure. Unset: the values of TR 38.901, or 15 for "
+        "log-distance.",
+        ge=0,
+        le=360,
     )
-    line_of_sight: Literal["random", "always", "never"] = setting("random", "TR 38.901: the state of each link.")
-    los_profile: Literal["tdl-d", "tdl-e"] = setting("tdl-d", "Delay profile of links in line of sight.")
-    los_delay_spread_s: float | None = setting(None, "Their delay spread. Unset: delay_spread_s.", ge=0, le=1e-3)
+    line_of_sight: Literal["random", "always", "never"] = setting(
+        "random", "TR 38.901: whether links have line of sight (LOS). random draws this for each link."
+    )
+    los_profile: Literal["tdl-d", "tdl-e"] = setting("tdl-d", "Power delay profile of the LOS links.")
+    los_delay_spread_s: float | None = setting(
+        None, "RMS delay spread of the LOS links. Unset: channel.delay_spread_s.", ge=0, le=1e-3
+    )
     user_height_m: float | None = setting(
         None,
-        "Of every user. Unset: 1.5 m, 1 m in an office, and by its floor in a UMa or UMi building.",
+        "Height of every user. Unset: 1.5 m outdoors, 1 m in an office, and that of a random floor for indoor users "
+        "of uma and umi.",
         ge=0.1,
         le=300,
     )
-    indoor_share: float = setting(0.0, "Share of users behind an outer wall.", ge=0, le=1)
-    high_loss_share: float = setting(0.5, "Share of those whose building has coated glass; none in RMa.", ge=0, le=1)
-    wall: Literal["materials", "legacy"] = setting("materials", "Loss by materials and carrier, or a flat 20 dB.")
-    car_share: float = setting(0.0, "Share of the outdoor users who sit in a car.", ge=0, le=1)
-    car_loss_db: float = setting(9.0, "A car's mean loss; 20 with metal-coated windows.", ge=0, le=100)
+    indoor_share: float = setting(
+        0.0, "Share of the users who are indoors, and so have a building penetration loss.", ge=0, le=1
+    )
+    high_loss_share: float = setting(
+        0.5, "Share of the indoor users whose building has a high loss (coated glass). Not used in rma.", ge=0, le=1
+    )
+    wall: Literal["materials", "legacy"] = setting(
+        "materials",
+        "Building penetration loss: from the wall's materials and the carrier frequency, or a fixed 20 dB (legacy).",
+    )
+    car_share: float = setting(0.0, "Share of the outdoor users who are in a car.", ge=0, le=1)
+    car_loss_db: float = setting(9.0, "Mean penetration loss of a car. Use 20 for metal-coated windows.", ge=0, le=100)
     faded_rrhs: int | None = setting(
-        None, "Only a user's strongest links fade, this many; the rest keep their mean gain. Unset: all.", ge=1, le=256
+        None,
+        "To save time, only each user's strongest links fade, this many. The others keep their mean gain. Unset: all "
+        "links fade.",
+        ge=1,
+        le=256,
     )
-    file: str | None = setting(None, "An NPZ, NPY, MAT or HDF5 log, or a table; replaces the generated channel.")
-    variable: str | None = setting(None, "The array to read, where the file holds several.")
+    file: str | None = setting(
+        None, "A channel file (NPZ, NPY, MAT, HDF5, or a table). It replaces the generated channel."
+    )
+    variable: str | None = setting(None, "Name of the array to read, if the file holds several.")
     axes: str | None = setting(
-        None, 'The array\'s axes in order, such as "user,rrh,subcarrier,tti", or a layout such as "sionna".'
+        None,
+        'The array\'s axes in order, such as "user,rrh,subcarrier,tti", or the tool that wrote it, such as "sionna".',
     )
-    pick: dict[str, int] = setting({}, "One index of an axis, from 0, such as { rx_antenna = 1, batch = 3 }.")
-    delays: str | None = setting(None, "The array of delays in seconds, for a channel with a path axis.")
+    pick: dict[str, int] = setting(
+        {}, "Which index to take, from 0, on an axis that is not used, such as { rx_antenna = 1, batch = 3 }."
+    )
+    delays: str | None = setting(
+        None, "Name of the array of path delays in seconds, if the channel has an axis of paths."
+    )
     unit: Literal["amplitude", "gain", "db", "loss-db", "sinr-db", "cqi", "rsrp-dbm"] | None = setting(
         None,
-        "Amplitude, linear power gain, gain in dB, loss in dB; or what a UE reports when an RRH sends at full power.",
+        "What the file's values are: amplitudes, linear power gains, gains in dB, losses in dB, or the SINR, CQI or "
+        "RSRP that a UE reports when an RRH sends at full power.",
     )
     fft_size: int | None = setting(
-        None, "The file's amplitudes were divided by the root of this, as DeepMIMO's response is.", ge=1, le=10**6
+        None,
+        "Set this if the file's amplitudes were divided by the square root of the FFT size, as DeepMIMO's are. That "
+        "is then undone.",
+        ge=1,
+        le=10**6,
     )
-    offset_db: float = setting(0.0, "Added to every gain of the file.", ge=-300, le=300)
-    columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { user = "ue", value = 4 }.')
+    offset_db: float = setting(0.0, "Added to every gain in the file.", ge=-300, le=300)
+    columns: dict[str, str] = setting(
+        {}, 'Which column of the table holds what, by title or number, such as { user = "ue", value = 4 }.'
+    )
     time_format: str | None = setting(None, _TIME_FORMAT)
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
     where: Where = setting({}, WHERE)
     sheet: str | None = setting(None, SHEET)
     encoding: str | None = setting(None, ENCODING)
     missing: Literal["no-path", "hold"] | None = setting(
-        None, "A link that a table leaves out of a sample has no path, or holds its last value."
+        None, "If the table has no row for a link at some time: the link has no path, or it holds its last value."
     )
     sample_period_s: float | None = setting(
-        None, "Time between the file's samples. Unset: the file's own times, or one a TTI.", ge=1e-6, le=1e6
+        None,
+        "Time between the file's samples. Unset: the times in the file, or else one sample per TTI.",
+        ge=1e-6,
+        le=1e6,
     )
     subcarrier_spacing_hz: float | None = setting(
-        None, "NR link: between the file's subcarriers. Unset: they are equal parts of the band.", ge=1, le=1e10
+        None, "NR link: spacing of the file's subcarriers. Unset: they are equal parts of the band.", ge=1, le=1e10
     )
     fill: Literal["hold", "fade"] | None = setting(
-        None, "For a wideband, slow or uneven log, or one sample: hold its values, or put generated fading on top."
+        None,
+        "For a file with too few subcarriers or samples: hold repeats its values, and fade multiplies them by "
+        "generated fading.",
     )
 
 
 class TrafficSettings(Section):
-    """The queues at the BBU."""
+    """The queues at the baseband unit (BBU), and traffic that is read from a file."""
 
     delay_budget_s: float = setting(
-        0.0, "Bits that could no longer arrive within it are dropped. 0: send at once or drop.", ge=0, le=100
+        0.0,
+        "Bits that can no longer be delivered within this delay are dropped. With 0, bits are sent in their first TTI "
+        "or dropped.",
+        ge=0,
+        le=100,
     )
-    max_retransmissions: int = setting(0, "Times that failed bits are sent again.", ge=0, le=1000)
-    file: str | None = setting(None, "A table of packets (time, user, size); replaces the traffic models.")
-    columns: dict[str, str] = setting({}, 'Columns by role: titles or numbers, such as { user = "ue", bytes = 3 }.')
+    max_retransmissions: int = setting(
+        0, "How many times bits that failed are put back in the queue to be sent again.", ge=0, le=1000
+    )
+    file: str | None = setting(None, "A table of packets (time, user, size). It replaces users.traffic.")
+    columns: dict[str, str] = setting(
+        {}, 'Which column of the table holds what, by title or number, such as { user = "ue", bytes = 3 }.'
+    )
     time_format: str | None = setting(None, _TIME_FORMAT)
     skip_rows: int | None = setting(None, SKIP_ROWS, ge=0, le=10**6)
     where: Where = setting({}, WHERE)
     sheet: str | None = setting(None, SHEET)
     encoding: str | None = setting(None, ENCODING)
-    start_s: float | None = setting(None, "Start on the file's clock. Unset: at its first packet.", ge=-1e11, le=1e11)
+    start_s: float | None = setting(
+        None, "The time in the file at which the run starts. Unset: at the first packet.", ge=-1e11, le=1e11
+    )

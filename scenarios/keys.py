@@ -102,7 +102,7 @@ def tidy(values: Mapping[str, Any], origin: str, section: type[Section] = Scenar
 
 
 def validate(values: Mapping[str, Any], origin: str) -> Scenario:
-    """The scenario that tidy settings describe. Raises InputError for a value that will not do."""
+    """The scenario that tidy settings describe. Raises InputError for an invalid value."""
     version = values.get("format", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{origin}: format is {version}, newer than {FORMAT_VERSION}; upgrade nomaran")

@@ -11,7 +11,7 @@ from scenarios import bundled
 from scenarios.cell_section import MAX_RRHS
 from scenarios.errors import InputError, shown, suggest
 from scenarios.keys import tidy, validate
-from scenarios.schema import MAX_USERS, Scenario
+from scenarios.schema import FORMAT_VERSION, MAX_USERS, Scenario
 from scenarios.section import Section
 from scenarios.text import read_text
 
@@ -41,14 +41,14 @@ _SYNTAX_HINTS = (
 def load_scenario(
     source: "str | os.PathLike[str] | Scenario" = bundled.DEFAULT, settings: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Load a TOML file or a bundled scenario, or take a loaded one, and change some of its keys.
+    """Load a scenario, and change some of its settings.
 
     Args:
-        source: A path, a name that `nomaran list` shows, or a scenario.
+        source: The path of a TOML file, the name of a bundled scenario (see `nomaran list`), or a `Scenario`.
         settings: New values by dotted key, such as `{"users.count": 20}`. None unsets a key.
 
     Raises:
-        InputError: The file cannot be read, or a key or value will not do.
+        InputError: The file cannot be read, or a key or a value is not valid.
     """
     scenario = source if isinstance(source, Scenario) else _read(os.fspath(source))
     if not settings:
@@ -64,7 +64,7 @@ def load_scenario(
 
 
 def with_shortcuts(settings: Mapping[str, Any] | None, **shortcuts: object) -> dict[str, Any]:
-    """Settings, and over them those of `allocator`, `ttis`, `seed`, `mobility` and `channel` that are given."""
+    """`settings`, with the keys that `allocator`, `ttis`, `seed`, `mobility` and `channel` stand for."""
     return {**(settings or {}), **{_SHORTCUTS[name]: v for name, v in shortcuts.items() if v is not None}}
 
 
@@ -99,7 +99,7 @@ def _read(source: str) -> Scenario:
         values = _parse_toml(text, source)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source}: {_explain_syntax(error, text)}") from None
-    if isinstance(values.get("format"), int) and values["format"] > 1:
+    if isinstance(values.get("format"), int) and values["format"] > FORMAT_VERSION:
         validate({"format": values["format"]}, source)  # newer keys would only confuse the message
     return validate({"name": path.stem[:200]} | _anchor_files(tidy(values, source), path.parent), source)
 
@@ -124,6 +124,7 @@ def _with_layout_sizes(scenario: Scenario, origin: str) -> Scenario:
 
 
 def _implied(section: AnySection, key: str, value: int) -> AnySection:
+    """The section with a new default for `key`, which still counts as unset."""
     if key not in section.model_fields_set:
         section = section.model_copy(update={key: value})
         section.model_fields_set.discard(key)
@@ -165,7 +166,7 @@ def _explain_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
 
 
 def _anchor_files(values: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A file is named relative to where it was written down, so that a scenario runs from anywhere."""
+    """Make file names absolute, taking them as relative to `folder`, so that a scenario runs from anywhere."""
     for section in values.values():
         file = section.get("file") if isinstance(section, dict) else None
         if isinstance(file, str) and not file.startswith(bundled.PREFIX):

@@ -29,213 +29,342 @@ Sharing = Literal["sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"]
 
 
 class RunSettings(Section):
-    """Length and randomness."""
+    """The length of the run, and its random seed. Time advances in transmission time intervals (TTIs)."""
 
     ttis: int | None = setting(
-        None, "TTIs to measure. Unset: 1,000, the whole of a channel file, or 100 a window.", ge=1, le=MAX_TTIS
+        None,
+        "Number of TTIs to measure. Unset: 1,000; with a channel file, its whole length; with windows, 100 per window.",
+        ge=1,
+        le=MAX_TTIS,
     )
     warmup_ttis: int | None = setting(
-        None, "TTIs to run first, and leave out of every figure. Unset: none, or up to 200 a window.", ge=0, le=MAX_TTIS
+        None,
+        "Number of TTIs to run before measuring starts. Unset: 0; with windows, up to 200 per window.",
+        ge=0,
+        le=MAX_TTIS,
     )
     windows: int | None = setting(
-        None, "Spread this many windows of `ttis` over the whole mobility or channel file.", ge=1, le=100_000
+        None,
+        "Sample a long mobility or channel file with this many short, evenly spaced runs (windows) of run.ttis each.",
+        ge=1,
+        le=100_000,
     )
-    span_s: float | None = setting(None, "Spread the windows over this time instead.", gt=0, le=1e9)
-    seed: int = setting(0, "Every random quantity derives from it.", ge=0, lt=2**63)
-    tti_s: float = setting(1e-3, "Length of a TTI.", ge=1e-6, le=10)
+    span_s: float | None = setting(
+        None, "The time over which the windows are spread. Unset: the whole file.", gt=0, le=1e9
+    )
+    seed: int = setting(0, "Seed of all random numbers. The same seed gives the same result.", ge=0, lt=2**63)
+    tti_s: float = setting(1e-3, "Length of one TTI. On the NR link, a TTI is one slot.", ge=1e-6, le=10)
 
 
 class GroupSettings(Section):
-    """Users who differ from the rest. Groups take users in order; unset keys follow [users]."""
+    """A group of users with its own settings. Groups take users in order. Unset keys keep the common value."""
 
-    name: str = setting("group", "Shown in the results, and told to schedulers.", max_length=200)
-    count: int = setting(1, "Users in the group.", ge=0, le=MAX_USERS)
-    rate_bps: Rate | None = setting(None, "As users.rate_bps.")
-    speed_kmh: float | None = setting(None, "As users.speed_kmh.", ge=0, le=2000)
-    traffic: TrafficModel | None = setting(None, "As users.traffic.")
-    packet_bits: int | None = setting(None, "As users.packet_bits.", ge=1, le=10**9)
-    period_s: float | None = setting(None, "As users.period_s.", ge=1e-6, le=1e6)
-    burst_s: float | None = setting(None, "As users.burst_s.", ge=1e-6, le=1e6)
-    idle_s: float | None = setting(None, "As users.idle_s.", ge=1e-6, le=1e6)
-    peak_rate_bps: Rate | None = setting(None, "As users.peak_rate_bps.")
-    delay_budget_s: float | None = setting(None, "As traffic.delay_budget_s.", ge=0, le=100)
+    name: str = setting("group", "Name of the group. Results show it, and schedulers are told it.", max_length=200)
+    count: int = setting(1, "Number of users in the group.", ge=0, le=MAX_USERS)
+    rate_bps: Rate | None = setting(None, "Replaces users.rate_bps for this group.")
+    speed_kmh: float | None = setting(None, "Replaces users.speed_kmh for this group.", ge=0, le=2000)
+    traffic: TrafficModel | None = setting(None, "Replaces users.traffic for this group.")
+    packet_bits: int | None = setting(None, "Replaces users.packet_bits for this group.", ge=1, le=10**9)
+    period_s: float | None = setting(None, "Replaces users.period_s for this group.", ge=1e-6, le=1e6)
+    burst_s: float | None = setting(None, "Replaces users.burst_s for this group.", ge=1e-6, le=1e6)
+    idle_s: float | None = setting(None, "Replaces users.idle_s for this group.", ge=1e-6, le=1e6)
+    peak_rate_bps: Rate | None = setting(None, "Replaces users.peak_rate_bps for this group.")
+    delay_budget_s: float | None = setting(None, "Replaces traffic.delay_budget_s for this group.", ge=0, le=100)
 
 
 class UserSettings(Section):
-    """Who is in the cell and what they ask for."""
+    """The users (UEs) and their traffic."""
 
-    count: int = setting(15, "Users, groups included. A mobility or channel file sets it.", ge=1, le=MAX_USERS)
-    rate_bps: Rate | tuple[Rate, ...] = setting(4e6, "Mean offered rate: one number, or one a user.")
-    speed_kmh: float = setting(3.0, "Speed under the mobility models.", ge=0, le=2000)
+    count: int = setting(
+        15, "Number of users, including those in groups. A mobility or channel file sets it.", ge=1, le=MAX_USERS
+    )
+    rate_bps: Rate | tuple[Rate, ...] = setting(
+        4e6, "Mean offered rate of each user: one number, or a list with one per user."
+    )
+    speed_kmh: float = setting(3.0, "Speed of the users in the mobility models.", ge=0, le=2000)
     positions_m: tuple[Point, ...] | None = setting(
-        None, "[[x, y], ...] where the users start. Unset: anywhere in the cell.", max_length=MAX_USERS
+        None,
+        "Positions [[x, y], ...] at which the users start. Unset: uniformly random in the cell.",
+        max_length=MAX_USERS,
     )
     traffic: TrafficModel = setting(
-        "constant", "One packet a TTI, Poisson packets, periodic packets, on/off bursts, or always more to send."
+        "constant",
+        "The traffic model: one packet per TTI, Poisson arrivals, periodic packets, on/off bursts, or a queue that is "
+        "never empty.",
     )
-    packet_bits: int = setting(12_000, "Size of a Poisson packet, or of a file to download.", ge=1, le=10**9)
-    period_s: float = setting(0.02, "Time between periodic packets, of `rate_bps * period_s` bits.", ge=1e-6, le=1e6)
-    burst_s: float = setting(0.05, "Mean length of a burst.", ge=1e-6, le=1e6)
-    idle_s: float = setting(0.15, "Mean pause between bursts.", ge=1e-6, le=1e6)
+    packet_bits: int = setting(
+        12_000, "poisson: size of a packet. To model file downloads, give the size of a file.", ge=1, le=10**9
+    )
+    period_s: float = setting(
+        0.02, "periodic: time between packets. Each has `rate_bps * period_s` bits.", ge=1e-6, le=1e6
+    )
+    burst_s: float = setting(0.05, "bursts: mean length of a burst.", ge=1e-6, le=1e6)
+    idle_s: float = setting(0.15, "bursts: mean pause between bursts.", ge=1e-6, le=1e6)
     peak_rate_bps: Rate | None = setting(
-        None, "The BBU asks for a user's whole queue, up to this. Unset: a backlog is paced."
+        None,
+        "If set, the BBU tries to empty a user's queue in every TTI, at up to this rate. Unset: it spreads a backlog "
+        "over the delay budget.",
     )
     groups: tuple[GroupSettings, ...] = setting((), "See [[users.groups]].", max_length=MAX_USERS)
 
 
 class CsiSettings(Section):
-    """What the UEs report, and what the BBU makes of it."""
+    """Channel state information (CSI): what the UEs report, and how the BBU uses it."""
 
     report: Literal["amplitudes", "cqi", "pilots"] = setting(
-        "amplitudes", "Complex amplitudes; NR's CQI and RSRP with no phase; or uplink pilots in TDD."
+        "amplitudes",
+        "The kind of CSI: complex channel amplitudes; NR's CQI and RSRP, which have no phase; or estimates from "
+        "uplink pilots (TDD).",
     )
-    period_ttis: int = setting(1, "TTIs between a user's reports.", ge=1, le=100_000)
+    period_ttis: int = setting(1, "Number of TTIs from one report of a user to its next.", ge=1, le=100_000)
     snr_db: float | None = setting(
-        None, "A link's mean gain over its estimation noise. Unset: no noise.", ge=-20, le=100
+        None,
+        "SNR of the channel estimate: a link's mean gain divided by the variance of the estimation noise. Unset: no "
+        "noise.",
+        ge=-20,
+        le=100,
     )
-    bits: int | None = setting(None, "Bits for each of I and Q. Unset: 32-bit floats.", ge=2, le=16)
+    bits: int | None = setting(
+        None, "Quantisation: bits for each real and each imaginary part. Unset: 32-bit floats.", ge=2, le=16
+    )
     subband_subcarriers: int = setting(
-        1, "Subcarriers that share one value. With CQI, 1 means the standard's size.", ge=1, le=MAX_SUBCARRIERS
+        1,
+        "Number of subcarriers that share one reported value. With CQI, 1 means the standard's sub-band size.",
+        ge=1,
+        le=MAX_SUBCARRIERS,
     )
-    strongest_rrhs: int | None = setting(None, "Report only this many RRHs. Unset: all.", ge=1, le=MAX_RRHS)
-    report_rest: bool = setting(False, "Also report the RRHs that are left out, as one interference level.")
-    loss: Share = setting(0.0, "Share of CSI reports lost on the air.")
-    predict: bool = setting(False, "Predict the channel from past reports.")
-    pilots: int | None = setting(None, "Orthogonal uplink pilots. Unset: one for each user.", ge=1, le=MAX_USERS)
-    pilot_power_w: float = setting(0.2, "A UE's power as it sends its pilot, over the whole band.", ge=1e-12, le=1e6)
+    strongest_rrhs: int | None = setting(
+        None, "Each user reports only its strongest RRHs, this many. Unset: all.", ge=1, le=MAX_RRHS
+    )
+    report_rest: bool = setting(
+        False, "Also report the total gain of the RRHs that csi.strongest_rrhs leaves out, as one interference level."
+    )
+    loss: Share = setting(0.0, "Probability that a CSI report is lost on the uplink.")
+    predict: bool = setting(False, "Let the BBU predict the channel from past reports, with a Wiener filter.")
+    pilots: int | None = setting(
+        None,
+        "Number of orthogonal uplink pilots. Users who share one contaminate each other's estimates. Unset: one per "
+        "user.",
+        ge=1,
+        le=MAX_USERS,
+    )
+    pilot_power_w: float = setting(0.2, "Transmit power of a UE's pilot, in total over the band.", ge=1e-12, le=1e6)
 
 
 class SyncSettings(Section):
-    """Each RRH's synchronisation errors, as standard deviations. They harm layers that several RRHs send together."""
+    """Random synchronisation errors of each RRH. They harm joint transmission from several RRHs."""
 
-    phase_error_deg: float = setting(0.0, "Of its carrier phase. CSI does not see it.", ge=0, le=360)
-    time_error_s: float = setting(0.0, "Of its timing. CSI does not see it.", ge=0, le=1e-5)
-    frequency_error_hz: float = setting(0.0, "Of its carrier frequency. It harms as far as CSI is old.", ge=0, le=1e4)
+    phase_error_deg: float = setting(
+        0.0, "Standard deviation of the carrier phase error. The CSI does not include this error.", ge=0, le=360
+    )
+    time_error_s: float = setting(
+        0.0, "Standard deviation of the timing error. The CSI does not include this error.", ge=0, le=1e-5
+    )
+    frequency_error_hz: float = setting(
+        0.0, "Standard deviation of the carrier frequency error. The older the CSI, the more it harms.", ge=0, le=1e4
+    )
     period_s: float = setting(0.1, "The errors are drawn anew after this time.", ge=1e-6, le=1e9)
 
 
 class HandoverSettings(Section):
-    """When a UE changes the RRH that it is attached to."""
+    """When a UE changes its serving RRH."""
 
-    hysteresis_db: float = setting(1.0, "Another RRH must be stronger by this much.", ge=0, le=30)
-    time_to_trigger_s: float = setting(0.0, "And stay so for this long.", ge=0, le=60)
+    hysteresis_db: float = setting(
+        1.0, "A UE hands over only to an RRH that is stronger than its serving RRH by this much.", ge=0, le=30
+    )
+    time_to_trigger_s: float = setting(
+        0.0, "How long the other RRH must stay stronger before the handover.", ge=0, le=60
+    )
 
 
 class OutageSettings(Section):
-    """A time for which one RRH is cut off."""
+    """A period in which one RRH is out of service."""
 
-    rrh: int = setting(0, "Which RRH, counted from 0.", ge=0)
-    start_s: float = setting(0.0, "When it fails.", ge=0, le=1e9)
-    end_s: float | None = setting(None, "When it returns. Unset: never.", ge=0, le=1e9)
+    rrh: int = setting(0, "Index of the RRH, from 0.", ge=0)
+    start_s: float = setting(0.0, "Time at which the RRH fails.", ge=0, le=1e9)
+    end_s: float | None = setting(None, "Time at which it works again. Unset: never.", ge=0, le=1e9)
 
 
 class FronthaulSettings(Section):
-    """The links between the BBU and the RRHs. Each figure holds for one direction of one link."""
+    """The links between the BBU and the RRHs. Each value applies to one direction of one link."""
 
-    transport: Literal["inproc", "ipc", "tcp"] = setting("inproc", "The ZeroMQ transport; changes no result.")
-    latency_s: Delay | tuple[Delay, ...] = setting(0.0, "One-way delay: one number, or one an RRH.")
-    jitter_s: Delay | tuple[Delay, ...] = setting(0.0, "Further delay, uniform from 0 to this; likewise.")
-    loss: Share | tuple[Share, ...] = setting(0.0, "Share of messages lost; likewise.")
-    capacity_bps: Capacity | tuple[Capacity, ...] | None = setting(None, "Line rate; likewise. Unset: no limit.")
-    queue_s: Delay = setting(0.005, "A message that would wait longer for the line is dropped.")
+    transport: Literal["inproc", "ipc", "tcp"] = setting(
+        "inproc", "The ZeroMQ transport that carries the messages. It changes no result."
+    )
+    latency_s: Delay | tuple[Delay, ...] = setting(0.0, "One-way delay: one number, or a list with one per RRH.")
+    jitter_s: Delay | tuple[Delay, ...] = setting(
+        0.0, "Extra random delay, uniform from 0 to this value: one number, or one per RRH."
+    )
+    loss: Share | tuple[Share, ...] = setting(0.0, "Probability that a message is lost: one number, or one per RRH.")
+    capacity_bps: Capacity | tuple[Capacity, ...] | None = setting(
+        None, "Bit rate of the link: one number, or one per RRH. Unset: no limit."
+    )
+    queue_s: Delay = setting(
+        0.005, "With a limited capacity, a message that would queue for longer than this is dropped."
+    )
     lead_s: Delay | None = setting(
-        None, "How long before a TTI the BBU decides it. Unset: just enough for the slowest link."
+        None, "How long before the start of a TTI the BBU schedules it. Unset: just long enough for the slowest link."
     )
-    silence_ttis: int = setting(3, "The BBU stops using an RRH that is silent for this long.", ge=1, le=10**6)
+    silence_ttis: int = setting(
+        3, "The BBU stops using an RRH after it has heard nothing from it for this many TTIs.", ge=1, le=10**6
+    )
     split: Split | None = setting(
-        None, "Count the users' data too: IQ samples at 7.2x, or transport blocks at 6. Unset: grants alone."
+        None,
+        "The functional split, by which user data counts in the fronthaul's load: IQ samples (7.2x) or transport "
+        "blocks (6). Unset: only control messages count.",
     )
-    iq_bits: int = setting(9, "Split 7.2x: the bits of each I and Q, in block floating point.", ge=2, le=16)
+    iq_bits: int = setting(9, "Split 7.2x: bits for each I and each Q value, in block floating point.", ge=2, le=16)
     outages: tuple[OutageSettings, ...] = setting((), "See [[fronthaul.outages]].", max_length=10_000)
 
 
 class LinkSettings(Section):
-    """Link adaptation: a fixed margin, or outer-loop link adaptation (OLLA)."""
+    """The link model and link adaptation: a fixed SINR margin, or outer-loop link adaptation (OLLA)."""
 
-    model: Literal["shannon", "nr"] = setting("shannon", "Shannon's formula for each layer, or 5G NR transport blocks.")
-    margin_db: float = setting(0.0, "Schedulers see the gains lowered by this; OLLA starts from it.", ge=-20, le=60)
+    model: Literal["shannon", "nr"] = setting(
+        "shannon",
+        "What decides whether data is decoded: Shannon's formula, or 5G NR transport blocks with MCS, BLER and HARQ.",
+    )
+    margin_db: float = setting(
+        0.0,
+        "Safety margin: schedulers see the channel gains lowered by this much. With OLLA, it is the initial margin.",
+        ge=-20,
+        le=60,
+    )
     target_error_rate: float | None = setting(
         None,
-        "Steer each user's margin so that this share of layers (NR: first attempts) fails. Unset: fixed.",
+        "Turns on OLLA, which adjusts each user's margin so that this share of its layers fails (NR: of first "
+        "transmissions). Unset: the margin is fixed.",
         gt=0,
         lt=1,
     )
     step_db: float = setting(
-        0.5, "How fast: about the rise if all of a user's layers fail for one round trip.", gt=0, le=10
+        0.5,
+        "Step size of OLLA: the margin rises by about this much if all of a user's layers fail for one round trip.",
+        gt=0,
+        le=10,
     )
 
 
 class ReceiverSettings(Section):
-    """What decodes."""
+    """The UEs' receivers, and their successive interference cancellation (SIC)."""
 
-    model: Literal["shannon", "paper"] = setting("shannon", "The rule for cancelling under mutual SIC.")
-    noise_figure_db: float = setting(0.0, "Raises the noise at every receiver.", ge=0, le=40)
-    estimation_snr_db: float | None = setting(
-        None, "A link's gain over the error of the receiver's own channel estimate. Unset: perfect.", ge=-20, le=100
+    model: Literal["shannon", "paper"] = setting(
+        "shannon",
+        "When mutual SIC succeeds. shannon: the cancelled signal must be decodable at the rate it was sent. paper: "
+        "the SINR condition of Farah et al. (arXiv 1810.08078).",
     )
-    snr_gap_db: float = setting(0.0, "SINR needed beyond Shannon's limit.", ge=0, le=30)
-    sic_residue: float = setting(0.0, "Share of a cancelled layer's power that stays as noise.", ge=0, le=1)
+    noise_figure_db: float = setting(0.0, "Noise figure of every receiver.", ge=0, le=40)
+    estimation_snr_db: float | None = setting(
+        None,
+        "SNR of the channel estimate that the receiver decodes with: the channel gain divided by the error variance. "
+        "Unset: a perfect estimate.",
+        ge=-20,
+        le=100,
+    )
+    snr_gap_db: float = setting(
+        0.0, "Gap to capacity: the extra SINR needed, compared with Shannon's formula.", ge=0, le=30
+    )
+    sic_residue: float = setting(
+        0.0, "Imperfect SIC: the share of a cancelled signal's power that remains as interference.", ge=0, le=1
+    )
     max_efficiency_bps_hz: float | None = setting(
-        None, "The highest spectral efficiency of a layer. Unset: no limit.", ge=0.01, le=100
+        None, "The highest spectral efficiency at which one layer can be decoded. Unset: no limit.", ge=0.01, le=100
     )
 
 
 class ConsumptionSettings(Section):
-    """The EARTH model of what each RRH draws from the mains."""
+    """The electrical power that each RRH consumes, by the EARTH model: static_w + slope * transmit power."""
 
-    static_w: float | None = setting(None, "P0: drawn while it sends. Unset: no `consumed_power_w`.", ge=0, le=1e6)
-    slope: float = setting(1.0, "Watts drawn for each watt radiated.", ge=0, le=1e3)
-    sleep_w: float | None = setting(None, "Drawn in a TTI in which it sends nothing. Unset: P0.", ge=0, le=1e6)
+    static_w: float | None = setting(
+        None,
+        "Power consumed by an active RRH at zero transmit power (P0). Unset: consumption is not reported.",
+        ge=0,
+        le=1e6,
+    )
+    slope: float = setting(1.0, "Watts consumed per watt transmitted.", ge=0, le=1e3)
+    sleep_w: float | None = setting(
+        None, "Power consumed in a TTI in which the RRH sends nothing. Unset: consumption.static_w.", ge=0, le=1e6
+    )
 
 
 class AllocatorSettings(Section):
-    """The built-in allocator."""
+    """The allocator: the built-in scheduler that assigns subcarriers, RRHs and power to users."""
 
-    name: str = setting("srrh-lpo", "One of those that `nomaran list` shows.", max_length=200)
-    alpha: float = setting(0.5, "Decay factor of fractional power allocation.", ge=0, le=1)
-    mu: float = setting(0.01, "Safety margin on the power order that SIC needs.", ge=0, lt=1)
-    rho_w: float | None = setting(
-        None, "The least saving worth a subcarrier. Unset: 1 mW, less in a low-power cell.", ge=0, le=1e12
+    name: str = setting("srrh-lpo", "Name of the allocator. `nomaran list` shows them all.", max_length=200)
+    alpha: float = setting(
+        0.5, "srrh, noma-cas: decay factor of fractional transmit power allocation (FTPA).", ge=0, le=1
     )
-    optimise_powers: bool = setting(False, "Finish with the least powers for the chosen assignment.")
-    effort: int | None = setting(None, "joint, coherent: iterations per TTI. Unset: the default.", ge=1, le=100_000)
+    mu: float = setting(
+        0.01,
+        "Safety margin for SIC: a signal that is to be cancelled must arrive 1 + mu times as strong as the user's own.",
+        ge=0,
+        lt=1,
+    )
+    rho_w: float | None = setting(
+        None,
+        "A user gets a further subcarrier only if that saves at least this power. Unset: 1 mW, or 0.1 % of the cell's "
+        "power if that is less.",
+        ge=0,
+        le=1e12,
+    )
+    optimise_powers: bool = setting(
+        False, "After subcarriers and RRHs are assigned, solve for the lowest powers that meet the demands."
+    )
+    effort: int | None = setting(
+        None,
+        "joint, coherent: number of iterations per TTI. More take longer, and may save power. Unset: the allocator's "
+        "own choice.",
+        ge=1,
+        le=100_000,
+    )
     sharing: tuple[Sharing, ...] = setting(
         ("sic-one-rrh", "sic-two-rrhs", "reuse", "mutual-sic"),
-        "joint, queue-aware, coherent: the ways to share a subcarrier.",
+        "joint, queue-aware, coherent: how two users may share a subcarrier. They are served by one RRH, with SIC; by "
+        "two RRHs, and one cancels; by two RRHs, with no SIC (reuse); or by two RRHs, and both cancel. [] gives "
+        "orthogonal access (OMA).",
     )
     delay_s: float | None = setting(
-        None, "queue-aware: the mean wait to aim at. Unset: about an eighth of the budget.", ge=0, le=100
+        None, "queue-aware: the mean queueing delay to aim at. Unset: about 1/8 of the delay budget.", ge=0, le=100
     )
-    certify: bool = setting(False, "joint: prove the lower bound, which is slower.")
-    average_ttis: int = setting(100, "The memory of each user's mean rate, as in proportional fair.", ge=1, le=10**6)
+    certify: bool = setting(False, "joint: compute a proven lower bound on the power. This is slower.")
+    average_ttis: int = setting(
+        100,
+        "Time constant of each user's average rate, which proportional fair and similar schedulers use.",
+        ge=1,
+        le=10**6,
+    )
     precoder: Literal["mrt", "zf", "mmse"] = setting(
-        "mmse", "mu-mimo, mu-mimo-noma: maximum-ratio, zero-forcing or MMSE beams."
+        "mmse", "mu-mimo, mu-mimo-noma: maximum-ratio, zero-forcing or MMSE precoding."
     )
     cluster_rrhs: int | None = setting(
-        None, "The most RRHs that serve one user together. Unset: all for coherent, 1 for mu-mimo.", ge=1, le=MAX_RRHS
+        None, "The most RRHs that send to one user jointly. Unset: all for coherent, 1 for mu-mimo.", ge=1, le=MAX_RRHS
     )
 
 
 class SchedulerSettings(Section):
-    """The clock, and what to do when a plug-in or external scheduler fails."""
+    """How the run waits for your own scheduler, and what it does if that fails."""
 
     clock: Literal["lock-step", "real-time"] = setting(
-        "lock-step", "lock-step waits for every answer; real-time paces TTIs by the wall clock."
+        "lock-step", "lock-step waits for the scheduler in every TTI. real-time starts each TTI by the wall clock."
     )
-    connect_timeout_s: float = setting(10.0, "Wait for a scheduler to appear.", gt=0, le=86_400)
-    timeout_s: float = setting(10.0, "Lock-step: wait for an answer.", gt=0, le=86_400)
-    deadline_s: float | None = setting(None, "Real time: wait for an answer. Unset: one TTI.", gt=0, le=86_400)
+    connect_timeout_s: float = setting(10.0, "How long to wait for an external scheduler to connect.", gt=0, le=86_400)
+    timeout_s: float = setting(10.0, "lock-step: how long to wait for each answer.", gt=0, le=86_400)
+    deadline_s: float | None = setting(
+        None, "real-time: how long to wait for each answer. Unset: one TTI.", gt=0, le=86_400
+    )
     on_failure: Literal["stop", "fallback", "repeat", "silent"] | None = setting(
-        None, "fallback uses allocator.name. Unset: stop in lock-step, fallback in real time."
+        None,
+        "What to do in a TTI with no valid answer: stop the run, fall back to allocator.name, repeat the last "
+        "allocation, or send nothing. Unset: stop in lock-step, fallback in real-time.",
     )
 
 
 class Scenario(Section):
-    """Everything that decides a run's result."""
+    """All settings of a run."""
 
     format: Literal[1] = setting(FORMAT_VERSION, "Version of this file format.")
-    name: str = setting("scenario", "Shown in summaries and reports.", max_length=200)
-    description: str = setting("", "One line about the scenario.", max_length=2000)
+    name: str = setting("scenario", "Name of the scenario, which summaries and reports show.", max_length=200)
+    description: str = setting("", "One line that describes the scenario.", max_length=2000)
     run: RunSettings = Field(default_factory=RunSettings)
     cell: CellSettings = Field(default_factory=CellSettings)
     users: UserSettings = Field(default_factory=UserSettings)
@@ -255,7 +384,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _delays_are_bounded(self) -> Self:
-        """Whatever is in flight is held in memory."""
+        """Messages in flight are held in memory, so a delay may not be arbitrarily long."""
         longest_s = MAX_DELAY_TTIS * self.run.tti_s
         for key in ("latency_s", "jitter_s", "lead_s"):
             value = getattr(self.fronthaul, key) or 0.0

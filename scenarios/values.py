@@ -1,4 +1,4 @@
-"""Settings that stand for several users or RRHs, spelled out for each."""
+"""The value of a setting for each user or RRH, and other values that follow from a scenario."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cache
@@ -6,12 +6,12 @@ from functools import cache
 from scenarios.errors import InputError
 from scenarios.schema import GroupSettings, Scenario, TrafficModel, UserSettings
 
-PEAK_OVER_STEADY = 1.5  # a user's peak rate, unless stated: room to catch up when time runs out
+PEAK_OVER_STEADY = 1.5  # the default peak rate divided by the steady rate, which lets a user catch up
 
 
 @dataclass(frozen=True, slots=True)
 class UserProfile:
-    """One user's settings, after its group's have been laid over the common ones."""
+    """One user's settings: those of its group, and otherwise the common ones."""
 
     group: str
     rate_bps: float
@@ -62,7 +62,7 @@ def user_profiles(users: UserSettings, count: int) -> list[UserProfile]:
 
 
 def has_full_buffer(scenario: Scenario, user: int) -> bool:
-    """Whether a user, by its place among all, always has more to send."""
+    """Whether the user with this index has full-buffer traffic."""
     traffic = _group_of(scenario.users, user).traffic or scenario.users.traffic
     return traffic == "full-buffer" and scenario.traffic.file is None
 

@@ -1,6 +1,7 @@
 """Write a scenario as TOML: bare, or with every key explained."""
 
 import json
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,14 @@ from pydantic.fields import FieldInfo
 from scenarios.keys import leaves, section_in
 from scenarios.schema import Scenario
 from scenarios.section import Section
+
+_ASSIGNMENT_WIDTH = 34
+_COMMENT_WIDTH = 83
+_INTRODUCTION = (
+    "# A nomaran scenario. Every key is optional.",
+    '# A key behind a # shows its default: remove the # to change it. The value "none" leaves a key unset.',
+    "",
+)
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -20,8 +29,7 @@ def to_toml(scenario: Scenario) -> str:
 
 def to_commented_toml(scenario: Scenario) -> str:
     """The scenario to edit: what it sets stands as it is, and every other key as a comment."""
-    lines = ["# A nomaran scenario. Every key is optional; those behind a # show their default.", ""]
-    return "\n".join([*lines, *_section_lines(scenario, "", live=True)]) + "\n"
+    return "\n".join([*_INTRODUCTION, *_section_lines(scenario, "", live=True)]) + "\n"
 
 
 def describe(field: FieldInfo) -> str:
@@ -42,13 +50,14 @@ def toml_value(value: Any) -> str:
 
 
 def _section_lines(section: Section, prefix: str, live: bool) -> Iterator[str]:
+    """The keys of a table, and then its inner tables. Unless it is `live`, all are commented out."""
     fields = type(section).model_fields
     tables = {name: inner for name, field in fields.items() if (inner := section_in(field.annotation))}
     for name, field in fields.items():
         if name not in tables:
             is_set = live and (name in section.model_fields_set or name == "format")
             assignment = f"{'' if is_set else '# '}{name} = {toml_value(getattr(section, name))}"
-            yield f"{assignment:<34} # {describe(field)}"
+            yield from _commented(assignment, describe(field))
     for name, inner in tables.items():
         value = getattr(section, name)
         is_list = isinstance(value, tuple)
@@ -56,3 +65,10 @@ def _section_lines(section: Section, prefix: str, live: bool) -> Iterator[str]:
         for table in (value or [inner()]) if is_list else [value]:
             yield from ("", f"# {inner.__doc__}", header if value else f"# {header}")
             yield from _section_lines(table, f"{prefix}{name}.", live=bool(value))
+
+
+def _commented(assignment: str, comment: str) -> Iterator[str]:
+    """The assignment with the comment on its right, on as many lines as that needs."""
+    for line in textwrap.wrap(comment, _COMMENT_WIDTH, break_on_hyphens=False):
+        yield f"{assignment:<{_ASSIGNMENT_WIDTH}} # {line}"
+        assignment = ""

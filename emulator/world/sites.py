@@ -10,7 +10,7 @@ from emulator.readers.text.words import warning
 from emulator.world.area import SIXTH_TURN, Area, Places, as_places, as_xy
 from emulator.world.layout import CORNERS, rrh_positions_m
 from protocols.arrays import Floats, Ints
-from scenarios.cell_section import ROOF_M, CellSettings, SiteSettings
+from scenarios.cell_section import SAME_SITE_M, CellSettings, SiteSettings
 from scenarios.errors import InputError, set_flag
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
@@ -98,7 +98,7 @@ def plan_layout(scenario: Scenario, tracks: "Tracks | None" = None) -> tuple[Sce
     return scenario, Layout(
         area_around(sites, cell, keep_out_m),
         heights_m,
-        (np.abs(sites[:, None] - sites) <= ROOF_M * (cell.layout == "listed")).argmax(axis=1),
+        (np.abs(sites[:, None] - sites) <= SAME_SITE_M * (cell.layout == "listed")).argmax(axis=1),
         np.repeat([numbers[mast] for mast in masts], rrhs_each),
         azimuths_deg(cell),
         np.repeat([cell.tilt_deg if site.tilt_deg is None else site.tilt_deg for site in listed], rrhs_each),

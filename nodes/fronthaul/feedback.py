@@ -5,7 +5,7 @@ import numpy as np
 from nodes.runtime.compiled import compiled_phase, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Bytes, Flags, Ints
-from protocols.feedback import DECODED, HEAD_BYTES, HEARD, MARK_BITS, MARKS_A_BYTE, USER_HIGH_BYTE, USER_LOW_BYTE
+from protocols.feedback import DECODED, HEAD_BYTES, HEARD, MARK_BITS, MARKS_PER_BYTE, USER_HIGH_BYTE, USER_LOW_BYTE
 
 
 @compiled_phase
@@ -21,14 +21,14 @@ def write_feedback(user_on: Ints, decoded: Flags, rows: Bytes, has_heard: Flags)
             user = user_on[n, layer]
             if user != NOBODY:
                 mark = HEARD | DECODED if decoded[n, layer] else HEARD
-                rows[user, HEAD_BYTES + n // MARKS_A_BYTE] |= mark << (MARK_BITS * (n % MARKS_A_BYTE))
+                rows[user, HEAD_BYTES + n // MARKS_PER_BYTE] |= mark << (MARK_BITS * (n % MARKS_PER_BYTE))
                 has_heard[user] = True
 
 
 @compiled_phase
 def count_layers(rows: Bytes, heard: Ints, failed: Ints) -> None:
     """Add to `heard[user]` the layers that the rows' users heard, and to `failed[user]` those that failed."""
-    subcarriers = MARKS_A_BYTE * (rows.shape[1] - HEAD_BYTES)
+    subcarriers = MARKS_PER_BYTE * (rows.shape[1] - HEAD_BYTES)
     for row in range(len(rows)):
         user = user_of(rows, row)
         for n in range(subcarriers):
@@ -57,5 +57,5 @@ def has_heard(rows: Bytes, row: int, n: int) -> bool:
 
 @compiled_step
 def _mark(rows: Bytes, row: int, n: int) -> int:
-    byte = np.int64(rows[row, HEAD_BYTES + n // MARKS_A_BYTE])
-    return int((byte >> (MARK_BITS * (n % MARKS_A_BYTE))) & (HEARD | DECODED))
+    byte = np.int64(rows[row, HEAD_BYTES + n // MARKS_PER_BYTE])
+    return int((byte >> (MARK_BITS * (n % MARKS_PER_BYTE))) & (HEARD | DECODED))

@@ -23,7 +23,7 @@ from protocols.scheduler.messages import Message
 
 MAX_WARM_UP_S = 300.0
 _RETRY_S = 0.1
-_REFUSALS_BELIEVED = 3
+_MAX_REFUSALS = 3  # failed handshakes, after which waiting longer is pointless
 _GOODBYE_S = 0.5
 _MAX_ERROR_LETTERS = 2000
 
@@ -40,7 +40,8 @@ class RemoteScheduler:
     """A scheduler in another process.
 
     Attributes:
-        name: What it calls itself.
+        endpoint: Where it listens.
+        name: The name that it gave in its hello.
         wants: The arrays that its hello asked for; None for all.
         late_answers: Answers that came after their TTI had been decided.
         stray_answers: Answers that nobody was waiting for, such as a second one.
@@ -56,7 +57,7 @@ class RemoteScheduler:
         patience_s: float,
         why_gone: Callable[[], str | None] = lambda: None,
     ) -> None:
-        """`patience_s` is how long a request may stay open. `why_gone` says if waiting is hopeless."""
+        """A request may stay open for `patience_s`. `why_gone` gives a reason once the scheduler's process is gone."""
         self.endpoint = endpoint
         self._keys = keys
         self._cell = cell
@@ -86,7 +87,7 @@ class RemoteScheduler:
         started_s = time.perf_counter()
         while not self._is_greeted:
             allowed_s = MAX_WARM_UP_S if self._is_warming_up else connect_timeout_s
-            is_over = time.perf_counter() > started_s + allowed_s or self._refusals >= _REFUSALS_BELIEVED
+            is_over = time.perf_counter() > started_s + allowed_s or self._refusals >= _MAX_REFUSALS
             if is_over or self._why_gone():
                 raise LinkError(self._why_gone() or self._why_not_greeted(allowed_s))
             try:

@@ -62,9 +62,9 @@ _ANSWER_ARRAYS: dict[str, tuple[np.dtype[Any], type]] = {
     "cancels": (_FLAG, np.bool_),
     "mcs": (_INDEX, np.int64),
 }
-_MOST = {"users": 2**16, "subcarriers": 2**16, "rrhs": 2**10, "layers": MAX_LAYERS, "antennas": 2**8}
-_MOST_LINKS = 2**25
-_MOST_FIELDS = 2**12
+_MAX_SIZES = {"users": 2**16, "subcarriers": 2**16, "rrhs": 2**10, "layers": MAX_LAYERS, "antennas": 2**8}
+_MAX_LINKS = 2**25
+_MAX_FIELDS = 2**12
 _UNREADABLE = (ValueError, TypeError, OverflowError, msgpack.UnpackException)
 # What an older emulator does not send.
 _CELL_DEFAULTS = {
@@ -114,7 +114,7 @@ def _unpack_by_field(encoded: bytes | memoryview) -> Message:
         return "malformed msgpack"
 
     count = unpacker.read_map_header()
-    message = _named([(next_value(), next_value()) for _ in range(min(count, _MOST_FIELDS))])
+    message = _named([(next_value(), next_value()) for _ in range(min(count, _MAX_FIELDS))])
     if unpacker.tell() != len(encoded):
         raise ValueError("something follows the map")
     return message
@@ -149,14 +149,14 @@ def read_cell(hello: Message) -> Cell:
     if not isinstance(given, dict):
         raise ProtocolError(f"cell is {brief(given)}; it must be a map")
     given = _CELL_DEFAULTS | given
-    sizes = {name: whole_number(given, name) for name in _MOST}
+    sizes = {name: whole_number(given, name) for name in _MAX_SIZES}
     links = sizes["users"] * sizes["subcarriers"] * sizes["rrhs"] * sizes["antennas"]
-    if any(not 1 <= sizes[name] <= most for name, most in _MOST.items()) or links > _MOST_LINKS:
+    if any(not 1 <= sizes[name] <= most for name, most in _MAX_SIZES.items()) or links > _MAX_LINKS:
         raise ProtocolError(f"cell has the sizes {sizes}, which no cell can have")
     caps_w = given.get("max_power_w")
     receiver = given.get("receiver")
     if not isinstance(caps_w, list) or len(caps_w) != sizes["rrhs"]:
-        raise ProtocolError(f"cell.max_power_w is {brief(caps_w)}; it must list one number an RRH")
+        raise ProtocolError(f"cell.max_power_w is {brief(caps_w)}; it must list one number per RRH")
     if not isinstance(receiver, str):
         raise ProtocolError(f"cell.receiver is {brief(receiver)}; it must be text")
     numbers = {f.name: _number(given.get(f.name), f"cell.{f.name}") for f in fields(Cell) if f.type is float}
@@ -179,7 +179,7 @@ def _user_groups(given: object, users: int) -> tuple[str, ...]:
         return ("",) * users
     if isinstance(given, list | tuple) and len(given) in (0, users) and all(isinstance(name, str) for name in given):
         return tuple(given)
-    raise ProtocolError(f"cell.user_groups is {brief(given)}; it must list one text a user")
+    raise ProtocolError(f"cell.user_groups is {brief(given)}; it must list one name per user")
 
 
 def _nr_link(given: object, prbs: int) -> NrLink:
@@ -303,7 +303,7 @@ def _precoder(given: object, user: NDArray[Any] | list[Any], cell: Cell) -> NDAr
 
 
 def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[Any]:
-    (dtype, kind) = _ANSWER_ARRAYS[name]
+    dtype, kind = _ANSWER_ARRAYS[name]
     subcarriers = cell.subcarriers
     if type(given) is bytes:
         layers, rest = divmod(len(given), subcarriers * dtype.itemsize)
@@ -317,7 +317,7 @@ def _answer_array(given: object, name: str, cell: Cell) -> NDArray[Any] | list[A
             return np.ndarray((subcarriers, layers), dtype, given)  # counts, which the validator checks
         return np.ndarray((subcarriers, layers), dtype, given).astype(kind, copy=False)
     if not isinstance(given, list):
-        raise ProtocolError(f"{name} is {brief(given)}; it must be bytes, or a list with one list a subcarrier")
+        raise ProtocolError(f"{name} is {brief(given)}; it must be bytes, or a list with one list per subcarrier")
     if given and not isinstance(given[0], list) and len(given) % subcarriers == 0:
         layers = len(given) // subcarriers
         return [given[start : start + layers] for start in range(0, len(given), layers)]

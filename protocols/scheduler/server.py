@@ -27,7 +27,7 @@ from protocols.weights import checked_weights
 
 _MAX_REQUEST_BYTES = 2**28
 _WAKE_MS = 200  # Ctrl-C ends no wait inside ZeroMQ on Windows, nor anywhere if another thread gets the signal
-_MAX_RUNS = 256  # a run that is killed says no goodbye, so the longest silent ones are forgotten
+_MAX_RUNS = 256  # a run that is killed says no goodbye, so those that have been silent longest are forgotten
 
 Answerer = Callable[[Request], Allocation | ArrayLike]
 SchedulerMaker = Callable[[Cell, Message], Answerer | None]
@@ -43,21 +43,22 @@ def serve(
     insecure: bool = False,
     wants: Collection[str] | None = None,
 ) -> None:
-    """Turn a function into a scheduler process, which serves run after run until Ctrl-C.
+    """Run a function as an external scheduler. It serves one run after another, until Ctrl-C.
 
     Args:
-        schedule: Takes a `Request` and returns an `Allocation`, or a NumPy array with one weight for each user, as for
-            `weighted`. What it raises is shown to the run's user.
-        endpoint: Where to listen, such as "tcp://127.0.0.1:5555". By default, where `--scheduler-command` says.
-        name: Shown in the run's summary. By default, the function's name.
-        keys: The `scheduler.key` of `nomaran keys`; needed to listen beyond this machine.
-        insecure: Listen beyond this machine without keys.
-        wants: The names of the request's arrays to send; the others are then None. `achievable_bps` and
-            `mean_sent_bps` are sent only if they are named here.
+        schedule: A function that takes a `Request`. It returns an `Allocation`, or a NumPy array with one weight per
+            user, as for `weighted`. If it raises an exception, the run shows the message.
+        endpoint: Where to listen, such as "tcp://127.0.0.1:5555". Leave it out if the run starts this program with
+            `--scheduler-command`.
+        name: The name in the run's summary. By default, the function's name.
+        keys: The file `scheduler.key` that `nomaran keys` writes. It is needed to accept runs from other machines.
+        insecure: Accept runs from other machines without keys, and so without encryption.
+        wants: The names of the arrays of `Request` that the function needs. The others are not sent, and are None.
+            `achievable_bps` and `mean_sent_bps` are sent only if they are named here.
 
     Raises:
-        ValueError: The endpoint, the key file or `wants` will not do.
-        OSError: The endpoint is taken.
+        ValueError: The endpoint, the key file or `wants` is not valid.
+        OSError: The endpoint is in use.
     """
     name = name or getattr(schedule, "__name__", "external")
     try:
@@ -102,6 +103,8 @@ def _next_request(listener: Socket) -> list[bytes]:
 
 
 class _Runs:
+    """The runs that are being served, each with its own scheduler."""
+
     def __init__(self, make: SchedulerMaker, name: str, wants: frozenset[str] | None = None) -> None:
         self._make = make
         self._wants = wants

@@ -19,7 +19,7 @@ from emulator.readers.text.places import (
 from emulator.readers.text.table import Table
 from emulator.readers.text.words import counted
 from protocols.arrays import Flags, Floats, Ints
-from scenarios.cell_section import ROOF_M, CellSettings
+from scenarios.cell_section import SAME_SITE_M, CellSettings
 from scenarios.errors import InputError
 
 Points = NDArray[np.complex128]  # x + j y, in metres
@@ -123,5 +123,5 @@ def _nearest(places_m: Points, distances_m: Floats, sites: int) -> Flags:
     kept = np.zeros(len(places_m), np.bool_)
     for _ in range(sites):
         nearest = np.where(kept, np.inf, distances_m).argmin()
-        kept |= np.abs(places_m - places_m[nearest]) <= ROOF_M
+        kept |= np.abs(places_m - places_m[nearest]) <= SAME_SITE_M
     return kept

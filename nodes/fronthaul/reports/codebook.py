@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from protocols.arrays import Amplitudes, Bytes
-from protocols.cqi import BEAMS_AN_ANTENNA
+from protocols.cqi import BEAMS_PER_ANTENNA
 
 
 def best_beams(amplitudes: Amplitudes, antennas: int) -> tuple[Bytes, Amplitudes]:
@@ -36,5 +36,5 @@ def along_beams(amplitudes: Amplitudes, index: Bytes, antennas: int) -> Amplitud
 @cache
 def _weights(antennas: int) -> Amplitudes:
     """[beam, antenna] With a magnitude of 1 each."""
-    beams = BEAMS_AN_ANTENNA * antennas
+    beams = BEAMS_PER_ANTENNA * antennas
     return np.asarray(np.exp(2j * np.pi * np.outer(np.arange(beams), np.arange(antennas)) / beams), np.complex64)
