@@ -56,7 +56,7 @@ def block_error_rate(sinr_db: ArrayLike, table: int, mcs: int, bits: int) -> flo
         BLER = 1 - (1 - Q((effective SINR in dB - median) / spread)) ^ C          (for C code blocks)
 
     The median and the spread follow from the modulation's capacity and dispersion, fitted to the LDPC curves of
-    Sionna 2.2.0, whose betas are used too. docs/nr.md has the fit, its limits and its validation.
+    Sionna 2.2.0, whose betas are used too. docs/models/nr.md has the fit, its limits and its validation.
 
     Args:
         sinr_db: [PRBs], the SINR of a resource element on each of the block's PRBs; or one number for a flat channel.

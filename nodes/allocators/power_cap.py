@@ -1,4 +1,12 @@
-"""Keep any scheduler within each RRH's power cap: move load to other RRHs, then shed what is left."""
+"""Keep any scheduler within each RRH's power cap, by asking it again with other gains and demands.
+
+1. Move. Up to three times, a watt at each overloaded RRH is made dearer, so that users prefer other RRHs. The first
+   answer that is within all caps is sent, with nothing shed.
+2. Shed. Four times, the demands are cut to what each user's share of the power will carry (see `shedding`).
+3. Choose. Every answer is trimmed to the caps, and the one with the highest sum of log rates is sent.
+
+This is a heuristic. It may shed where some allocation need not, and it may end below a cap.
+"""
 
 import math
 from dataclasses import replace

@@ -1,6 +1,8 @@
 """Share an RRH's power cap among its users, max-min fair in watts.
 
-Each RRH has a ceiling on what one user may draw from it, as high as its cap allows. Users below it lose nothing.
+Each RRH has a ceiling on what one user may draw from it, as high as its cap allows. Users below it lose nothing, so
+one user in a deep shadow cannot drag the others down.
+
 An allocation has up to two layers here, and `error` is that of `ReceiverLimits`.
 """
 

@@ -1,4 +1,4 @@
-"""Effective SINR, and the block error rate (BLER) of NR's LDPC codes at it. docs/nr.md has the equations."""
+"""Effective SINR, and the block error rate (BLER) of NR's LDPC codes at it. See docs/models/nr.md."""
 
 import math
 from statistics import NormalDist

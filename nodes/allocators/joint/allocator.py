@@ -1,4 +1,16 @@
-"""The allocator as a run sees it: whom to serve, and whether the search's answer or a baseline's is given."""
+"""The allocator as a run sees it: whom to serve, and whether the search's answer or the baseline's is given.
+
+The baseline is the paper's `srrh-lpo`, or `oma-das` if SIC on one RRH is switched off. Its answer is given where it is
+better than the search's. That is rare. So once the search needs less than 80 % of the baseline's power, the two are
+compared only once in 32 TTIs, for as long as the TTIs are calm (see `search`).
+
+With more users than subcarriers, the baseline lets the users take turns. The search then tries these, in order, and
+keeps the first that starves nobody and carries at least as much as the baseline:
+
+1. One user for each layer of the band. If there are still more users, they take turns.
+2. Two users per subcarrier.
+3. The users whose turn it is under the baseline.
+"""
 
 import math
 
@@ -23,13 +35,13 @@ _BUDGET_OVER_CAPS = 100.0
 _BUDGET_OVER_BASELINE = 1e6
 _BUDGET_OVER_SATURATED_BASELINE = 10.0
 
-_STARVED = 1e-3  # of a user's demand, and of the mean rate
-_FAR_AHEAD = 0.8  # of the baseline's power
+_STARVED = 1e-3  # a user starves if it gets less than this share of its demand, and of the mean rate
+_FAR_AHEAD = 0.8  # the search's power divided by the baseline's
 _TTIS_WITHOUT_BASELINE = 31  # calm ones, after the search was that far ahead
 
 
 class JointAllocator:
-    """A scheduler for one run. Each call starts from the multipliers of the one before."""
+    """A scheduler for one run. Each call starts from the multipliers of the one before, unless the channel jumps."""
 
     def __init__(self, settings: AllocatorSettings) -> None:
         self._settings = settings
@@ -85,7 +97,7 @@ class JointAllocator:
         return best
 
     def _serve_more(self, request: Request, users: Ints, baseline_bps: Floats, budget_w: float) -> Allocation | None:
-        """Admit more users than the baseline does: one for each layer, or failing that two a subcarrier.
+        """Admit more users than the baseline does: one for each layer, or failing that two per subcarrier.
 
         None if each try starves a user, or carries less than the baseline.
         """
@@ -137,9 +149,11 @@ class JointAllocator:
 
 
 def _budget_w(request: Request, servable: Ints, baseline_bps: Floats, baseline_w: float) -> float:
-    """The most that a user's mu times its rate may be.
+    """The most that a user's mu times its rate may be. Demand beyond it is shed: see `common.shedding`.
 
-    If the baseline sheds under an estimation error, the SINRs are near their ceiling, where power gains little.
+    It is 100 times the sum of the caps or a million times the baseline's power, whichever is less. If the baseline
+    sheds under an estimation error, the SINRs are near their ceiling, where more power gains little. The million is
+    then 10.
     """
     cell = request.cell
     is_saturated = cell.estimation_error and (baseline_bps < request.rates_bps * (1 - 1e-9))[servable].any()

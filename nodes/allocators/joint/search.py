@@ -1,4 +1,29 @@
-"""The whole search: the best plan of pairs, then a local search that adds the other layers."""
+"""The whole search: the best plan of pairs, then a local search that adds the other layers.
+
+Pairs come from the Lagrangian dual (`pairs.search`). Where each user has only a few layers, rounding the dual may
+leave some users with none. Matching (`groups.matching`) then helps:
+
+    Users per subcarrier                  Pairs come from
+    up to 1/2                             the dual
+    above 1/2, up to 2                    the dual. Matching is tried too if the plan needs 10 % more power than the
+                                          dual, or sheds more than the multipliers call for.
+    above 1, and most users are shed      matching
+    above 2                               nowhere: matching places all layers at once
+
+The local search (`groups.local_search`) starts from the pairs, or in a run from its own last result. The pairs stand
+if they are better.
+
+Each unit of `allocator.effort` adds this much work:
+
+    scan and ascent of the dual           one more round, up to three
+    rounding                              eight more runners-up are tried; at an effort of 1, none
+    local search                          one more sweep, or three from cold
+
+A TTI is calm if there are at least two subcarriers per user, every demand is met, the cell's whole power is below
+every cap, and that power is within 10 % of the dual. The next TTI then does less (`pairs.following`), and its local
+search changes the layers of only every other subcarrier, unless the channel moves fast. If it does not end calm too,
+the whole search runs. It always runs at an effort above 1, and where the TTI is to give a lower bound.
+"""
 
 from typing import NamedTuple
 
@@ -17,8 +42,8 @@ from protocols.arrays import Floats, Ints
 
 _COLD_SWEEPS = 3  # for each unit of effort; a warm start takes one
 _LONGEST_GROUP_STRIDE = 2  # a local search has no runners-up to fall back on, so it must look more often
-_FEW_LAYERS_A_USER = 4
-_WIDE_GAP = 1.1  # power over the dual
+_FEW_LAYERS_PER_USER = 4
+_WIDE_GAP = 1.1  # a plan's power divided by the dual
 _UNFORESEEN_LOSS = 0.1  # for each user that is shed
 
 
@@ -122,9 +147,9 @@ def _best_of(*results: _Result) -> _Result:
 
 
 def _has_few_layers(problem: Problem, layers: int) -> bool:
-    """Whether a band with that many layers a subcarrier has only a few for each user."""
+    """Whether a band with that many layers per subcarrier has only a few for each user."""
     subcarriers, users, _ = problem.signal.shape
-    return bool(layers * subcarriers < _FEW_LAYERS_A_USER * users)
+    return bool(layers * subcarriers < _FEW_LAYERS_PER_USER * users)
 
 
 def _is_calm(problem: Problem, plan: Plan, dual_w: float) -> bool:

@@ -15,12 +15,12 @@ from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 from protocols.request import Request
 
-_RADIUS_OVER_DRIFT = 4.0
+_RADIUS_OVER_DRIFT = 4.0  # the next radius divided by the drift: see `_update_ratios`
 _FINEST_RADIUS = 0.03
 _JUMP = 2.0  # a user whose mean gain changes by this factor has a new channel
 _PROBES = 8  # subcarriers on which the channel's movement is measured
-_MOVEMENT_A_SCAN = 0.3  # the relative change of gain that a subcarrier's candidates can bear
-_LONGEST_STRIDE = 8
+_MOVEMENT_PER_SCAN = 0.3  # the relative change of gain that a subcarrier's candidates can bear
+_LONGEST_STRIDE = 8  # TTIs
 
 
 class WarmStart:
@@ -28,7 +28,7 @@ class WarmStart:
 
     Attributes:
         radius: How far off the next first multipliers are likely to be, in their logarithms.
-        stride: For how many TTIs a subcarrier's candidates hold, as fast as the channel now moves.
+        stride: For how many TTIs a subcarrier keeps its candidates: until its gains have moved by about 30 %.
         candidates: The last TTI's, if that was calm and the users are the same.
     """
 
@@ -57,8 +57,8 @@ class WarmStart:
         if request.cell is not self._cell and request.cell != self._cell:
             return False
         heard, jumped, movement = _probe(read_only(request.gains), self._probed_gains)
-        movement = max(movement, _MOVEMENT_A_SCAN / _LONGEST_STRIDE)
-        self.stride = max(int(_MOVEMENT_A_SCAN / movement), 1)
+        movement = max(movement, _MOVEMENT_PER_SCAN / _LONGEST_STRIDE)
+        self.stride = max(int(_MOVEMENT_PER_SCAN / movement), 1)
         return 2 * jumped <= heard
 
     def first_multipliers(self, problem: Problem, users: Ints) -> Floats:

@@ -3,6 +3,9 @@
 This file states the problem, and `interior_point` solves it. Each layer's variable x is its power in units of its
 starting power, so every x starts at 1. The functions that add constraints take their number so far, and return the new
 number.
+
+With mutual SIC alone the problem is convex. With single SIC or a SIC residue it is not, and the optimum is a local one.
+If the solver does not converge, as at absurd rates or where a residue leaves no feasible powers, the plan stays.
 """
 
 import math

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from nodes.allocators.catalogue import CENTRALISED
+from nodes.allocators.layer_count import with_layers
 from nodes.allocators.paper.least_powers import optimise_powers
 from nodes.allocators.paper.mutual_sic import DPA, OPAD, SOPAD, pair_mutually, pair_unconstrained
 from nodes.allocators.paper.orthogonal import assign_orthogonally
@@ -18,7 +19,7 @@ from nodes.allocators.paper.single_sic import FTPA, LPO, pair_on_one_rrh
 from nodes.allocators.paper.superposition import pair_for_rate
 from nodes.allocators.paper.workspace import workspace_for
 from nodes.allocators.power_cap import fit_to_caps, keeps_caps, log_utility
-from protocols.allocation import LAYERS, Allocation, arrays_of
+from protocols.allocation import Allocation
 from protocols.request import Request
 from scenarios.schema import AllocatorSettings
 
@@ -87,7 +88,7 @@ def allocate(settings: AllocatorSettings, request: Request) -> Allocation:
     is_below_every_cap = total_w * (1 + _ROUNDING) < min(cell.max_power_w)
     if not (is_below_every_cap or keeps_caps(allocation, cell)):
         allocation = _under_caps(settings, pairing, request, allocation)
-    return allocation if cell.layers == LAYERS else _with_layers(allocation, cell.layers)
+    return with_layers(allocation, cell.layers)
 
 
 def _run_phases(settings: AllocatorSettings, pairing: Pairing, request: Request) -> tuple[Allocation, float]:
@@ -109,7 +110,11 @@ def _without_caps(settings: AllocatorSettings, pairing: Pairing, request: Reques
 
 
 def _under_caps(settings: AllocatorSettings, pairing: Pairing, request: Request, uncapped: Allocation) -> Allocation:
-    """Bring the method within the caps. One that pairs falls back on OMA's answer, so it never does worse."""
+    """Bring the method within the caps.
+
+    A method that pairs is fitted to the caps twice: as it is, and without pairing. Its own answer is sent only if it
+    carries no less than that OMA answer, and is fairer or needs less power. So it never does worse than OMA.
+    """
     schedule_oma = partial(_without_caps, settings, oma)
     if pairing is oma:
         return fit_to_caps(schedule_oma, request, uncapped).trimmed
@@ -130,12 +135,3 @@ def _is_better(own: Allocation, other: Allocation, users: int) -> bool:
     if abs(lead) > _EQUAL_UTILITY:
         return lead > 0
     return own.total_power_w <= other.total_power_w
-
-
-def _with_layers(pairs: Allocation, layers: int) -> Allocation:
-    """The same allocation, in the shape of a cell with another number of layers."""
-    shaped = Allocation.empty(len(pairs.user), layers)
-    kept = min(layers, LAYERS)
-    for target, source in zip(arrays_of(shaped), arrays_of(pairs), strict=True):
-        target[:, :kept] = source[:, :kept]
-    return shaped

@@ -1,4 +1,4 @@
-"""Phases 1 and 2 of Algorithm 1: one user a subcarrier.
+"""Phases 1 and 2 of Algorithm 1: one user per subcarrier.
 
 Phase 1, Worst-Best-H, gives every user one subcarrier. Phase 2 gives the rest to the users who draw the most power.
 """

@@ -1,5 +1,6 @@
-"""`queue-aware`: the least power over time, by drift-plus-penalty. docs/queue-aware.md explains the method.
+"""`queue-aware`: the least mean power, by drift-plus-penalty. Bits may wait for a better channel.
 
+docs/models/allocators.md explains the method. The terms are those of `joint`. The constants were chosen by trial.
 Read `allocator`, which joins the other parts:
 
     waiting    How long each user's bits should wait, and which of them can wait no longer.

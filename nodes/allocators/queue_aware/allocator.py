@@ -1,9 +1,15 @@
-"""One TTI: price the queues, serve them, and see to the due bits and the caps."""
+"""One TTI: price the queues, serve them, and see to the due bits and the caps.
+
+One round is the rule. There are more, up to six, while a user gets less than its due bits or an RRH is far from its
+cap. Each raises those users' prices, and multiplies each RRH's weight by its power divided by its cap. What is still
+above a cap is trimmed.
+"""
 
 import numpy as np
 
 from nodes.allocators.joint.common.plan import write_out
 from nodes.allocators.joint.common.problem import Problem, bps_per_nat, pose, rules_of, servable_users
+from nodes.allocators.layer_count import with_layers
 from nodes.allocators.queue_aware.pricing import Pricing, budget_w
 from nodes.allocators.queue_aware.serving import Bids, serve
 from nodes.allocators.queue_aware.waiting import Waiting, Waits
@@ -16,7 +22,7 @@ from scenarios.schema import AllocatorSettings
 _ROUNDS = 6
 _FIRST_RAISE = 1.3  # of a price; round i raises it by this to the power of i
 _ROUNDING_BITS = 1e-3
-_TRIMMED_LOAD = 1.2  # up to this load, trimming costs less than another round
+_TRIMMED_LOAD = 1.2  # an RRH's power divided by its cap. Up to this, trimming costs less than another round
 _SLACK_LOAD = 0.8  # under this load, an RRH's weight should be 1
 _MOST_WEIGHT_STEP = 10.0
 
@@ -41,16 +47,15 @@ class QueueAware:
         users = servable_users(request)
         self._pricing.learn(request, users, waits)
 
-        allocation = Allocation.empty(cell.subcarriers, cell.layers)
         if len(users):
             rules = rules_of(cell, self._settings.sharing if cell.layers > 1 else ())
             problem = pose(request, users, rules, 0.0)
             problem = problem._replace(budget_w=budget_w(problem))
             self._pricing.admit(request, users, problem)
             bids = self._pricing.bids(request, users, waits, problem.budget_w)
-            pairs = self._serve_in_rounds(request, users, problem, bids, waits)
-            for whole, part in zip(arrays_of(allocation), arrays_of(pairs), strict=True):
-                whole[:, :LAYERS] = part
+            allocation = with_layers(self._serve_in_rounds(request, users, problem, bids, waits), cell.layers)
+        else:
+            allocation = Allocation.empty(cell.subcarriers, cell.layers)
         self._waiting.note(request, allocation)
         return allocation
 
@@ -60,7 +65,7 @@ class QueueAware:
         return last is None or request.tti <= last.tti or request.gains.shape != last.gains.shape
 
     def _serve_in_rounds(self, request: Request, users: Ints, problem: Problem, bids: Bids, waits: Waits) -> Allocation:
-        """One round as a rule. More raise the prices of due bits that stay, and fit the weights to the caps."""
+        """An allocation with up to two layers, within the caps."""
         cell = request.cell
         pricing = self._pricing
         due_bits = waits.due_bits[users]

@@ -2,7 +2,15 @@
 
     price = level * (3 + 4 queue / (usual rate * (aim + 1)) + (oldest wait + 1) / (aim + 1)) / 8
 
-Times are in TTIs. Both fractions are about 1 where bits wait as long as they should, and the level moves until they do.
+Times are in TTIs. The aim is the mean wait to reach, and the usual rate is the user's mean rate over the TTIs in which
+it has bits waiting. The fixed part is there because a price that swings wastes power. The oldest wait is there so that
+a packet's last bits do not stay behind.
+
+Both fractions are about 1 where bits wait as long as they should, and the level moves until they do:
+
+    ln level += (queue / (aim + 1) - bits just acknowledged or failed) / (usual rate * max(6 (aim + 1), 10))
+
+A new user's level starts from `joint`'s first guess at the multipliers, so a run does not start with a spike of power.
 """
 
 import math
@@ -16,14 +24,14 @@ from nodes.allocators.queue_aware.waiting import Waits
 from protocols.arrays import Floats, Ints
 from protocols.request import Cell, Request
 
-_SETTLING_WAITS = 6.0  # the level's time constant, over the aim + 1
+_SETTLING_WAITS = 6.0  # the level's time constant, in units of aim + 1
 _LEAST_SETTLING_TTIS = 10.0
-_MEMORY_WAITS = 10.0  # of the usual rate, over the aim + 1
+_MEMORY_WAITS = 10.0  # the usual rate's time constant, likewise
 _LEAST_MEMORY_TTIS = 50.0
 _FIRST_RATE_TTIS = 10.0  # the first guess at the usual rate counts as so many TTIs
 _FIRST_RATE_MOST_BPS_HZ = 8.0  # of an even share of the band, since a full buffer's demand has no end
-_LEAST_BITS = 1e-3  # a TTI
-_MOST_ERROR = 4.0
+_LEAST_BITS = 1e-3  # per TTI
+_MOST_ERROR = 4.0  # a queue steers the level as if it were at most this many times too long
 _STALE_S = 2.0  # a level that has lain idle for this long is guessed anew
 
 # The shares of a price at the usual queue. A steep price wastes power; the oldest wait jumps with every failed layer.
@@ -32,7 +40,7 @@ _QUEUE_SHARE = 4 / 8
 _OLDEST_SHARE = 1 / 8
 
 _BUDGET_OVER_FULL_POWER = 100.0
-_QUEUE_OVER_FULL_BUFFER = 100.0  # of the ceilings, so that even the last bits of a packet can win a subcarrier
+_QUEUE_OVER_FULL_BUFFER = 100.0  # the ratio of their ceilings, so that a packet's last bits can win a subcarrier
 _HIGHEST_SINR = 1e9
 
 
@@ -88,7 +96,12 @@ class Pricing:
             self.weight[:] = multipliers[len(users) :]
 
     def bids(self, request: Request, users: Ints, waits: Waits, budget_w: float) -> Bids:
-        """The ceiling holds each price times the usual rate to one budget, which shares an overload fairly."""
+        """Each user's price, up to a ceiling at which the price times the usual rate is `budget_w`.
+
+        So in an overload the users who are cheap to serve lose nothing, and the rest share by proportional fairness.
+        A full buffer at its ceiling takes whatever is left of the band. The other users then start at their ceilings,
+        and may rise to 100 times as much.
+        """
         per_nat = bits_per_nat(request)
         usual = self._usual_bits()[users] / per_nat
         ceiling_w = budget_w / usual
@@ -122,7 +135,7 @@ def _first_guess(problem: Problem) -> Floats:
 
 
 def bits_per_nat(request: Request) -> float:
-    """The bits that one nat a symbol carries in a TTI, on one subcarrier."""
+    """The bits that one nat per symbol carries in a TTI, on one subcarrier."""
     return bps_per_nat(request) * request.cell.tti_s
 
 

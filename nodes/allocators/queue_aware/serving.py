@@ -23,7 +23,7 @@ _NEWTON_STEPS = 3
 class Bids(NamedTuple):
     """[user] What it offers for a nat while q of its nats still wait: min(base + slope * q, ceiling)."""
 
-    queued: Floats  # in nats a symbol, as the problem's rates are
+    queued: Floats  # in nats per symbol, as the problem's rates are
     base_w: Floats
     slope_w: Floats
     ceiling_w: Floats

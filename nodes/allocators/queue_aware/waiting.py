@@ -1,4 +1,13 @@
-"""How long each user's bits should wait, and which of them can wait no longer. Times are in TTIs."""
+"""How long each user's bits should wait, and which of them can wait no longer. Times are in TTIs.
+
+    longest wait   The delay budget, less one TTI and the fronthaul's round trip. It is 0 for a full buffer.
+    aim            `allocator.delay_s`, but at most half the longest wait. If that is unset, an eighth of the longest
+                   wait. It is never less than a quarter of a TTI.
+    due            A user is due once its oldest bit has waited half way from the aim to the longest wait. It must then
+                   get the BBU's demand, `Request.rates_bps`, as under any other allocator.
+
+On the Shannon link, a due user whose layer has just failed gets up to 10 dB more margin as its time runs out.
+"""
 
 import math
 from typing import NamedTuple
@@ -28,6 +37,7 @@ class Waits(NamedTuple):
         oldest_ttis: How long the oldest bit has waited.
         due_bits: What must be sent in this TTI, at any price.
         extra_margin: Linear. It rises from 1 as the oldest bit runs out of attempts.
+        is_full_buffer: Whether it always has more to send.
     """
 
     aim_ttis: Floats

@@ -1,4 +1,4 @@
-"""The NR receiver as docs/nr.md words it, in plain Python. It takes nothing from the real one but the BLER curves."""
+"""The NR receiver of docs/models/nr.md, in plain Python. It takes nothing from the real one but the BLER curves."""
 
 import math
 from collections import defaultdict

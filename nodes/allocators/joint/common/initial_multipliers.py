@@ -13,7 +13,7 @@ from nodes.allocators.joint.common.shedding import served_rate
 from nodes.runtime.compiled import compiled, compiled_inline, compiled_step
 from protocols.arrays import Floats
 
-_LAYERS_WHEN_SHARING = 1.5  # a subcarrier: two, less what interference costs
+_LAYERS_WHEN_SHARING = 1.5  # per subcarrier: two, less what interference costs
 _WEIGHT_ROUNDS = 3
 _BISECTIONS = 14
 _DEMAND_EXPONENT = 0.2  # a user that asks for more than the others needs a slightly higher multiplier

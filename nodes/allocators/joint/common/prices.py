@@ -13,7 +13,7 @@ class Prices(NamedTuple):
     """The multipliers by name.
 
     Attributes:
-        mu_w: [user] What one nat a symbol is worth, in watts.
+        mu_w: [user] What one nat per symbol is worth, in watts.
         weight: [rrh] What one watt costs, 1 + nu. It is 1 unless the RRH's cap binds.
     """
 

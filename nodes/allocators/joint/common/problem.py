@@ -1,4 +1,4 @@
-"""A request in the search's own terms: gains over noise, and rates in nats a symbol."""
+"""A request in the search's own terms: gains divided by the noise power, and rates in nats per symbol."""
 
 import math
 from collections.abc import Collection
@@ -13,7 +13,7 @@ from protocols.arrays import Floats, Ints
 from protocols.request import Cell, Request
 
 _MAX_EFFICIENCY_BPS_HZ = 100.0  # keeps powers finite where the cell sets no limit
-_LEAST_GAIN = 1e-30  # over the noise; a weaker link counts as no path
+_LEAST_GAIN = 1e-30  # divided by the noise power; a weaker link counts as no path
 
 
 class Rules(NamedTuple):
@@ -45,12 +45,12 @@ class Rules(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """One TTI, reduced to the users that are to be served.
+    """One TTI, reduced to the users that are to be served. Gains are divided by the noise power.
 
     Attributes:
-        signal: [subcarrier, user, rrh] Gain over noise to count on, where the link carries a wanted layer.
-        expected: [subcarrier, user, rrh] Gain over noise to expect, where the link interferes.
-        demand: [user] In nats a symbol.
+        signal: [subcarrier, user, rrh] The gain to count on, where the link carries a wanted layer.
+        expected: [subcarrier, user, rrh] The gain to expect, where the link interferes.
+        demand: [user] In nats per symbol.
         cap_w: [rrh] Infinite where there is none.
         budget_w: The most that mu times a user's rate may be: see `shedding`.
     """
@@ -64,7 +64,7 @@ class Problem(NamedTuple):
 
 
 def bps_per_nat(request: Request) -> float:
-    """The bit rate of one nat a symbol on one subcarrier."""
+    """The bit rate of one nat per symbol on one subcarrier."""
     return request.cell.subcarrier_hz / math.log(2)
 
 
@@ -131,9 +131,10 @@ def pose(request: Request, users: Ints, rules: Rules, budget_w: float) -> Proble
 def _fill_gains(
     gains: Floats, gain_error: Floats, margin_db: Floats, noise_w: float, users: Ints, signal: Floats, expected: Floats
 ) -> None:
-    """A wanted link counts for its estimate less the margin; one that interferes, for its mean given the estimate.
+    """A wanted link is planned at its estimate less the margin, and an interfering one at its estimate plus its error.
 
-    The request's `gains` have the margin taken off already, so `expected` puts it back.
+    So a deep fade on an interfering link counts only as far as it is known. The request's `gains` have the margin
+    taken off already, so `expected` puts it back.
     """
     _, subcarriers, rrhs = gains.shape
     over_noise = 1 / noise_w

@@ -1,6 +1,7 @@
 """Demand that costs too much is shed: a user is served min(demand, budget / mu).
 
-The users that are shed all spend the same budget, so they share by proportional fairness.
+Users who are cheap to serve lose nothing. Those who are shed all spend the same budget, so they share by proportional
+fairness. Plans are ranked by their `shedding_loss`, and then by their power.
 """
 
 import math

@@ -1,1 +1,1 @@
-"""The search with any number of layers a subcarrier. Start at `local_search`; `matching` gives it a start."""
+"""The search with any number of layers per subcarrier. Start at `local_search`; `matching` gives it a start."""

@@ -18,7 +18,7 @@ from nodes.runtime.linear_systems import solve_with_positive_pivots
 from protocols.arrays import Floats
 
 _LEAST_PIVOT = 1e-9
-_VIOLATED = 1 + 1e-9  # what a condition asks for, over the power
+_VIOLATED = 1 + 1e-9  # what a condition asks for, divided by the power
 
 
 class PolicyWorkspace(NamedTuple):

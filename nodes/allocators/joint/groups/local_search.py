@@ -1,7 +1,12 @@
 """Improve a band of groups by the exponential method of multipliers, one subcarrier at a time.
 
-In the augmented Lagrangian a user that lacks d nats costs mu * stiffness * exp(d / stiffness). A sweep lowers that,
-plus the weighted power, subcarrier by subcarrier. Then each mu is multiplied by exp(d / stiffness).
+With d = demand - rate for each user, the augmented Lagrangian is
+
+    sum over layers of weight * power  +  sum over users of mu * stiffness * exp(d / stiffness).
+
+A user's stiffness is about its number of layers, so its term is what water-filling would need to make up d. A sweep
+lowers this sum subcarrier by subcarrier (`moves`). Then each mu is multiplied by exp(d / stiffness). At the end the
+rates are made exact (`recovery`).
 """
 
 import math
@@ -18,7 +23,7 @@ from nodes.allocators.joint.groups.users import USER, Users
 from nodes.runtime.compiled import compiled_inline, compiled_phase, compiled_step
 from protocols.arrays import Floats
 
-# A user's stiffness over its count of layers. A lower one meets the demands sooner, and a higher one moves more freely.
+# A user's stiffness per layer. A lower one meets the demands sooner, and a higher one moves more freely.
 _SEARCH_STIFFNESS = 1.5
 _SETTLING_STIFFNESS = 0.5
 
@@ -118,7 +123,7 @@ def _set_worths(prices: Prices, budget_w: float, users: Users) -> None:
 
 @compiled_inline
 def _update_prices(users: Users, rrh_power_w: Floats, cap_w: Floats, prices: Prices) -> None:
-    """Multiply each mu by exp(d / stiffness), and each weight by the RRH's power over its cap."""
+    """Multiply each mu by exp(d / stiffness), and each weight by the RRH's power divided by its cap."""
     for k in range(len(users)):
         user = users[k]
         prices.mu_w[k] *= math.exp(_clipped((user.target - user.rate) / user.stiffness))

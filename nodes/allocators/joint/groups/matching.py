@@ -30,10 +30,10 @@ from nodes.runtime.compiled import compiled_inline, compiled_phase, compiled_ste
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 
-_PARTS_A_SUBCARRIER = 1.75
+_PARTS_PER_SUBCARRIER = 1.75
 _REMATCHES = 4
-_STRONGEST_RRHS = 2  # of a user's that are tried, beside those that the group uses
-_NO_FIT = 1e6  # the cost of a part that does not fit, over the highest of one that does
+_STRONGEST_RRHS = 2  # a user's strongest RRHs are tried, this many, beside those that the group uses
+_NO_FIT = 1e6  # the cost of a part that does not fit, divided by the highest of one that does
 
 
 class _MatchingWorkspace(NamedTuple):
@@ -84,7 +84,7 @@ def _cut_into_parts(problem: Problem, layers: int, multipliers: Floats) -> Group
     subcarriers, users, _ = problem.signal.shape
     best_gain = problem.signal.max(axis=(0, 2)) / problem.rules.snr_gap
     served = np.minimum(problem.demand, problem.budget_w / multipliers[:users])
-    supply = min(_PARTS_A_SUBCARRIER, layers) * subcarriers
+    supply = min(_PARTS_PER_SUBCARRIER, layers) * subcarriers
     counts = np.clip(supply * served / served.sum(), 1, subcarriers).astype(int)
     most_rate = np.minimum(np.log1p(problem.budget_w * best_gain), problem.rules.max_rate)
     rate = np.minimum(served / counts, most_rate)

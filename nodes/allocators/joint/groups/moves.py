@@ -16,8 +16,8 @@ from protocols.arrays import Floats
 POWERS_ONLY = -1  # in place of a turn
 _FINE = 1e-4  # a tolerance of `optimise_group`
 _COARSE = 1e-2
-_MOST_REMOVALS = 4  # a visit; in a larger group the layers take turns
-_LEAST_PROMISE = 0.3  # of what a newcomer must add, to be tried
+_MOST_REMOVALS = 4  # per visit; in a larger group the layers take turns
+_LEAST_PROMISE = 0.3  # a newcomer is tried if it promises this share of what it must add
 
 
 class Neighbourhood(NamedTuple):

@@ -26,7 +26,7 @@ _WITH_SIC = 1
 KINDS = 2
 
 _SHORTLIST = 2  # newcomers of each kind
-_ANY_COST = 1e6  # over its multiplier: what a user with no layer yet may propose
+_ANY_COST = 1e6  # times its mu: the highest cost that a user with no layer yet may propose
 
 Newcomer: TypeAlias = Any  # one record of _NEWCOMER
 RrhCost: TypeAlias = Any  # one record of _RRH_COST
@@ -68,7 +68,7 @@ class Newcomers(NamedTuple):
 
 
 class _Interference(NamedTuple):
-    """What a user outside the group receives, over the noise. `total` includes the noise."""
+    """What a user outside the group receives, divided by the noise power. `total` includes the noise."""
 
     total: float
     strongest: float

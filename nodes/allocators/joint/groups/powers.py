@@ -17,14 +17,14 @@ from nodes.runtime.compiled import compiled_inline, compiled_phase, compiled_ste
 from nodes.runtime.linear_systems import solve_symmetric
 from protocols.arrays import Floats
 
-AT_THE_CAP = 1 - 1e-3  # a rate over the efficiency cap
+AT_THE_CAP = 1 - 1e-3  # a rate counts as capped from this share of the efficiency cap
 _MAX_STEPS = 10
 _MOST_FALL = 0.8  # of a power in one step, relative to it
 _MOST_RISE = 3.0
-_LEAST_PIVOT = 0.03  # over a layer's own curvature
+_LEAST_PIVOT = 0.03  # times a layer's own curvature
 _OPTIMISM = 3.0  # a group is given up once this many times what a step promises would not reach the threshold
 _FAINT = 0.1  # nats
-_CURVATURE_AT_THE_CAP = 1e3  # over the layer's cost; it holds the SINR where it is
+_CURVATURE_AT_THE_CAP = 1e3  # times the layer's cost; it holds the SINR where it is
 
 _LAYER_TERMS = np.dtype(
     [

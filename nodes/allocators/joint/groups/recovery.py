@@ -9,11 +9,12 @@ from nodes.allocators.joint.common.problem import Problem
 from nodes.allocators.joint.common.rates import sinr_for
 from nodes.allocators.joint.common.shedding import shed_users, shedding_loss
 from nodes.allocators.joint.groups.least_powers import PolicyWorkspace, new_policy_workspace, set_least_powers
+from nodes.allocators.rates import nats_at
 from nodes.runtime.compiled import compiled_phase, compiled_step
 from protocols.arrays import Flags, Floats
 
 _MOST_CUTS = 4
-_NOTABLE_OVERLOAD = 1.03  # an RRH's power over its cap
+_NOTABLE_OVERLOAD = 1.03  # an RRH's power divided by its cap
 
 
 def recover_groups(problem: Problem, groups: Groups, multipliers: Floats) -> tuple[Plan, bool]:
@@ -142,7 +143,7 @@ def _cut(
                 cut = excess_w[rrh] / rrh_power_w[rrh]
             if cut > 0:
                 sinr = max(1 - cut, 1e-12) * sinr_for(member.rate, rules.error)
-                member.rate = math.log1p(sinr / (1 + rules.error * sinr))
+                member.rate = nats_at(sinr, rules.error)
         if not set_least_powers(problem.signal[n], problem.expected[n], group, rules, workspace):
             return False
     return True

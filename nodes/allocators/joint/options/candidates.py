@@ -18,7 +18,7 @@ from protocols.allocation import LAYERS, NOBODY
 from protocols.arrays import Floats, Ints
 
 NO_OPTION = -1
-_MAX_WITH_CARRIED = 100  # options a subcarrier
+_MAX_WITH_CARRIED = 100  # options per subcarrier
 
 
 class Candidates(NamedTuple):
@@ -82,7 +82,7 @@ def renew(problem: Problem, prices: Prices, candidates: Candidates) -> None:
 
 @compiled
 def only_chosen(candidates: Candidates, chosen: Ints) -> tuple[Options, Ints]:
-    """One candidate a subcarrier: option `chosen[subcarrier]`, or an empty one for NO_OPTION."""
+    """One candidate per subcarrier: option `chosen[subcarrier]`, or an empty one for NO_OPTION."""
     options = np.empty((len(chosen), LAYERS), LAYER)
     starts = np.zeros(len(chosen) + 1, np.int64)
     for n in range(len(chosen)):
@@ -97,7 +97,7 @@ def only_chosen(candidates: Candidates, chosen: Ints) -> tuple[Options, Ints]:
 
 @compiled_step
 def fill_groups(options: Options, groups: Groups) -> None:
-    """Write one option a subcarrier into `groups`, without the layers that carry nothing."""
+    """Write one option per subcarrier into `groups`, without the layers that carry nothing."""
     for n in range(len(options)):
         for side in range(LAYERS):
             groups[n, side].user = NOBODY

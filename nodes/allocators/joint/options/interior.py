@@ -17,7 +17,7 @@ def elasticities(layer: Layer, other_w: float, error: float) -> tuple[float, flo
 
         p dr/dp = u        p' dr/dp' = -u v        p^2 d2r/dp2 = -u k
 
-    At a perfect receiver u and k are sinr / (1 + sinr), and v is the interference over the noise and interference.
+    At a perfect receiver u and k are sinr / (1 + sinr), and v is interference / (noise + interference).
     """
     interference_w = layer.leakage * other_w
     noise_w = layer.floor_w + interference_w if other_w > 0 else layer.alone_floor_w

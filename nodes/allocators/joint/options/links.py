@@ -28,7 +28,7 @@ LINK = np.dtype(
 
 
 @compiled_step
-def rank_links(signal: Floats, prices: Prices, rrhs_a_user: int, rules: Rules, links: Links) -> int:
+def rank_links(signal: Floats, prices: Prices, rrhs_per_user: int, rules: Rules, links: Links) -> int:
     """List each user's links to its best RRHs in `links`, highest Lagrangian first, and count them.
 
     A link that is worth no power is left out, unless it is its user's best.
@@ -42,7 +42,7 @@ def rank_links(signal: Floats, prices: Prices, rrhs_a_user: int, rules: Rules, l
             weight = prices.weight[rrh]
             better_rrhs = _count_better_rrhs(signal, prices, user, rrh)
             is_worthless = mu_w * gain <= weight * rules.snr_gap
-            if gain == 0 or better_rrhs >= rrhs_a_user or (better_rrhs > 0 and is_worthless):
+            if gain == 0 or better_rrhs >= rrhs_per_user or (better_rrhs > 0 and is_worthless):
                 continue
             floor_w = rules.snr_gap / gain
             alone_w = water_filling_lagrangian_w(mu_w, weight * floor_w, rules)
@@ -63,11 +63,12 @@ def rank_links(signal: Floats, prices: Prices, rrhs_a_user: int, rules: Rules, l
 
 @compiled_inline
 def _count_better_rrhs(signal: Floats, prices: Prices, user: int, rrh: int) -> int:
-    """How many RRHs give the user a higher gain over weight. Of two equal ones, the first is the better."""
+    """How many RRHs give the user a higher ratio of gain to weight. Of two equal ones, the first is the better."""
     count = 0
     for rival in range(len(prices.weight)):
         lead = signal[user, rival] * prices.weight[rrh] - signal[user, rrh] * prices.weight[rival]
-        count += (lead > 0) | ((lead == 0) & (rival < rrh))
+        if (lead > 0) | ((lead == 0) & (rival < rrh)):
+            count += 1
     return count
 
 

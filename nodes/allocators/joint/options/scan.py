@@ -37,11 +37,11 @@ _LEADING = 1
 _FOLLOWING = 2
 _ROLES = 3
 
-_RRHS_A_USER = 4  # the best of each user's that are tried
-_COARSE_RRHS_A_USER = 2
+_RRHS_PER_USER = 4  # each user's best RRHs are tried, this many
+_COARSE_RRHS_PER_USER = 2
 _COARSE_PARTNERS = 6  # a link then meets this many of the best links, and this many of those just above it
 _MAX_OPTIONS = 400_000  # in all, apart from the reserved ones
-_RESERVED_A_USER = 2  # subcarriers
+_RESERVED_PER_USER = 2  # subcarriers
 
 _RANKED = np.dtype([("user", np.int32), ("role", np.int32), ("lagrangian_w", np.float64)])
 
@@ -79,14 +79,14 @@ def scan(
     """
     subcarriers, users, _ = problem.signal.shape
     rules = problem.rules
-    rrhs_a_user = _COARSE_RRHS_A_USER if coarse else _RRHS_A_USER
-    partners = _COARSE_PARTNERS if coarse else users * _RRHS_A_USER
+    rrhs_per_user = _COARSE_RRHS_PER_USER if coarse else _RRHS_PER_USER
+    partners = _COARSE_PARTNERS if coarse else users * _RRHS_PER_USER
     quota = min(_MAX_OPTIONS // subcarriers, _ROLES * users)
 
-    options = np.empty((subcarriers * quota + _ROLES * users * _RESERVED_A_USER, LAYERS), LAYER)
+    options = np.empty((subcarriers * quota + _ROLES * users * _RESERVED_PER_USER, LAYERS), LAYER)
     starts = np.zeros(subcarriers + 1, np.int64)
     best_w = np.empty(subcarriers)
-    all_links = np.empty(users * rrhs_a_user, LINK)
+    all_links = np.empty(users * rrhs_per_user, LINK)
     proposals = _Proposals(
         np.empty((users, _ROLES, LAYERS), LAYER),
         np.empty((users, _ROLES)),
@@ -99,7 +99,7 @@ def scan(
             starts[n + 1] = starts[n]
             continue
         signal = problem.signal[n]
-        links = all_links[: rank_links(signal, prices, rrhs_a_user, rules, all_links)]
+        links = all_links[: rank_links(signal, prices, rrhs_per_user, rules, all_links)]
         _propose_alone(links, proposals)
         best_w[n] = _propose_pairs(
             signal, problem.expected[n], links, partners, reserved[n], window_w, rules, proposals
@@ -117,7 +117,7 @@ def reserve_strongest(signal: Floats) -> Flags:
     subcarriers, users, rrhs = signal.shape
     reserved = np.zeros((subcarriers, users), np.bool_)
     for user in range(users):
-        for _ in range(_RESERVED_A_USER):
+        for _ in range(_RESERVED_PER_USER):
             strongest_gain = 0.0
             strongest = 0
             n = user * subcarriers // users

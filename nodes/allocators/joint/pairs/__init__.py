@@ -1,1 +1,1 @@
-"""The search with two layers a subcarrier, by the Lagrangian dual. Start at `search`."""
+"""The search with two layers per subcarrier, by the Lagrangian dual. Start at `search`."""

@@ -34,7 +34,7 @@ from protocols.arrays import Floats
 
 _TOLERANCE = 1e-4  # of the power: what the proof may give away
 _MAX_DEPTH = 100
-_MAX_BOXES = 100_000  # a pair; past either limit a box counts at its bound
+_MAX_BOXES = 100_000  # per pair; past either limit a box counts at its bound
 
 _BOX = np.dtype([("low1", np.float64), ("high1", np.float64), ("low2", np.float64), ("high2", np.float64)])
 """A range of rates for each of the two layers."""

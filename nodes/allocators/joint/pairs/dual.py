@@ -91,7 +91,7 @@ def smoothed_dual_w(
             continue
         value_w -= best_w + smoothing_w * math.log(total_odds)
 
-        # Switching between options bends the dual by the covariance of their terms, over the smoothing.
+        # Switching between options bends the dual by the covariance of their terms, divided by the smoothing.
         switching = 1 / smoothing_w if end - start > 1 else 0.0
         count = 0
         for k in range(start, end):

@@ -1,6 +1,7 @@
-"""A calm TTI: the channel has hardly moved and no cap is near, so most subcarriers keep their candidates.
+"""The short search that follows a calm TTI: the channel has hardly moved, and no cap is near.
 
-The next TTI goes on from this one, so nothing need converge here. Rates and powers still come out exact.
+The subcarriers are scanned in turn. The others keep their candidates, at the new gains. The next TTI goes on from this
+one, so the multipliers need not converge here. Rates and powers still come out exact.
 """
 
 import math
@@ -21,7 +22,7 @@ from nodes.allocators.joint.pairs.recovery import recover_primal
 from nodes.allocators.joint.pairs.rounding import NO_SUBCARRIER, improve_choice, leading_options
 from nodes.allocators.joint.pairs.trust_region import (
     LEAST_RADIUS,
-    MOST_IMBALANCE_A_USER,
+    MOST_IMBALANCE_PER_USER,
     NEAR_RADIUS,
     UNLIMITED_RADIUS,
     smoothing_and_window_w,
@@ -31,10 +32,10 @@ from protocols.allocation import LAYERS
 from protocols.arrays import Floats, Ints
 
 _POWER_TOLERANCE = 0.1  # see `Rules`
-_MORE_SMOOTHING = 3.0  # than in a full search at the same radius
+_MORE_SMOOTHING = 3.0  # times that of a full search at the same radius
 _MORE_REACH = 2.0  # likewise
-_ASCENT_TOLERANCE = 3.0  # over the smoothing
-_FINAL_TOLERANCE = 0.1  # over a subcarrier's power
+_ASCENT_TOLERANCE = 3.0  # times the smoothing
+_FINAL_TOLERANCE = 0.1  # times a subcarrier's power
 _NOTABLE_CHANGE = 1.0  # nats: see `recover_primal`
 
 
@@ -88,7 +89,7 @@ def _follow(
 
     # Ascend.
     imbalance, dual_w = ascend(problem, candidates, multipliers, smoothing_w, reach, _ASCENT_TOLERANCE * smoothing_w)
-    if not imbalance <= MOST_IMBALANCE_A_USER * users:
+    if not imbalance <= MOST_IMBALANCE_PER_USER * users:
         return math.inf, math.inf, dual_w, candidates.options, candidates.starts
 
     # Round, and make the choice exact.

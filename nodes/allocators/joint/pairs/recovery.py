@@ -1,4 +1,4 @@
-"""Primal recovery: turn one option a subcarrier into exact rates, and the least powers that carry them.
+"""Primal recovery: turn one option per subcarrier into exact rates, and the least powers that carry them.
 
 Throughout, `chosen` is [subcarrier, ONE or TWO] of LAYER.
 """

@@ -19,7 +19,7 @@ from protocols.allocation import LAYERS, NOBODY
 from protocols.arrays import Floats, Ints
 
 NO_SUBCARRIER = -1
-_STEEPEST = 8.0  # nats a layer; past it the cost of a repair grows only linearly
+_STEEPEST = 8.0  # nats per layer; past it the cost of a repair grows only linearly
 _MAX_SWEEPS = 12
 
 UserTotals: TypeAlias = Any  # one record of _USER_TOTALS

@@ -17,7 +17,7 @@ from nodes.allocators.joint.pairs.recovery import recover_primal
 from nodes.allocators.joint.pairs.rounding import NO_SUBCARRIER, improve_choice, leading_options
 from nodes.allocators.joint.pairs.trust_region import (
     LEAST_RADIUS,
-    MOST_IMBALANCE_A_USER,
+    MOST_IMBALANCE_PER_USER,
     MOST_RADIUS,
     NEAR_RADIUS,
     UNLIMITED_RADIUS,
@@ -27,10 +27,10 @@ from protocols.allocation import LAYERS
 from protocols.arrays import Flags, Floats, Ints
 
 _FEW_SUBCARRIERS = 32  # with fewer, rounding needs a wider choice
-_MAX_APPROACHES = 24
+_MAX_APPROACHES = 24  # rounds: see `_solve_dual`
 _MAX_OVERLOADED_APPROACHES = 6  # under overload the RRHs' weights may never rest
 _MAX_REFINEMENTS = 3
-_TRIALS_AN_ITERATION = 8
+_TRIALS_PER_ITERATION = 8  # of runners-up, for each unit of effort after the first
 _NOTABLE_CHANGE = 1e-2  # nats: see `recover_primal`
 
 
@@ -47,7 +47,7 @@ def search_pairs(
 ) -> tuple[Plan, Bound | None, Candidates]:
     """The best plan and bound, and the last candidates. `multipliers` are about `radius` off, and are improved."""
     candidates, bound = _solve_dual(problem, multipliers, radius, refinements=min(effort, _MAX_REFINEMENTS))
-    plan = _round(problem, candidates, multipliers, trials=_TRIALS_AN_ITERATION * (effort - 1))
+    plan = _round(problem, candidates, multipliers, trials=_TRIALS_PER_ITERATION * (effort - 1))
     return plan, bound, candidates
 
 
@@ -76,7 +76,7 @@ def _solve_dual(
 
         reach = max(radius, LEAST_RADIUS)
         imbalance, _ = ascend(problem, candidates, multipliers, smoothing_w, reach, smoothing_w)
-        is_near_top = imbalance <= MOST_IMBALANCE_A_USER * users
+        is_near_top = imbalance <= MOST_IMBALANCE_PER_USER * users
         if (is_near_top and not coarse) or approaches == 0:
             refinements -= 1
             if refinements == 0:

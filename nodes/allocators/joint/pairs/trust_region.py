@@ -14,12 +14,12 @@ COLD_RADIUS = 1.5
 MOST_RADIUS = 2.0
 UNLIMITED_RADIUS = 30.0
 
-_SMOOTHING = 0.1  # over the radius times a subcarrier's power
-_WINDOW = 0.25  # over the radius times a subcarrier's weighted rate
-_COARSE_WINDOW = 0.4
-_LEAST_WINDOW = 0.025  # over a subcarrier's weighted rate
+_SMOOTHING = 0.1  # times the radius and a subcarrier's power
+_WINDOW = 0.25  # times the radius and a subcarrier's weighted rate
+_COARSE_WINDOW = 0.4  # likewise
+_LEAST_WINDOW = 0.025  # times a subcarrier's weighted rate
 _WINDOW_OVER_SMOOTHING = 6.0
-MOST_IMBALANCE_A_USER = 0.02  # an ascent that leaves more has ended at its radius, and not near the top
+MOST_IMBALANCE_PER_USER = 0.02  # an ascent that leaves more has ended at its radius, and not near the top
 
 
 @compiled_phase
