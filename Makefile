@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 NODE_FOLDERS := tools/schedulers/node tests/emulator/traces/mcap_core
 
-.PHONY: run test test-slow lint benchmark node-packages
+.PHONY: run test test-slow lint docs benchmark node-packages
 
 run: $(VENV)/.installed
 	$(BIN)/nomaran run $(ARGS)
@@ -20,6 +20,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# A broken link or anchor is a warning, and so fails the build.
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 benchmark: $(VENV)/.installed-benchmark
 	$(BIN)/python -m tools.benchmarks $(ARGS)
@@ -39,4 +44,4 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
-	@touch $@ $(VENV)/.installed
+	@touch $@ $(VENV)/.installed $(if $(filter dev,$*),$(VENV)/.installed-docs)

@@ -5,8 +5,11 @@ import re
 import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import emulator
@@ -18,12 +21,13 @@ from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, recorded, requi
 
 README = ROOT / "README.md"
 MANUAL = sorted((ROOT / "docs").rglob("*.md"))
-PAGES = [README, *MANUAL]
+PAGES = [README, ROOT / "NOTICE.md", *MANUAL]
+NOTEBOOKS = sorted((ROOT / "docs" / "notebooks").glob("*.ipynb"))
 SHORTENED = """
 nomaran() {
     case $1 in
         sweep) command nomaran "$@" --ttis 10 --seeds 1 --workers 1 ;;
-        compare) command nomaran "$@" --ttis 10 --workers 1 ;;
+        compare) command nomaran "$@" --ttis 10 --seeds 1 --workers 1 ;;
         paper) command nomaran "$@" --drops 2 --workers 1 ;;
         *) command nomaran "$@" ;;
     esac
@@ -49,9 +53,9 @@ PAGES_WITH_CODE = [page if page.name == "allocators.md" else slow(page) for page
 @pytest.mark.parametrize("page", PAGES_WITH_CODE, ids=name_of)
 def test_the_commands_and_the_code_run(page, tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    (tmp_path / "example").symlink_to(NODE_EXAMPLE)  # as the tutorial has the reader do
+    (tmp_path / "example").symlink_to(NODE_EXAMPLE)  # as the guide to schedulers has the reader do
     has_node = has_node_packages(NODE_EXAMPLE)
-    can_run = [(language, code) for language, code in blocks(page) if has_node or "=node " not in code]
+    can_run = [(language, code) for language, code in blocks(page) if has_node or "node example/" not in code]
     for language, code in can_run:
         command = ["bash", "-euc", SHORTENED + code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True, check=False)
@@ -60,8 +64,35 @@ def test_the_commands_and_the_code_run(page, tmp_path):
         require_node_packages(NODE_EXAMPLE)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
+def test_the_notebooks_run(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
+def test_the_notebooks_are_stored_small(path):
+    assert path.stat().st_size < 150_000
+
+
+@pytest.mark.slow
+def test_a_broken_link_or_anchor_or_an_unlisted_page_fails_the_site(tmp_path):
+    (tmp_path / "index.md").write_text("# Home\n\n## Part\n\n| Page |\n| --- |\n| [Page](page.md) |\n")
+    (tmp_path / "page.md").write_text("# Page\n\n[a](index.md#part) [b](index.md#no-anchor) [c](no-page.md)\n")
+    (tmp_path / "unlisted.md").write_text("# Unlisted\n")
+    sphinx = re.search(r"-m sphinx (.*) --doctree-dir", (ROOT / "Makefile").read_text())[1].split()
+    command = [sys.executable, "-m", "sphinx", *sphinx, "--conf-dir", ROOT / "docs", tmp_path, tmp_path / "site"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode != 0
+    assert done.stderr.count("WARNING") == 3
+    assert [fault for fault in ("no-anchor", "no-page", "unlisted") if fault not in done.stderr] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_links_lead_somewhere(page):
+def test_links_lead_somewhere_in_the_repository(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / file if file else page
         assert target.exists(), file
@@ -70,15 +101,19 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-def test_the_readme_lists_every_page():
-    assert [page for page in MANUAL if f"({name_of(page)})" not in text_of(README)] == []
+def test_the_citation_has_the_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_the_scenario_reference_is_true_to_the_schema():
     assert (
         text_of("reference/scenario-keys.md") == runpy.run_path(str(ROOT / "tools" / "scenario_reference.py"))["page"]()
     )
-    assert all(f"| `{name}` |" in text_of("reference/scenario-keys.md") for name in bundled.NAMES)
+
+
+def test_the_guide_lists_every_bundled_scenario():
+    assert [name for name in bundled.NAMES if f"| `{name}` |" not in text_of("guides/scenarios.md")] == []
 
 
 def test_every_key_column_and_name_is_documented():
@@ -86,9 +121,7 @@ def test_every_key_column_and_name_is_documented():
     results = [result, run("nr", ttis=3, settings={"run.warmup_ttis": 0})]
     inner = [key for each in results for value in each.summary.values() if isinstance(value, dict) for key in value]
     names = [*inner, *(name for each in results for name in (*each.summary, *each.per_tti, *each.per_user))]
-    assert [
-        name for name in names if f"{name.removeprefix('round_trip')}`" not in text_of("reference/results.md")
-    ] == []
+    assert [name for name in names if f"{name}`" not in text_of("reference/results.md")] == []
 
 
 def test_the_python_reference_is_true_to_the_docstrings():
@@ -98,6 +131,10 @@ def test_the_python_reference_is_true_to_the_docstrings():
         for name in (*emulator.__all__, *protocols.__all__)
         if f"### `{name}`" not in text_of("reference/python.md")
     ] == []
+
+
+def test_the_python_reference_explains_every_public_field():
+    assert runpy.run_path(str(ROOT / "tools" / "python_reference.py"))["undocumented_fields"]() == []
 
 
 def test_every_field_of_the_protocol_is_documented():

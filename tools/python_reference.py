@@ -1,7 +1,9 @@
 """Rewrite the reference of docs/reference/python.md from the docstrings: python tools/python_reference.py"""
 
+import dataclasses
 import inspect
 import re
+import textwrap
 from collections.abc import Iterator
 from enum import Enum
 from pathlib import Path
@@ -9,6 +11,7 @@ from typing import Any
 
 import emulator
 import protocols
+from protocols.nr import Blocks, NrLink
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "python.md"
 MARK = "<!-- From here on, tools/python_reference.py writes this page. -->\n"
@@ -23,9 +26,13 @@ TOPICS = {
     "One TTI": ("allocate", "receive", "Reception", "Verdict", "transport_block_bits", "block_error_rate"),
     "Errors": ("InputError", "RunError"),
 }
-# Of these classes, only some members are public.
-MEMBERS = {"Scenario": (), "Result": ("table", "plot", "save")}
+# Users meet these as fields of other classes, and never import them.
+PARTS = {"Cell": {"Cell.nr": NrLink}, "TtiRecord": {"TtiRecord.blocks": Blocks}}
+# Of these classes, only some methods are public. A scenario's fields have their own page.
+MEMBERS = {"Scenario": (), "Result": ("table", "plot", "save"), "TtiRecord.blocks": ()}
 SECTION = re.compile(r"(Args|Attributes|Returns|Raises):\n((?: {4}.*\n?)+)")
+COLUMN_TITLES = {"Args": "Argument", "Attributes": "Field"}
+SIGNATURE_WIDTH = 80
 
 
 def page() -> str:
@@ -34,15 +41,44 @@ def page() -> str:
     for topic, names in TOPICS.items():
         lines += [f"## {topic}\n"]
         for name in names:
-            lines += _entry(name, emulator if name in emulator.__all__ else protocols)
+            for title, thing in _with_parts(name).items():
+                lines += _entry(title, thing)
     return "\n".join(lines)
 
 
-def _entry(name: str, package: Any) -> Iterator[str]:
-    thing = getattr(package, name)
+def undocumented_fields() -> list[str]:
+    """The public fields that their class's docstring leaves out, and so the page does too."""
+    missing = []
+    for name in (*emulator.__all__, *protocols.__all__):
+        for title, thing in _with_parts(name).items():
+            sections = SECTION.finditer(inspect.getdoc(thing) + "\n")
+            documented = [field for section in sections for names, _ in _items(section) for field in names]
+            missing += [f"{title}.{field}" for field in _public_fields(thing) if field not in documented]
+    return missing
+
+
+def _with_parts(name: str) -> dict[str, Any]:
+    return {name: getattr(_package_of(name), name), **PARTS.get(name, {})}
+
+
+def _package_of(name: str) -> Any:
+    return emulator if name in emulator.__all__ else protocols
+
+
+def _public_fields(thing: Any) -> list[str]:
+    if dataclasses.is_dataclass(thing):
+        names = [field.name for field in dataclasses.fields(thing)]
+    else:
+        names = getattr(thing, "_fields", ())  # of a NamedTuple
+    return [name for name in names if not name.startswith("_")]
+
+
+def _entry(name: str, thing: Any) -> Iterator[str]:
     yield f"### `{name}`\n"
     if not inspect.isclass(thing):
-        yield f"`{package.__name__}.{name}{_parameters(thing)}`\n"
+        call = f"{_package_of(name).__name__}.{name}{_parameters(thing)}"
+        wrapped = textwrap.fill(call, SIGNATURE_WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+        yield f"```text\n{wrapped}\n```\n"
     yield f"{_markdown(thing)}\n"
     if inspect.isclass(thing) and issubclass(thing, Enum):
         yield f"One of {', '.join(f'`{member.name}`' for member in thing)}.\n"
@@ -60,13 +96,26 @@ def _parameters(function: Any) -> str:
 
 
 def _markdown(thing: Any) -> str:
-    def as_list(section: re.Match[str]) -> str:
-        items = [" ".join(item.split()).partition(": ") for item in re.split(r"\n {4}(?=\S)", section[2])]
-        if section[1] in ("Returns", "Raises"):
-            return f"*{section[1]}* {' '.join(section[2].split())}\n"
-        return "".join(f"- `{names.replace(', ', '`, `')}`{colon}{text}\n" for names, colon, text in items)
+    return SECTION.sub(_section, inspect.getdoc(thing) + "\n").strip()
 
-    return SECTION.sub(as_list, inspect.getdoc(thing) + "\n").strip()
+
+def _section(section: re.Match[str]) -> str:
+    if section[1] == "Returns":
+        return f"Returns: {' '.join(section[2].split())}\n"
+    if section[1] == "Raises":
+        return "Raises:\n\n" + "".join(f"- `{'`, `'.join(names)}`: {text}\n" for names, text in _items(section))
+    lines = [f"| {COLUMN_TITLES[section[1]]} | Meaning |", "| --- | --- |"]
+    for names, text in _items(section):
+        cell = text.replace("|", "\\|")
+        lines.append(f"| `{'`, `'.join(names)}` | {cell} |")
+    return "\n".join(lines) + "\n"
+
+
+def _items(section: re.Match[str]) -> Iterator[tuple[list[str], str]]:
+    """Each "name, name: text" of a docstring's section."""
+    for item in re.split(r"\n {4}(?=\S)", section[2]):
+        names, _, text = " ".join(item.split()).partition(": ")
+        yield names.split(", "), text
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from scenarios.writer import describe, toml_value
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "scenario-keys.md"
 MARK = "<!-- From here on, tools/scenario_reference.py writes this page. -->\n"
+_LEAST = {"minimum": "{}", "exclusiveMinimum": "above {}"}
+_MOST = {"maximum": "to {}", "exclusiveMaximum": "to below {}"}
 
 
 def page() -> str:
@@ -39,13 +41,17 @@ def _tables(section: type[Section], prefix: str, title: str) -> Iterator[str]:
 def _range(section: type[Section], name: str) -> str:
     schema = section.model_json_schema()["properties"][name]
     number = schema.get("anyOf", [schema])[0]
-    words = {
-        "minimum": "{:g}",
-        "exclusiveMinimum": "above {:g}",
-        "maximum": "to {:g}",
-        "exclusiveMaximum": "to below {:g}",
-    }
-    return " ".join(text.format(number[key]) for key, text in words.items() if key in number)
+    least = next((text.format(_number(number[key])) for key, text in _LEAST.items() if key in number), "")
+    most = next((text.format(_number(number[key])) for key, text in _MOST.items() if key in number), "")
+    if least and not most:
+        return f"{least} or more" if "minimum" in number else least
+    return f"{least} {most}".strip()
+
+
+def _number(value: float) -> str:
+    """As one would type it: 0.001, 5000, 1e-6, 2e7."""
+    mantissa, _, exponent = f"{value:.5g}".partition("e")
+    return f"{float(mantissa):.3g}e{int(exponent)}" if exponent else mantissa
 
 
 if __name__ == "__main__":
