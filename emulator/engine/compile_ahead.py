@@ -59,13 +59,14 @@ def _compile(allocator: str, layers: int) -> None:
     cell = cell_of(world.scenario)
     gains = 1e-10 * np.random.default_rng(0).exponential(size=(cell.users, cell.subcarriers, cell.rrhs))
     request = Request.snapshot(cell, gains, np.full(cell.users, 4e6))
+    request.channel = np.sqrt(gains).astype(np.complex64)
     nothing = np.zeros(cell.users, np.int64)
     allocation = built_in(world.scenario)(request)
     metrics = Metrics(world)
     metrics.add(
         TtiRecord(
             tti=0,
-            amplitudes=np.sqrt(gains).astype(np.complex64),
+            amplitudes=request.channel,
             gains=gains,
             positions_m=np.zeros((cell.users, 2)),
             present=nothing == 0,

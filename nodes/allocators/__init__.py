@@ -5,7 +5,7 @@ Importing this package is cheap. Numba loads when an allocator is made.
 
 from functools import cached_property, partial
 
-from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, OVER_TIME, layer_needs, precodes
+from nodes.allocators.catalogue import ALLOCATORS, CENTRALISED, MU_MIMO, OVER_TIME, layer_needs, precodes
 from nodes.allocators.default_layers import DefaultLayers
 from protocols.allocation import Allocation
 from protocols.request import Request, Scheduler
@@ -15,6 +15,7 @@ from scenarios.schema import AllocatorSettings
 __all__ = [
     "ALLOCATORS",
     "CENTRALISED",
+    "MU_MIMO",
     "OVER_TIME",
     "BuiltIn",
     "layer_needs",
@@ -55,6 +56,8 @@ class BuiltIn:
     def _on_nr(self) -> Scheduler:
         from nodes.allocators.on_nr import AtLeastPower, at_full_power
 
+        if self.__name__ in MU_MIMO:  # they plan PRBs themselves
+            return self._allocator
         if ALLOCATORS[self.__name__].spends_cap:
             return partial(at_full_power, self._allocator)
         return AtLeastPower(self._allocator, asks_once=self.__name__ in OVER_TIME)
@@ -77,17 +80,22 @@ def shannon_allocator(settings: AllocatorSettings) -> Scheduler:
 
         return QueueAware(settings)
 
-    if ALLOCATORS[settings.name].spends_cap:
-        from nodes.allocators.baselines.by_weight import ByWeight
-        from nodes.allocators.baselines.noma import serve_pairs_by_weight
-        from nodes.allocators.baselines.schedulers import m_lwdf, max_rate, proportional_fair, round_robin
+    if settings.name in MU_MIMO:
+        from nodes.allocators.baselines.schedulers import proportional_fair
+        from nodes.allocators.mu_mimo import mu_mimo
 
+        return mu_mimo(proportional_fair, settings)
+
+    if ALLOCATORS[settings.name].spends_cap:
+        from nodes.allocators.baselines import schedulers
+
+        by_weight = partial(schedulers.single_antenna, average_ttis=settings.average_ttis)
         baselines: dict[str, Scheduler] = {
-            "round-robin": round_robin,
-            "max-rate": ByWeight(max_rate, settings.average_ttis),
-            "proportional-fair": ByWeight(proportional_fair, settings.average_ttis),
-            "proportional-fair-noma": ByWeight(proportional_fair, settings.average_ttis, serve_pairs_by_weight),
-            "m-lwdf": ByWeight(m_lwdf, settings.average_ttis),
+            "round-robin": schedulers.round_robin,
+            "max-rate": by_weight(schedulers.max_rate),
+            "proportional-fair": by_weight(schedulers.proportional_fair),
+            "proportional-fair-noma": by_weight(schedulers.proportional_fair, noma=True),
+            "m-lwdf": by_weight(schedulers.m_lwdf),
         }
         return baselines[settings.name]
 

@@ -47,8 +47,15 @@ ALLOCATORS: dict[str, AllocatorInfo] = {
     "proportional-fair": _baseline("PF", "Full power: to the user with the best rate over its mean rate."),
     "proportional-fair-noma": _baseline("PF-NOMA", "As proportional-fair, with two users superposed on an RRH.", 2),
     "m-lwdf": _baseline("M-LWDF", "As proportional-fair, with more weight as a packet nears its deadline."),
+    "mu-mimo": AllocatorInfo(
+        "MU-MIMO", "As proportional-fair, with several users at once, each in a beam.", LayerNeeds(per_antenna=1), True
+    ),
+    "mu-mimo-noma": AllocatorInfo(
+        "MU-MIMO-NOMA", "As mu-mimo, with two users superposed in a beam.", LayerNeeds(per_antenna=2), True
+    ),
 }
 CENTRALISED = ("oma-cas", "noma-cas")  # only the first RRH sends
+MU_MIMO = ("mu-mimo", "mu-mimo-noma")
 OVER_TIME = ("queue-aware",)  # they let bits wait, so they need a delay budget, and one request a TTI
 
 

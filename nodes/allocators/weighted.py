@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from nodes.allocators.baselines.by_weight import ByWeight
+from nodes.allocators.baselines.links import Links
+from nodes.allocators.baselines.schedulers import single_antenna
 from nodes.allocators.default_layers import DefaultLayers, LayerNeeds
 from nodes.allocators.on_nr import at_full_power
 from protocols.allocation import Allocation
@@ -24,11 +26,11 @@ class Weighted:
         self._layers = DefaultLayers(LayerNeeds(per_rrh=1), is_alone)
         self._last_cell: Cell | None = None
         self._last_tti = 0
-        self._by_weight: ByWeight
+        self._by_weight: ByWeight[Links]
 
     def __call__(self, request: Request) -> Allocation:
         if self._begins_a_run(request):
-            self._by_weight = ByWeight(self._checked_weights, request.cell.average_ttis)
+            self._by_weight = single_antenna(self._checked_weights, request.cell.average_ttis)
         self._last_cell = request.cell
         self._last_tti = request.tti
         if request.cell.layers_are_default:

@@ -4,7 +4,22 @@ from pathlib import Path
 
 from scenarios.errors import InputError, shown, suggest
 
-NAMES = ("walk", "drive", "city", "ideal", "paper", "outage", "crowd", "nr", "mixed", "uma", "umi", "office")
+NAMES = (
+    "walk",
+    "drive",
+    "city",
+    "ideal",
+    "paper",
+    "outage",
+    "crowd",
+    "nr",
+    "mixed",
+    "mimo",
+    "cell-free",
+    "uma",
+    "umi",
+    "office",
+)
 DEFAULT = "walk"
 PREFIX = "bundled:"
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nodes.allocators.baselines.demands import limit_to_queues
 from nodes.allocators.baselines.links import Links
 from nodes.runtime.compiled import compiled
 from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
@@ -12,7 +13,7 @@ _FAR = 1  # the far user's position in a pair
 
 
 def allocation_of(links: Links, users: Ints, rates_bps: Floats, near_shares: Floats | None = None) -> Allocation:
-    """No user is sent faster than its queue needs: all its rates are scaled down by one factor.
+    """No user is sent faster than its queue needs.
 
     Args:
         users: [subcarrier, rrh], or with NOMA [subcarrier, rrh, 2]: the near user, who cancels, and then the far one.
@@ -35,12 +36,6 @@ def _lay_out(
 ) -> None:
     layers = Layers(*arrays)
     subcarriers, rrhs, positions = users.shape
-    given_bps = np.zeros(len(wanted_bps))
-    for n in range(subcarriers):
-        for rrh in range(rrhs):
-            for position in range(positions):
-                if users[n, rrh, position] != NOBODY:
-                    given_bps[users[n, rrh, position]] += rates_bps[n, rrh, position]
     for n in range(subcarriers):
         layer = 0
         for rrh in range(rrhs):
@@ -51,10 +46,11 @@ def _lay_out(
                 layers.user[n, layer] = user
                 layers.rrh[n, layer] = rrh
                 layers.power_w[n, layer] = power_w[rrh]
-                layers.rate_bps[n, layer] = rates_bps[n, rrh, position] / max(given_bps[user] / wanted_bps[user], 1)
+                layers.rate_bps[n, layer] = rates_bps[n, rrh, position]
                 if position == _FAR:
                     near_layer = layer - 1
                     layers.cancels[n, near_layer] = 1
                     layers.power_w[n, near_layer] *= near_shares[n, rrh]
                     layers.power_w[n, layer] *= 1 - near_shares[n, rrh]
                 layer += 1
+    limit_to_queues(layers, wanted_bps)

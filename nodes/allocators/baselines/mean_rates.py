@@ -1,13 +1,28 @@
 """Each user's mean sent rate, which proportional fair divides by."""
 
+from typing import Protocol
+
 import numpy as np
 
-from nodes.allocators.baselines.links import Links
 from nodes.runtime.compiled import compiled_phase
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Floats, Ints
 
 _LEAST_BPS = 1e-9
+
+
+class Prospects(Protocol):
+    """What a scheduler has worked out before it knows the weights.
+
+    Attributes:
+        serving_rrh: [user]
+        wanted_bps: [user] The rate that would empty its queue; 0 if it cannot be served.
+        rates_bps: [user, part of the band] If it had that part of its RRH to itself.
+    """
+
+    serving_rrh: Ints
+    wanted_bps: Floats
+    rates_bps: Floats
 
 
 class MeanRates:
@@ -17,11 +32,11 @@ class MeanRates:
         self._average_ttis = average_ttis
         self._mean_bps = np.zeros(0)
 
-    def current_bps(self, links: Links) -> Floats:
+    def current_bps(self, prospects: Prospects) -> Floats:
         """[user] Never 0. A user with no mean yet starts from an even share of its RRH."""
-        if len(self._mean_bps) != links.cell.users:
-            self._mean_bps = np.zeros(links.cell.users)
-        _start_newcomers(links.serving_rrh, links.wanted_bps, links.rates_bps, self._mean_bps)
+        if len(self._mean_bps) != len(prospects.wanted_bps):
+            self._mean_bps = np.zeros(len(prospects.wanted_bps))
+        _start_newcomers(prospects.serving_rrh, prospects.wanted_bps, prospects.rates_bps, self._mean_bps)
         return np.maximum(self._mean_bps, _LEAST_BPS)
 
     def update(self, allocation: Allocation) -> None:

@@ -1,9 +1,4 @@
-"""Scheduling by weight with power-domain NOMA (Benjebbour et al., 2013): two users superposed on one RRH.
-
-The near user, with the higher SINR s_near, gets a share a of the power and cancels the far one's layer. With weights w,
-
-    maximise  w_near log(1 + a s_near) + w_far log((1 + s_far) / (1 + a s_far))
-    so        a = (w_near s_near - w_far s_far) / (s_near s_far (w_far - w_near))
+"""Scheduling by weight with power-domain NOMA: two users superposed on one RRH, with the powers of `best_split`.
 
 One of the two is the user who would be chosen without NOMA, and the other is its best partner.
 """
@@ -15,15 +10,16 @@ import numpy as np
 from nodes.allocators.baselines.choice import best_users, choose_users
 from nodes.allocators.baselines.layout import allocation_of
 from nodes.allocators.baselines.links import Links
+from nodes.allocators.baselines.receiver import BaselineReceiver, best_split
+from nodes.runtime.compiled import compiled_phase
 from protocols.allocation import NOBODY, Allocation, sum_by
-from protocols.arrays import Flags, Floats, Ints
+from protocols.arrays import Fields, Flags, Floats, Ints
 
-_MOST_NEAR_SHARE = 0.5  # a layer is cancelled only if it is the stronger
 _JUST_ABOVE = 1 + 1e-9
 
 
-class _Split(NamedTuple):
-    """The share a, which is 0 where pairing gains nothing, and the two rates that it gives."""
+class _Splits(NamedTuple):
+    """The fields of a `Split`, for many pairs."""
 
     near_share: Floats
     near_bps: Floats
@@ -50,7 +46,7 @@ def _best_partners(links: Links, weights: Floats, metric: Floats, chosen: Ints) 
     joiner_is_near = links.sinr > links.sinr[holder, n]
     near = np.where(joiner_is_near, joiner, holder)
     far = np.where(joiner_is_near, holder, joiner)
-    split = _best_split(links, links.sinr[near, n], links.sinr[far, n], weights[near], weights[far])
+    split = _best_splits(links, links.sinr[near, n], links.sinr[far, n], weights[near], weights[far])
     pair_metric = weights[near] * split.near_bps + weights[far] * split.far_bps
     is_better = (holder != NOBODY) & (holder != joiner) & (pair_metric > metric[holder, n] * _JUST_ABOVE)
     pair_metric = np.where(is_better, pair_metric, -np.inf)
@@ -72,7 +68,7 @@ def _superpose(links: Links, weights: Floats, chosen: Ints, partners: Ints) -> A
     far = np.where(partner_is_near, chosen, partners)
     near_sinr = np.maximum(of_chosen.sinr, of_partner.sinr)
     far_sinr = np.minimum(of_chosen.sinr, of_partner.sinr)
-    split = _best_split(links, near_sinr, far_sinr, weights[near], weights[far])
+    split = _best_splits(links, near_sinr, far_sinr, weights[near], weights[far])
 
     interferer_w = np.where(partner_is_near, of_partner.strongest_interferer_w, of_chosen.strongest_interferer_w)
     is_paired = (partners != NOBODY) & (split.near_share > 0)
@@ -100,21 +96,28 @@ def _far_layer_is_strongest(links: Links, near: Ints, far_share: Floats, interfe
     return is_strongest
 
 
-def _best_split(links: Links, near_sinr: Floats, far_sinr: Floats, near_weight: Floats, far_weight: Floats) -> _Split:
-    """The formula for a, with the SNR gap. The SINRs are those that each user would have alone, at full power."""
-    cell = links.cell
-    numerator = links.snr_gap * (near_weight * near_sinr - far_weight * far_sinr)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        best_share = numerator / (near_sinr * far_sinr * (far_weight - near_weight))
-    has_maximum = (far_weight > near_weight) & (far_sinr > 0)
-    share = np.where(has_maximum, np.clip(best_share, 0, _MOST_NEAR_SHARE), 0.0)
+def _best_splits(links: Links, near_sinr: Floats, far_sinr: Floats, near_weight: Floats, far_weight: Floats) -> _Splits:
+    splits = _Splits(*np.empty((len(_Splits._fields), *near_sinr.shape)))
+    _fill_splits(near_sinr, far_sinr, near_weight, far_weight, links.receiver, tuple(splits))
+    return splits
 
-    residue = (cell.sic_residue + cell.estimation_error) * (1 - share)
-    near_in_pair = share * near_sinr / (1 + residue * near_sinr)
-    far_in_pair = (1 - share) * far_sinr / (1 + share * far_sinr)
-    if cell.nr:  # no block is sent slower than the lowest MCS, so both users must reach that
-        is_usable = np.minimum(near_in_pair, far_in_pair) >= 10 ** (cell.nr.thresholds_db[0] / 10)
-        share = np.where(is_usable, share, 0.0)
-        near_in_pair = np.where(is_usable, near_in_pair, 0.0)
-        far_in_pair = np.where(is_usable, far_in_pair, far_sinr)
-    return _Split(share, links.rate_bps_at(near_in_pair), links.rate_bps_at(far_in_pair))
+
+@compiled_phase
+def _fill_splits(
+    near_sinr: Floats,
+    far_sinr: Floats,
+    near_weight: Floats,
+    far_weight: Floats,
+    receiver_fields: Fields,
+    split_fields: Fields,
+) -> None:
+    receiver = BaselineReceiver(*receiver_fields)
+    splits = _Splits(*split_fields)
+    rows, columns = near_sinr.shape
+    for row in range(rows):
+        for column in range(columns):
+            pair = (row, column)
+            split = best_split(near_sinr[pair], far_sinr[pair], near_weight[pair], far_weight[pair], receiver)
+            splits.near_share[pair] = split.near_share
+            splits.near_bps[pair] = split.near_bps
+            splits.far_bps[pair] = split.far_bps

@@ -4,13 +4,24 @@ On each subcarrier, an RRH serves the user with the highest weight times rate. T
 functions and hand it to `emulator.weighted`.
 """
 
+from functools import partial
+
 import numpy as np
 
+from nodes.allocators.baselines.by_weight import ByWeight, WeightFunction
 from nodes.allocators.baselines.links import Links
-from nodes.allocators.baselines.serving import serve_in_turn
+from nodes.allocators.baselines.noma import serve_pairs_by_weight
+from nodes.allocators.baselines.serving import serve_by_weight, serve_in_turn
 from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.request import Request
+
+
+def single_antenna(weigh: WeightFunction, average_ttis: int, noma: bool = False) -> ByWeight[Links]:
+    """The scheduler of the Shannon link that serves by these weights, from each RRH's first antenna."""
+    if noma:
+        return ByWeight(weigh, average_ttis, partial(Links, one_block_a_user=False), serve_pairs_by_weight)
+    return ByWeight(weigh, average_ttis, Links, serve_by_weight)
 
 
 def round_robin(request: Request) -> Allocation:

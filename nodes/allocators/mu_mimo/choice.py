@@ -1,0 +1,190 @@
+"""Which users share an RBG: the one who raises the weighted rate most is added, for as long as any does.
+
+Each group has its own weighted rate, with the other groups taken to send at full power. A user's rise mostly shrinks as
+others join. So only the user whose last rise is the highest is tried again (lazy greedy; Minoux, 1978).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nodes.allocators.baselines.receiver import usable_rate_bps
+from nodes.allocators.mu_mimo.beams import (
+    Steering,
+    UserBeams,
+    add_beam,
+    copy_into,
+    new_beams,
+    normalise,
+    set_powers,
+    start_afresh,
+)
+from nodes.allocators.mu_mimo.clusters import Clusters, group_of, rrhs_of, share_an_rrh
+from nodes.allocators.mu_mimo.csi import beam_gain, error_gain, load_rbg, middle_of, prbs_of
+from nodes.allocators.mu_mimo.lists import Lists, append, clear, items_of, new_lists
+from nodes.allocators.mu_mimo.task import Task
+from nodes.runtime.compiled import compiled_inline, compiled_step
+from protocols.allocation import NOBODY
+from protocols.arrays import Floats, Ints
+
+_NEVER = -1
+_MUST = np.inf  # the rise of a retransmission
+
+
+class _Plan(NamedTuple):
+    beams: UserBeams
+    gains: Floats  # [user whose beam it is, slot of the listener] with the CSI's error, unless it is the listener's own
+
+
+class Choice(NamedTuple):
+    """The state of the search on one RBG.
+
+    Attributes:
+        chosen: The users of each group so far, in the order of joining.
+        candidates: The users of each group who have data.
+        rrhs: Those of each group.
+        value: [group] The weighted rate of the chosen users.
+        proposed: [group] The candidate who would raise it most, or -1.
+        rise: [user] By how much it would, when it was last tried.
+        tried_beside: [user] How many had been chosen in its group then.
+        plan, trial: Of the chosen users; and of those together with the candidate who is being tried.
+        loads: Scratch for `set_powers`.
+    """
+
+    chosen: Lists
+    candidates: Lists
+    rrhs: Lists
+    value: Floats
+    proposed: Ints
+    rise: Floats
+    tried_beside: Ints
+    plan: _Plan
+    trial: _Plan
+    loads: Floats
+
+
+@compiled_inline
+def new_choice(clusters: Clusters, antennas: int, slots: int) -> Choice:
+    """For groups of up to `slots` users."""
+    users = len(clusters.of_user)
+    groups = len(clusters.group_of_rrh)
+    rrhs = new_lists(groups, groups)
+    for rrh, group in enumerate(clusters.group_of_rrh):
+        if group != NOBODY:
+            append(rrhs, group, rrh)
+    return Choice(
+        new_lists(groups, slots),
+        new_lists(groups, users),
+        rrhs,
+        np.zeros(groups),
+        np.full(groups, NOBODY),
+        np.zeros(users),
+        np.full(users, _NEVER),
+        _Plan(new_beams(clusters, antennas), np.empty((users, slots))),
+        _Plan(new_beams(clusters, antennas), np.empty((users, slots))),
+        np.empty(groups),
+    )
+
+
+@compiled_step
+def choose_users(task: Task, steering: Steering, rbg: int, lacking_bps: Floats, choice: Choice) -> int:
+    """Fill `choice.chosen`, and count its users. Those who are sent a retransmission come first."""
+    _list_candidates(task, steering, rbg, lacking_bps, choice)
+    changed_groups = range(len(choice.proposed))
+    for count in range(task.layers):
+        for group in changed_groups:
+            choice.proposed[group] = _best_candidate(task, steering, rbg, group, choice)
+        user = _user_with_highest_rise(choice.proposed, choice.rise)
+        if user == NOBODY:
+            return count
+        group = group_of(steering.clusters, user)
+        append(choice.chosen, group, user)
+        choice.rise[user] = 0.0
+        choice.value[group] = _join(task, steering, rbg, items_of(choice.chosen, group), choice.plan, choice.loads)
+        changed_groups = range(group, group + 1)
+    return task.layers
+
+
+@compiled_step
+def _list_candidates(task: Task, steering: Steering, rbg: int, lacking_bps: Floats, choice: Choice) -> None:
+    """Begin an RBG. Until a user has been tried, its rise counts as the most that it could get alone."""
+    start_afresh(steering)
+    clear(choice.chosen)
+    clear(choice.candidates)
+    choice.value[:] = 0.0
+    for user in range(len(lacking_bps)):
+        is_resent = task.outlook.is_resent[user, rbg]
+        if is_resent or lacking_bps[user] > 0:
+            group = group_of(steering.clusters, user)
+            append(choice.candidates, group, user)
+            load_rbg(task.csi, user, rbg, items_of(choice.rrhs, group), steering.channel[user])
+            steering.regularisation[user] = task.outlook.regularisation[user, rbg]
+            choice.rise[user] = _MUST if is_resent else task.weights[user] * task.outlook.rates_bps[user, rbg]
+            choice.tried_beside[user] = _NEVER
+
+
+@compiled_step
+def _best_candidate(task: Task, steering: Steering, rbg: int, group: int, choice: Choice) -> int:
+    """The user to join a group next, or -1. New data never brings a group to more users than antennas."""
+    count = choice.chosen.lengths[group]
+    is_full = count >= choice.rrhs.lengths[group] * steering.channel.shape[2]
+    while True:
+        best = _user_with_highest_rise(items_of(choice.candidates, group), choice.rise)
+        if best == NOBODY or choice.rise[best] == _MUST or choice.tried_beside[best] == count:
+            return best
+        if is_full:
+            return NOBODY
+        for user in items_of(choice.chosen, group):
+            copy_into(choice.trial.beams.weights[user], choice.plan.beams.weights[user])
+            copy_into(choice.trial.beams.shares[user], choice.plan.beams.shares[user])
+            copy_into(choice.trial.gains[user], choice.plan.gains[user, :count])
+        choice.chosen.items[group, count] = best
+        users = choice.chosen.items[group, : count + 1]
+        choice.rise[best] = _join(task, steering, rbg, users, choice.trial, choice.loads) - choice.value[group]
+        choice.tried_beside[best] = count
+
+
+@compiled_step
+def _user_with_highest_rise(users: Ints, rise: Floats) -> int:
+    """-1 if none has a rise above 0. An entry of -1 is passed over."""
+    best = NOBODY
+    highest_rise = 0.0
+    for user in users:
+        if user != NOBODY and rise[user] > highest_rise:
+            best = user
+            highest_rise = rise[user]
+    return best
+
+
+@compiled_step
+def _join(task: Task, steering: Steering, rbg: int, users: Ints, plan: _Plan, loads: Floats) -> float:
+    """Add the last of `users` to the plan of the others. Returns the weighted rate of them all."""
+    clusters = steering.clusters
+    csi = task.csi
+    beams = plan.beams
+    newest_slot = len(users) - 1
+    coherence = csi.coherence[middle_of(csi, rbg)]
+    add_beam(steering, users, beams)
+    for owner in users:
+        first_changed_slot = newest_slot
+        if share_an_rrh(clusters, owner, users[newest_slot]):
+            normalise(clusters, owner, beams)
+            first_changed_slot = 0
+        rrhs = rrhs_of(clusters, clusters.of_user[owner])
+        for slot in range(first_changed_slot, len(users)):
+            gain = beam_gain(steering, beams, owner, users[slot], coherence)
+            if users[slot] != owner:
+                gain += error_gain(csi, users[slot], rrhs, beams.shares[owner])
+            plan.gains[owner, slot] = gain
+    set_powers(clusters, users, beams, loads)
+
+    weighted_bps = 0.0
+    for slot, user in enumerate(users):
+        noise_and_interference = task.outlook.background[user, rbg]
+        for owner in users:
+            if owner != user:
+                noise_and_interference += beams.power[owner] * plan.gains[owner, slot]
+        sinr = beams.power[user] * plan.gains[user, slot] / (csi.margins[user] * noise_and_interference)
+        weighted_bps += task.weights[user] * usable_rate_bps(sinr, csi.margins[user], task.receiver)
+    first, stop = prbs_of(csi, rbg)
+    return (stop - first) * weighted_bps
