@@ -165,6 +165,8 @@ def test_layers_that_are_never_used_move_no_figure(seed):
         usable = 1
     elif settings["allocator.name"] == "joint":
         usable = 2 * rrhs
+    elif info.precodes:
+        usable = min(info.needs.layers_in(records[0].request.cell), 8)
     else:
         usable = info.needs.per_rrh * rrhs or 2
     assert max((record.allocation.user >= 0).sum(axis=1).max() for record in records) <= usable

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from emulator import run
+from nodes.air import true_beams
 from nodes.allocators import ALLOCATORS, make_allocator
 from nodes.allocators.power_cap import log_utility
 from nodes.bbu.validation import validated
-from nodes.ue.receiver import decode
+from nodes.ue.receiver import Receiver
 from scenarios.schema import AllocatorSettings
 from tests.nodes.allocators.checks import FULL_POWER, MINIMISERS, allocate, random_gains, random_request, request_for
 
@@ -106,10 +107,13 @@ def test_any_allocator_is_valid_within_its_caps_decodes_and_repeats(name):
         request = random_request(seed, receiver="shannon" if name in FULL_POWER else "paper")
         needed = ALLOCATORS[name].needs.per_rrh * request.cell.rrhs
         cell = replace(request.cell, layers=max(needed, 1) + seed % 4, max_power_w=(0.1,) * request.cell.rrhs)
-        request = replace(request, cell=cell, delay_budget_s=np.full(cell.users, 0.02))
+        channel = np.sqrt(request.gains) * np.exp(2j * np.pi * np.random.default_rng(seed).random(request.gains.shape))
+        channel = channel.astype(np.complex64)
+        request = replace(request, cell=cell, channel=channel, delay_budget_s=np.full(cell.users, 0.02))
         answer, again = (make_allocator(AllocatorSettings(name=name))(request) for _ in range(2))
         np.testing.assert_equal(astuple(answer), astuple(again))
         assert answer.rrh_powers_w(cell.rrhs).max() <= 0.1 * (1 + 1e-9)
         sent = validated(answer, cell)
         if name != "mutsic-uc":
-            assert decode(request.gains, sent, cell).decoded[sent.rate_bps > 0].all()
+            beams = true_beams(cell, channel, request.gains, sent, None)
+            assert Receiver(cell).decode(beams, sent).decoded[sent.rate_bps > 0].all()
