@@ -127,3 +127,11 @@ def test_at_split_6_every_rrh_that_takes_part_is_sent_the_block(tmp_path):
     settings = {"link.model": "nr", "fronthaul.split": 6}
     for record in run_on(rayleigh(4, 1, 52, 3, 2), mrt, tmp_path, settings):
         assert 8e3 * record.tally.payload_bytes == pytest.approx(3 * record.on_air.rate_bps.sum())
+
+
+def test_the_gain_that_lies_off_the_reported_beam_counts_as_the_csis_error(tmp_path):
+    """RRH 0 has one path along a beam. RRH 1 has a second one, orthogonal to it, with a third of the gain."""
+    beams = np.exp(-2j * np.pi * np.array([[0], [8]]) * np.arange(4) / 16)
+    h = np.ones((20, 1, 8, 1, 1)) * np.array([beams[0], np.sqrt(2 / 3) * beams[0] + np.sqrt(1 / 3) * beams[1]])
+    request = run_on(h, "oma-das", tmp_path, {"csi.report": "cqi"})[-1].request
+    assert request.gain_error[0] / GAIN == pytest.approx([0, 1 / 3], abs=0.12)  # CQIs are 2 dB apart

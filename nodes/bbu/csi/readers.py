@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from nodes.bbu.csi.off_beam import OffBeamErrors
 from nodes.bbu.csi.tracker import CsiTracker
 from nodes.fronthaul.reports.amplitudes import AmplitudeCodec
 from nodes.fronthaul.reports.cqi import CqiCodec
@@ -54,6 +55,7 @@ class CqiReader:
         self._codec = codec
         self.report_bytes = codec.report_bytes
         self.tracker = tracker
+        self._off_beam = OffBeamErrors(cell) if cell.antennas > 1 else None
         self._newest = Cqi(
             wideband=np.zeros((cell.users, cell.rrhs), np.uint8),
             subband=np.zeros((cell.users, cell.cqi_subbands, cell.rrhs), np.uint8),
@@ -63,11 +65,15 @@ class CqiReader:
 
     def read(self, tti: int, reports: bytearray, counts: Ints) -> None:
         csi, cqi = self._codec.decode(reports)
+        if self._off_beam:
+            csi = csi._replace(link_errors=self._off_beam.learn(csi, cqi))
         is_kept = self.tracker.store(tti, csi, counts)
         _keep_cqis(csi.users, csi.rrhs, is_kept, tuple(cqi), tuple(self._newest))
 
     def forget(self, user: int) -> None:
         self.tracker.forget(user)
+        if self._off_beam:
+            self._off_beam.forget(user)
         for values in self._newest:
             values[user] = 0
 
