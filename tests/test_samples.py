@@ -50,7 +50,7 @@ def test_a_v1_trace_with_perfect_csi_opens():
 def test_a_v1_study_opens():
     study = load_study(V1 / "study")
     assert study.runs_table()["fingerprint"][2] == STORED["fingerprint"]
-    assert "2 points x 2 seeds" in study_page(study)
+    assert "sweep of 2 points, 2 seeds per point" in study_page(study)
 
 
 def test_a_v1_key_file_opens(tmp_path):

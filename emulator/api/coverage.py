@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.api.destinations import File
 from emulator.report.coverage import FILES, coverage_figure, headline, save_coverage
-from emulator.results.caveats import log_notes
+from emulator.results.notes import log_notes
 from emulator.results.writing import claim
 from emulator.studies.coverage import CoverageData, measure_coverage
 from scenarios.errors import printable
@@ -19,17 +19,19 @@ if TYPE_CHECKING:
 
 
 class Coverage(CoverageData):
-    """What `coverage` measured.
+    """The result of `coverage`.
 
     Attributes:
         scenario: The scenario, with its sites.
-        summary: The object that `--json` prints: `coupling_gain_db`, `sir_db` and `sinr_db` are percentiles 0 to 100.
-        per_user: Arrays of those three, and `best_rrh`, with one value for each dropped user.
-        map: `x_m`, `y_m`, and `best_rrh` and `sinr_db` as [y, x]. It is worked out on first use.
+        summary: The dict that `--json` prints. Its `coupling_gain_db`, `sir_db` and `sinr_db` list the percentiles
+            from 0 to 100.
+        per_user: Arrays with one value per user: `coupling_gain_db`, `sir_db`, `sinr_db` and `best_rrh`.
+        map: A grid over the area: its axes `x_m` and `y_m`, and `best_rrh` and `sinr_db` as [y, x]. It is computed
+            on first use.
     """
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure: maps of the best server and its SINR, and the CDFs."""
+        """A Matplotlib figure: maps of the strongest RRH and its SINR, and the CDFs."""
         return coverage_figure(self)
 
     def __repr__(self) -> str:
@@ -45,15 +47,17 @@ def coverage(
     out: File | None = None,
     overwrite: bool = False,
 ) -> Coverage:
-    """Measure a scenario's coverage with no TTIs run, as `nomaran coverage` does.
+    """Measure coupling gain, SIR and SINR over a scenario's area, as `nomaran coverage` does.
+
+    Every RRH sends at full power. There is no fast fading, and no TTI is run.
 
     Args:
-        users: How many to drop. Every hundred of them meet a world of their own.
+        users: The number of users to place at random. Shadowing and line of sight are drawn anew for every 100 users.
 
     The other arguments are those of `run`.
 
     Raises:
-        InputError: A file or a setting will not do.
+        InputError: A file or a setting is not valid.
     """
     loaded = load_scenario(scenario, with_shortcuts(settings, seed=seed))
     if out is not None:

@@ -26,29 +26,41 @@ def make_env(
     action: Literal["margins", "weights"] = "margins",
     reward: "Callable[[Sequence[TtiRecord]], float] | None" = None,
 ) -> "gymnasium.Env[Any, Any]":
-    """A Gymnasium environment in which the agent sets each user's margin, in place of OLLA, or each user's weight.
+    """A Gymnasium environment for reinforcement learning. One episode is one run of the scenario.
 
-    By default, an action is one number a user, from -1 (-2 dB) to 1 (10 dB). An observation is [user, 5], within -1
-    to 1, and holds only what the BBU knows: the strongest link's gain, the CSI's expected error, the share of bits
-    that failed, the queue, and the margin. The reward is the share of the demand that decoded, less
-    `power_weight` for each dB of mean power above 1 mW. An episode is the scenario's run. Nothing is rendered.
+    An action is one number per user, from -1 to 1. An observation is [user, 5], also from -1 to 1, and holds only
+    what the BBU knows.
 
-    With `action="weights"`, an action a sets the weight 10 ** (2 a), as for `weighted`. The observation holds each
-    user's achievable rate, wait, queue, mean throughput and delay budget. The reward is the full buffers' fair
-    throughput, less the other users' waits and losses. `env.scheduler_of(policy)` turns a function from an observation
-    to an action into a scheduler for `run` and `compare`.
+    With `action="margins"`, the agent does the link adaptation, in place of OLLA.
 
-    `reward` replaces either reward. It is a function from the list of a step's `TtiRecord`s to a number.
+    - The action sets each user's margin: -1 is -2 dB, and 1 is 10 dB.
+    - The observation is the strongest link's gain, the CSI's expected error, the share of bits that failed, the queue
+      length, and the margin.
+    - The reward is the share of the demand that was decoded, minus `power_weight` times the mean power in dBm.
+
+    With `action="weights"`, the agent is the scheduler.
+
+    - An action `a` gives the user the weight `10 ** (2 a)`, as for `weighted`.
+    - The observation is the achievable rate, the head-of-line delay, the queue length, the mean throughput, and the
+      delay budget.
+    - The reward is the mean log-throughput of the full-buffer users, minus terms for the others' delay and loss.
+    - `env.scheduler_of(policy)` turns a function from observation to action into a scheduler for `run` and `compare`.
+
+    Args:
+        scenario, settings: As for `run`.
+        ttis_per_step: The number of TTIs for which one action holds.
+        render_mode: Must be None, as nothing is rendered.
+        reward: Your own reward: a function from the list of a step's `TtiRecord`s to a number.
 
     `gymnasium.make("nomaran/Cell-v0")` takes the same arguments.
 
     Raises:
-        InputError: A setting will not do, or the `gym` extra is not installed.
+        InputError: A setting is not valid, or Gymnasium is not installed.
     """
     try:
         import gymnasium
     except ImportError:
-        raise InputError('make_env needs Gymnasium; install it with pip install ".[gym]"') from None
+        raise InputError("make_env needs Gymnasium; install it with pip install gymnasium") from None
     register()
     keys = load_scenario(scenario, settings).model_dump(exclude_unset=True)  # plain values, for `spec.to_json()`
     weight = float(power_weight) if isinstance(power_weight, Real) else power_weight

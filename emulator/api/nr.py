@@ -65,7 +65,7 @@ def block_error_rate(sinr_db: ArrayLike, table: int, mcs: int, bits: int) -> flo
         bits: The block's size without its CRC, 24 or more, as `transport_block_bits` gives it.
 
     Raises:
-        InputError: An argument is out of its range, or `sinr_db` is not one real number a PRB.
+        InputError: An argument is out of its range, or `sinr_db` is not one real number per PRB.
     """
     scheme = _scheme(table, mcs, tables=len(EESM_BETA))
     bits = _whole("bits", bits, SMALL_BLOCK_BITS[0], _MAX_BITS)

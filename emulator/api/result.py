@@ -17,17 +17,17 @@ if TYPE_CHECKING:
 
 
 class Result(RunData):
-    """What a run measured.
+    """The result of `run` or `replay`.
 
     Attributes:
-        scenario: The resolved scenario; running it again gives the same fingerprint.
-        summary: The object that `--json` prints.
-        per_tti: Arrays with one value a TTI, by column name.
-        per_user: Arrays with one value a user, by column name.
+        scenario: The scenario that was run, with all its settings. Running it again gives the same result.
+        summary: The key figures, such as `summary["mean_power_w"]`. It is the dict that `--json` prints.
+        per_tti: Arrays with one value per TTI, by the column names of `ttis.csv`.
+        per_user: Arrays with one value per user, by the column names of `users.csv`.
     """
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure: power and rate over time, and how they are spread over the users."""
+        """A Matplotlib figure: power and throughput over time, and their CDFs over the users."""
         from emulator.report.run_plots import run_figure
 
         return run_figure(self)
@@ -48,7 +48,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read back what `--out` or `Result.save` wrote.
 
     Raises:
-        InputError: The folder holds no result, a damaged one, or one of a newer format.
+        InputError: The folder has no result, or the result is damaged or has a newer format.
     """
     return as_result(load_run_data(folder))
 
@@ -60,7 +60,7 @@ def as_result(data: RunData) -> Result:
 
 @contextmanager
 def partial_as_result() -> Iterator[None]:
-    """Likewise for what a failed run leaves."""
+    """Make the `partial` of a RunError a `Result`."""
     try:
         yield
     except RunError as error:

@@ -38,25 +38,27 @@ def run(
     overwrite: bool = False,
     on_tti: Callable[[TtiRecord], object] | None = None,
 ) -> Result:
-    """Run a scenario, as `nomaran run` does.
+    """Run a scenario and return its `Result`, as `nomaran run` does.
 
     Args:
-        scenario: A bundled name, a TOML file, or what `load_scenario` returned.
-        allocator: A name from `nomaran list`, "module:function", or a function from `Request` to `Allocation`.
-        ttis, seed, mobility, channel: Short for `run.ttis`, `run.seed`, `mobility.file` and `channel.file`.
+        scenario: The name of a bundled scenario, the path of a TOML file, or a `Scenario`.
+        allocator: The scheduler: a name from `nomaran list`, "file.py:function", "module:function", or a function
+            from `Request` to `Allocation`.
+        ttis, seed, mobility, channel: Short for the keys `run.ttis`, `run.seed`, `mobility.file` and `channel.file`.
         settings: New values by dotted key, such as `{"users.count": 20}`.
-        scheduler: The endpoint of an external scheduler.
-        scheduler_command: A command that starts one.
-        keys, insecure: The `emulator.key` for an endpoint beyond this machine, or allow an unencrypted link.
-        record: A file to write the trace to.
-        lean: Leave the channel out of the trace; the scenario and the seed give it again.
+        scheduler: The endpoint of a running external scheduler, such as "tcp://127.0.0.1:5555".
+        scheduler_command: A command that starts an external scheduler for this run.
+        keys: The file `emulator.key` that `nomaran keys` writes, for a scheduler on another machine.
+        insecure: Allow an unencrypted link to a scheduler on another machine.
+        record: A file in which to record every TTI, as a trace.
+        lean: Leave the channel out of the trace. It is computed again from the scenario and the seed.
         out: A folder to write the result to.
         overwrite: Allow existing files to be replaced.
-        on_tti: Called with each measured TTI's record, which holds all that the result only sums up.
+        on_tti: A function that is called with the `TtiRecord` of each measured TTI.
 
     Raises:
-        InputError: A file or a setting will not do.
-        RunError: The run started and failed.
+        InputError: A file or a setting is not valid.
+        RunError: The run started, and then failed.
     """
     choice = SchedulerChoice(allocator, scheduler, scheduler_command, keys, insecure)
     changes = with_shortcuts(
@@ -84,20 +86,21 @@ def replay(
     out: File | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Replay a trace, as `nomaran replay` does.
+    """Replay a trace and return its `Result`, as `nomaran replay` does.
 
-    The recorded allocations go through the receiver again. Given an allocator, a scheduler or settings, the
-    cell runs anew on the recorded channels and traffic, and `summary["recorded"]` holds the recorded result.
+    By default, the recorded allocations are decoded again. With an allocator, a scheduler or settings, the run is
+    repeated on the recorded channels and traffic. `summary["recorded"]` then holds the recorded run's summary.
 
     Args:
-        verify: Raise unless the trace is whole and every outcome is confirmed.
-        start, stop: The first TTI, and the one after the last.
+        trace: The file that `record` wrote.
+        verify: Raise RunError unless the trace is complete and every TTI decodes as recorded.
+        start, stop: Replay only the TTIs with `start <= tti < stop`.
 
     The other arguments are those of `run`.
 
     Raises:
-        InputError: The file is no trace, or a setting is one that the trace has fixed.
-        RunError: Verification or the new run failed.
+        InputError: The file is not a trace, or a setting would change the recorded channels or traffic.
+        RunError: The verification or the new run failed.
     """
     from emulator.traces.replaying import Replay
 

@@ -36,22 +36,24 @@ def allocate(
     layers: int | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Allocation:
-    """Meet each user's rate with little power, knowing the channel exactly.
+    """Run a built-in allocator on one TTI, with a channel that you give and that it knows exactly.
 
     Args:
         gains: [user, subcarrier, rrh] Linear power gains, or complex amplitudes. An allocator that precodes needs
-            amplitudes, which may have a last axis of antennas.
-        rates_bps: One number, or one a user.
-        allocator: A built-in allocator's name.
-        receiver: The model that `joint` plans for, "shannon" or "paper".
-        layers: The most users on a subcarrier. Unset: 2, or what a baseline or a precoder needs.
-        settings: Scenario keys under `allocator.` and `receiver.`, and `cell.max_power_w`.
+            amplitudes, which may have a fourth axis for the antennas of each RRH.
+        rates_bps: The users' demands: one number, or one per user.
+        allocator: The name of a built-in allocator.
+        bandwidth_hz: The width of all subcarriers together.
+        noise_psd_w_hz: The noise power spectral density.
+        receiver: The receiver model that `joint` plans for, "shannon" or "paper".
+        layers: The most users on one subcarrier. By default 2, or as many as the allocator needs.
+        settings: Scenario keys that start with `allocator.` or `receiver.`, and `cell.max_power_w`.
 
     Returns:
-        The allocation. Demand that cannot be met is missing from its `user_rates_bps`.
+        The `Allocation`. If a demand cannot be met, its `user_rates_bps` is less than that demand.
 
     Raises:
-        InputError: An argument will not do.
+        InputError: An argument is not valid.
     """
     gains, channel = _channel(gains)
     scenario = _scenario(
@@ -74,19 +76,20 @@ def allocate(
 
 
 def make_allocator(name: str = "srrh-lpo", settings: Mapping[str, Any] | None = None) -> Scheduler:
-    """A built-in allocator as a function from `Request` to `Allocation`, for a scheduler to build on.
+    """A built-in allocator as a function from `Request` to `Allocation`, which your own scheduler can call.
 
-    Make one for each run, as `joint` starts from its last answer. `settings` takes the `allocator.` keys.
+    Make a new one for each run, since some allocators keep state between TTIs. `settings` takes the scenario keys
+    that start with `allocator.`.
 
     Raises:
-        InputError: The name or a setting will not do.
+        InputError: The name or a setting is not valid.
     """
     allow_only(settings or {}, ("allocator.",), "has no effect on an allocator")
     return _Interruptible(load_scenario(Scenario(), {"allocator.name": name, **(settings or {})}).allocator)
 
 
 class _Interruptible(Validated):
-    """The user may call it outside any run."""
+    """An allocator that holds back Ctrl-C itself, since the user may call it outside any run."""
 
     def __call__(self, request: Request) -> Allocation:
         with deferred_interrupts():
@@ -103,12 +106,13 @@ def receive(
     *,
     settings: Mapping[str, Any] | None = None,
 ) -> Reception:
-    """What the users decode of an allocation over the true `gains`. The other arguments are as `allocate`'s.
+    """Decode an allocation over the true channel `gains`, and return the `Reception`.
 
-    For an allocation with a precoder, `gains` must be the complex amplitudes, [user, subcarrier, rrh, antenna].
+    The other arguments are those of `allocate`. If the allocation has a precoder, `gains` must be the complex
+    amplitudes, [user, subcarrier, rrh, antenna].
 
     Raises:
-        InputError: An argument will not do, or the allocation does not fit the gains.
+        InputError: An argument is not valid, or the allocation does not fit the shape of `gains`.
     """
     gains, channel = _channel(gains)
     shape: tuple[int, ...] = getattr(getattr(allocation, "user", None), "shape", ())

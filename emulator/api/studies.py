@@ -39,24 +39,26 @@ def compare(
     overwrite: bool = False,
     keep_old_runs: bool = False,
 ) -> Study:
-    """Run several schedulers on the very same channels and traffic, as `nomaran compare` does.
+    """Run several schedulers on the same channels and traffic, and return a `Study`, as `nomaran compare` does.
 
     Args:
         scenario: As for `run`, or the file of a recorded trace.
-        allocators: Names from `nomaran list`, "module:function", functions or classes: a list, or a dict by label.
-            Ratios are to the first. Each run gets its own copy of a function, with its variables as they are now.
-        scheduler_commands: Further contestants, each "COMMAND", "NAME=COMMAND" or a list of words.
-        seeds: How many, counted up from `seed`.
-        measures: The summary keys to table and plot.
-        workers, cluster: Local processes (by default one a core), or the address of a Dask scheduler.
-        out: A folder for the tables, plots and page. Each finished run is kept there, and the same call resumes.
-        overwrite: Start afresh instead of resuming.
-        keep_old_runs: Resume even from runs of another nomaran, or of a scheduler that has been edited since.
+        allocators: The schedulers, as a list or as a dict by label. Each is a name from `nomaran list`,
+            "module:function", a function or a class. The first is the baseline of the ratios. Each run gets its own
+            copy of a function, with its variables as they are at this call.
+        scheduler_commands: External schedulers to compare too, each as "COMMAND", "NAME=COMMAND" or a list of words.
+        seeds: The number of seeds, counted up from `seed`.
+        measures: The summary keys to show in the table and the plot.
+        workers: The number of local processes. By default, one per CPU core.
+        cluster: The address of a Dask scheduler to run on instead.
+        out: A folder for the tables, plots and report. Each finished run is stored there, so the same call resumes.
+        overwrite: Run everything again, instead of resuming.
+        keep_old_runs: Reuse stored runs even if nomaran or your scheduler has changed since.
 
-    The other arguments are those of `run`. A run that fails gives a warning, and is in the study's `failures`.
+    The other arguments are those of `run`. A run that fails gives a warning, and is listed in `Study.failures`.
 
     Raises:
-        InputError: A file, a name or a setting will not do.
+        InputError: A file, a name or a setting is not valid.
         RunError: Every run failed, or the cluster did.
     """
     changes = with_shortcuts(settings, ttis=ttis, seed=seed, mobility=mobility, channel=channel)
@@ -85,13 +87,13 @@ def sweep(
     overwrite: bool = False,
     keep_old_runs: bool = False,
 ) -> Study:
-    """Run a grid of settings, times seeds, as `nomaran sweep` does.
+    """Run every combination of some settings with several seeds, and return a `Study`, as `nomaran sweep` does.
 
     Args:
-        vary: Lists of values by dotted key, such as `{"users.count": [10, 20]}`. "allocator.name" takes whatever
-            `compare`'s `allocators` does.
+        vary: Lists of values by dotted key, such as `{"users.count": [10, 20]}`. The key "allocator.name" takes the
+            same values as `allocators` of `compare`.
         allocator: The scheduler of every run, if that is not varied.
-        seeds: By default 5, or a trace's one.
+        seeds: The number of seeds per combination. By default 5, or 1 for a trace.
 
     The other arguments, and the errors, are those of `compare`.
     """

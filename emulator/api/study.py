@@ -18,20 +18,24 @@ if TYPE_CHECKING:
 
 
 class Study(StudyData):
-    """What a comparison or a sweep measured. Printed, or left last in a notebook's cell, it shows its table.
+    """The result of `compare` or `sweep`. Print it, or leave it last in a notebook's cell, to see its table.
+
+    A *point* is one combination of the varied settings, or one scheduler of a comparison.
 
     Attributes:
         kind: "compare" or "sweep".
         scenario: The scenario's name.
-        grid: The values of each varied key. Contestants are those of "allocator.name".
-        runs: A dict a run, with `values` by key, `seed`, and either `summary` or `error`.
-        means: A dict a point of the grid, with the means and paired ratios, and their `_low` and `_high`.
+        grid: The values of each varied key. The compared schedulers are the values of "allocator.name".
+        runs: One dict per run, with its varied `values`, its `seed`, and either its `summary` or an `error`.
+        means: One dict per point, with the means over the seeds and the ratios to the baseline. The keys that end in
+            `_low` and `_high` give 95 % confidence intervals.
         measures: The summary keys that were chosen for the table and the plot, if any.
-        notes, failures: What to know about the runs, and each failed one, in words.
+        notes: What you should know to read the results.
+        failures: A description of each run that failed.
     """
 
     def table(self, by: Literal["means", "runs", "users", "distributions"] = "means") -> "pyarrow.Table":
-        """The table that `--out` writes under that name, as an Arrow table; its `to_pandas()` gives a data frame."""
+        """One of the tables that `--out` writes, as an Arrow table. Its `to_pandas()` gives a data frame."""
         tables = stored.arrow_tables(self)
         if by not in tables:
             raise InputError(f"by is {shown(by)}; {suggest(str(by), tables)}")
@@ -44,7 +48,7 @@ class Study(StudyData):
         return replace(self, measures=keys)
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure of the measures and the paired ratio, with their intervals."""
+        """A Matplotlib figure of the measures and the ratio to the baseline, with confidence intervals."""
         from emulator.report.study_plots import study_figure
 
         return study_figure(self)
@@ -54,11 +58,13 @@ class Study(StudyData):
         from emulator.report.study_plots import cdf_figure, has_cdfs
 
         if not has_cdfs(self):
-            raise InputError("this study kept no distributions, as nomaran 0.1 did not; run it again with --overwrite")
+            raise InputError(
+                "this study is from nomaran 0.1, which kept no distributions; run it again with --overwrite"
+            )
         return cdf_figure(self)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the tables, plots and page of `--out`, which `load_study` reads back. To resume, give `out` instead."""
+        """Write the files of `--out`, which `load_study` reads back. A study cannot be resumed from them."""
         from emulator.report.study_folder import save_study_report
 
         claim((Path(folder) / name for name in FILES), overwrite)
@@ -80,7 +86,7 @@ def load_study(folder: str | os.PathLike[str]) -> Study:
     """Read back what `--out` of `compare` or `sweep`, or `Study.save`, wrote.
 
     Raises:
-        InputError: The folder holds no study, a damaged one, or one of a newer format.
+        InputError: The folder has no study, or the study is damaged or has a newer format.
     """
     return as_study(stored.load_study(Path(folder)))
 

@@ -43,9 +43,12 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Emulate a distributed-antenna NOMA cell, TTI by TTI.
+    """Emulate the downlink of a cell with distributed antennas and non-orthogonal multiple access (NOMA).
 
-    Start with `nomaran run`. Exit status: 0 done, 2 bad input, 1 a failed run.
+    A baseband unit schedules users on remote radio heads (RRHs), once per transmission time interval (TTI).
+    Start with `nomaran run`, and see `nomaran COMMAND --help` for a command's options.
+
+    Exit status: 0 on success, 2 for bad input, 1 if a run failed.
     """
 
 

@@ -10,7 +10,7 @@ from scenarios import bundled
 
 
 def show_list(as_json: options.AsJson = False) -> None:
-    """List the bundled scenarios and the allocators."""
+    """List the bundled scenarios and the built-in allocators."""
     from emulator.cli.console import print_json
     from emulator.engine.scheduling.plugins import installed_plugins
     from emulator.report.terminal import print_table
@@ -25,16 +25,17 @@ def show_list(as_json: options.AsJson = False) -> None:
     if as_json:
         print_json(catalogue)
         return
-    for title, entries in catalogue.items():
-        print_table(title.capitalize(), entries.items())
+    print_table("Scenarios (nomaran run NAME)", catalogue["scenarios"].items())
+    print_table("Allocators (--allocator NAME)", catalogue["allocators"].items())
+    print('"The paper" is Farah et al., arXiv 1810.08078. The manual\'s glossary explains the abbreviations.')
 
 
 def init(
-    file: Annotated[Path, Argument(metavar="[FILE]", help="The scenario to write.")] = Path("scenario.toml"),
+    file: Annotated[Path, Argument(metavar="FILE", help="The scenario to write.")] = Path("scenario.toml"),
     start: Annotated[str, Option("--from", metavar="SCENARIO", help="The scenario to start from.")] = bundled.DEFAULT,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write a scenario to edit, with every key explained."""
+    """Write a scenario file to edit, with every key explained."""
     from emulator.results.writing import claim, write_text
     from scenarios.errors import printable
     from scenarios.loader import load_scenario

@@ -9,7 +9,14 @@ from emulator.cli import options
 
 def coverage(
     scenario: options.ScenarioName = "uma",
-    users: Annotated[int, Option("--users", metavar="N", help="Users to drop, a hundred to a world.")] = 50_000,
+    users: Annotated[
+        int,
+        Option(
+            "--users",
+            metavar="N",
+            help="Number of users to place at random. Shadowing and line of sight are drawn anew for every 100.",
+        ),
+    ] = 50_000,
     seed: options.Seed = None,
     settings: options.Settings = None,
     out: options.Out = None,
@@ -17,9 +24,9 @@ def coverage(
     as_json: options.AsJson = False,
     log_json: options.LogJson = False,
 ) -> None:
-    """Map the best server and its SINR, with no TTIs run.
+    """Measure coupling gain, SIR and SINR over a scenario's area.
 
-    Prints percentiles of coupling gain, SIR and SINR. --out also writes the maps and the CDFs.
+    Prints their percentiles, with every RRH at full power. --out also writes maps and CDFs.
     """
     from emulator.api import coverage as api
     from emulator.cli.console import print_json, start_logging

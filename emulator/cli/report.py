@@ -13,7 +13,7 @@ def report(
     out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path("report.html"),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write one HTML page that works offline."""
+    """Write an HTML report, as one file that works offline."""
     from emulator.cli.console import progress_bar, start_logging
     from emulator.report.sources import page_of
     from emulator.results.writing import claim, write_text

@@ -21,8 +21,12 @@ def run(
     scheduler_command: options.SchedulerCommand = None,
     keys: options.Keys = None,
     insecure: options.Insecure = False,
-    record: Annotated[Path | None, Option("--record", metavar="FILE", help="Write a trace to this file.")] = None,
-    lean: Annotated[bool, Option("--lean", help="Leave the generated channel out of the trace.")] = False,
+    record: Annotated[
+        Path | None, Option("--record", metavar="FILE", help="Record every TTI in this trace file, such as run.mcap.")
+    ] = None,
+    lean: Annotated[
+        bool, Option("--lean", help="Make the trace smaller: leave out the channel, which the seed gives again.")
+    ] = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.AsJson = False,
@@ -49,10 +53,14 @@ def run(
 
     from emulator.api.destinations import claim_outputs
     from emulator.engine.run_loop import run_world
+    from emulator.results.notes import log_closing_notes, result_first
     from emulator.world.build import build_world
 
     world = build_world(loaded)
     to = claim_outputs(world.scenario, scenario, out, record, overwrite, lean)
-    with progress_bar(world.measured_ttis) as advance:
-        result = run_world(world, choice, to, [advance])
-    (print_json if as_json else print_summary)(result.summary)
+    with result_first():
+        with progress_bar(world.measured_ttis) as advance:
+            result = run_world(world, choice, to, [advance])
+        (print_json if as_json else print_summary)(result.summary)
+        if out:
+            log_closing_notes([f"Wrote the tables and report.html to {out}."])

@@ -20,7 +20,7 @@ def scheduler(
     log_json: options.LogJson = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Serve an allocator as an external scheduler, run after run."""
+    """Run an allocator as an external scheduler, until Ctrl-C."""
     from emulator.cli.console import start_logging
     from emulator.engine.scheduling.choice import SchedulerChoice
     from emulator.engine.scheduling.serving import BuiltInMaker
@@ -41,8 +41,8 @@ def scheduler(
         raise InputError(str(error)) from None
 
 
-def keys(folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write them.")] = Path("keys")) -> None:
-    """Make CURVE keys for a scheduler on another machine."""
+def keys(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write them.")] = Path("keys")) -> None:
+    """Make encryption keys for a scheduler on another machine."""
     from emulator.results.writing import claim
     from protocols.scheduler.endpoints import KEY_FILES, write_keys
     from scenarios.errors import printable

@@ -17,21 +17,32 @@ if TYPE_CHECKING:
     from emulator.studies.workers import Workers
 
 Source = Annotated[
-    str, Argument(metavar="[SCENARIO]", help="A TOML file, a name from `nomaran list`, or a recorded trace.")
+    str, Argument(metavar="SCENARIO", help="A scenario file, a name from `nomaran list`, or a recorded trace.")
 ]
 Commands = Annotated[
     list[str] | None,
-    Option("--scheduler-command", metavar="[NAME=]COMMAND", help="A scheduler to start for each run; may be repeated."),
+    Option(
+        "--scheduler-command",
+        metavar="[NAME=]COMMAND",
+        help="An external scheduler to start for each run. May be repeated.",
+    ),
 ]
 Measures = Annotated[
-    list[str] | None, Option("--measures", metavar="KEY,...", help="The summary keys to table and plot.")
+    list[str] | None,
+    Option(
+        "--measures",
+        metavar="KEY,...",
+        help="The summary keys to show in the table and the plot, such as mean_power_w,delay_p95_s.",
+    ),
 ]
-WorkerCount = Annotated[int | None, Option("--workers", metavar="N", help="Local processes; by default one a core.")]
-Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
+WorkerCount = Annotated[
+    int | None, Option("--workers", metavar="N", help="Number of local processes. By default, one per CPU core.")
+]
+Cluster = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 OutFolder = Annotated[Path, Option("--out", metavar="DIR", help="Write the results to this folder.")]
-Afresh = Annotated[bool, Option("--overwrite", help="Start afresh instead of resuming.")]
+Afresh = Annotated[bool, Option("--overwrite", help="Run everything again, instead of resuming.")]
 KeepOldRuns = Annotated[
-    bool, Option("--keep-old-runs", help="Resume even from runs of another nomaran, or of a scheduler since edited.")
+    bool, Option("--keep-old-runs", help="Reuse stored runs even if nomaran or your scheduler has changed since.")
 ]
 
 
@@ -43,11 +54,12 @@ def compare(
             "--allocators",
             "--allocator",
             metavar="NAME,...",
-            help="Names, module:function, or all. Ratios are to the first. By default, the main built-in ones.",
+            help="Names from `nomaran list`, file.py:function, module:function, or all. The first is the baseline. "
+            "By default, the main built-in ones.",
         ),
     ] = None,
     commands: Commands = None,
-    seeds: Annotated[int, Option("--seeds", metavar="N", help="Seeds, counted up from --seed.")] = 1,
+    seeds: Annotated[int, Option("--seeds", metavar="N", help="Number of seeds, counted up from --seed.")] = 1,
     ttis: options.Ttis = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
@@ -57,7 +69,8 @@ def compare(
     workers: WorkerCount = None,
     cluster: Cluster = None,
     out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="Write tables, plots and a page here, or resume from here.")
+        Path | None,
+        Option("--out", metavar="DIR", help="Write tables, plots and a report to this folder, or resume from it."),
     ] = None,
     overwrite: Afresh = False,
     keep_old_runs: KeepOldRuns = False,
@@ -65,7 +78,7 @@ def compare(
     log_json: options.LogJson = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Run several schedulers on the very same channels, seed by seed."""
+    """Compare schedulers on the same channels and traffic."""
     from emulator.cli.console import start_logging
     from emulator.studies.plan import plan_comparison
     from emulator.studies.running import Folder
@@ -83,10 +96,16 @@ def compare(
 def sweep(
     scenario: Source = bundled.DEFAULT,
     vary: Annotated[
-        list[str] | None, Option("--vary", metavar="KEY=VALUE,...", help="An axis of the grid; may be repeated.")
+        list[str] | None,
+        Option(
+            "--vary",
+            metavar="KEY=VALUE,...",
+            help="A key and its values, such as users.count=10,20. If repeated, every combination is run.",
+        ),
     ] = None,
     seeds: Annotated[
-        int | None, Option("--seeds", metavar="N", help="Seeds a point, counted up from --seed; by default 5.")
+        int | None,
+        Option("--seeds", metavar="N", help="Number of seeds per point, counted up from --seed. By default 5."),
     ] = None,
     allocator: options.Allocator = None,
     commands: Commands = None,
@@ -105,7 +124,10 @@ def sweep(
     log_json: options.LogJson = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Run a grid of settings, times seeds. Give the command again to resume."""
+    """Run every combination of some settings, with several seeds.
+
+    To resume an interrupted sweep, give the same command again.
+    """
     from emulator.cli.console import start_logging
     from emulator.studies.grid import parse_grid
     from emulator.studies.plan import plan_sweep
@@ -121,7 +143,7 @@ def sweep(
 
 
 def paper(
-    drops: Annotated[int, Option("--drops", metavar="N", help="Drops a point.")] = 1000,
+    drops: Annotated[int, Option("--drops", metavar="N", help="Number of random drops per point of a figure.")] = 1000,
     seed: options.Seed = None,
     settings: options.Settings = None,
     workers: WorkerCount = None,
@@ -132,7 +154,10 @@ def paper(
     log_json: options.LogJson = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Compute the paper's figures, and set its numbers beside ours."""
+    """Reproduce the figures of the paper behind the allocators.
+
+    The paper is Farah et al., arXiv 1810.08078. This prints each number that it quotes beside nomaran's.
+    """
     from emulator.cli.console import print_json, progress_bar, start_logging
     from emulator.report.paper import FILES, write_paper
     from emulator.report.terminal import print_table
@@ -152,7 +177,7 @@ def paper(
     if as_json:
         print_json({"drops": drops, "quotes": [quote._asdict() for quote in quotes]})
     else:
-        print_table(f"The paper's figures and ours, from {drops:,} drops a point", map(quote_row, quotes), QUOTE_HEADER)
+        print_table(f"Farah et al. and nomaran, with {drops:,} drops per point", map(quote_row, quotes), QUOTE_HEADER)
     log().info(f"Wrote the figures and tables to {out}.")
 
 
@@ -162,23 +187,25 @@ def _run_and_print(
     from emulator.cli.console import print_json, progress_bar
     from emulator.report.study_wording import study_caption, study_table, study_title
     from emulator.report.terminal import print_table
+    from emulator.results.notes import result_first
     from emulator.studies.measures import parse_measures
     from emulator.studies.running import run_study
     from protocols.log import log
     from scenarios.errors import printable
 
-    with progress_bar(len(plan.runs), "runs") as advance:
-        study = run_study(plan, workers, folder, parse_measures(measures), log().warning, advance)
-    if folder:
-        from emulator.report.study_folder import save_study_report
+    with result_first():
+        with progress_bar(len(plan.runs), "runs") as advance:
+            study = run_study(plan, workers, folder, parse_measures(measures), log().warning, advance)
+        if folder:
+            from emulator.report.study_folder import save_study_report
 
-        save_study_report(study, folder.path)
-    if as_json:
-        print_json(study.as_json())
-    else:
-        header, rows = study_table(study)
-        print_table(study_title(study), rows, header)
-        print(printable(study_caption(study)))
+            save_study_report(study, folder.path)
+        if as_json:
+            print_json(study.as_json())
+        else:
+            header, rows = study_table(study)
+            print_table(study_title(study), rows, header)
+            print(printable(study_caption(study)))
     log().info(
         f"Wrote the tables, plots, CDFs and report.html to {folder.path}."
         if folder

@@ -9,13 +9,15 @@ from emulator.cli import options
 from emulator.engine.errors import RunError
 
 TraceFile = Annotated[Path, Argument(metavar="TRACE", help="A file that `nomaran run --record` wrote.")]
-Start = Annotated[int | None, Option("--start", metavar="TTI", help="The first TTI.")]
-Stop = Annotated[int | None, Option("--stop", metavar="TTI", help="The TTI after the last.")]
+Start = Annotated[int | None, Option("--start", metavar="TTI", help="Start at this TTI.")]
+Stop = Annotated[int | None, Option("--stop", metavar="TTI", help="Stop before this TTI.")]
 
 
 def replay(
     trace: TraceFile,
-    verify: Annotated[bool, Option("--verify", help="Fail unless the trace is whole and decodes as recorded.")] = False,
+    verify: Annotated[
+        bool, Option("--verify", help="Fail unless the trace is complete and decodes as recorded.")
+    ] = False,
     start: Start = None,
     stop: Stop = None,
     allocator: options.Allocator = None,
@@ -30,11 +32,16 @@ def replay(
     log_json: options.LogJson = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Replay a trace, or ask "what if" on its channels and traffic."""
+    """Replay a recorded trace.
+
+    With --allocator, --scheduler or --set, the run is repeated on the recorded channels and traffic, and compared
+    with the recorded one.
+    """
     from emulator.api.destinations import claim_outputs
     from emulator.cli.console import print_json, progress_bar, start_logging
     from emulator.engine.scheduling.choice import SchedulerChoice
     from emulator.report.terminal import print_summary
+    from emulator.results.notes import result_first
     from emulator.traces.replaying import Replay
     from scenarios.loader import parse_settings
 
@@ -42,20 +49,22 @@ def replay(
     choice = SchedulerChoice(allocator, scheduler, scheduler_command, keys, insecure)
     replaying = Replay(trace, start, stop)
     to = claim_outputs(replaying.scenario, trace, out, None, overwrite)
-    try:
-        with progress_bar(replaying.measured_ttis) as advance:
-            result = replaying.run(choice, parse_settings(settings or ()), verify, to, [advance])
-    except RunError as error:
-        if as_json and verify and error.partial:
-            print_json(error.partial.summary)
-        raise
-    (print_json if as_json else print_summary)(result.summary)
+    with result_first():
+        try:
+            with progress_bar(replaying.measured_ttis) as advance:
+                result = replaying.run(choice, parse_settings(settings or ()), verify, to, [advance])
+        except RunError as error:
+            if as_json and verify and error.partial:
+                print_json(error.partial.summary)
+            raise
+        (print_json if as_json else print_summary)(result.summary)
 
 
 def describe(trace: TraceFile, as_json: options.AsJson = False) -> None:
-    """Say what a trace holds, without reading it all."""
+    """Show what a trace holds."""
     from emulator.cli.console import print_json
     from emulator.report.terminal import print_table
+    from emulator.report.titles import title_of
     from emulator.traces.reader import TraceReader
 
     opened = TraceReader(trace)
@@ -63,20 +72,26 @@ def describe(trace: TraceFile, as_json: options.AsJson = False) -> None:
     if as_json:
         print_json(facts | {"settings": opened.scenario.model_dump(mode="json"), "summary": opened.summary})
         return
-    words = {
-        key: "; ".join(value) if isinstance(value, list) else str(value)
-        for key, value in facts.items()
-        if value is not None
-    }
-    print_table(str(trace), [(key, text) for key, text in words.items() if text])
+    rows = [(title_of(key), _in_words(value)) for key, value in facts.items() if value not in (None, [])]
+    print_table(str(trace), rows)
+
+
+def _in_words(fact: object) -> str:
+    if isinstance(fact, bool):
+        return "yes" if fact else "no"
+    return "; ".join(fact) if isinstance(fact, list) else str(fact)
 
 
 def export(
     trace: TraceFile,
-    file: Annotated[Path, Argument(metavar="FILE", help="What to write: .parquet, .csv, .npz or .mat.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The file to write: .parquet, .csv, .npz or .mat.")],
     table: Annotated[
         str | None,
-        Option("--table", metavar="NAME", help="For Parquet and CSV: layers (default), users, channel, precoders."),
+        Option(
+            "--table",
+            metavar="NAME",
+            help="Which table to write to Parquet or CSV: layers (default), users, channel or precoders.",
+        ),
     ] = None,
     start: Start = None,
     stop: Stop = None,

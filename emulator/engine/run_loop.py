@@ -17,8 +17,9 @@ from emulator.engine.pacing import Pacer
 from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.engine.scheduling.startup import Scheduling
 from emulator.readers.text.words import counted
-from emulator.results.caveats import caveats_before, log_notes
+from emulator.results.caveats import caveats_before
 from emulator.results.metrics import Metrics
+from emulator.results.notes import log_closing_notes, log_notes
 from emulator.results.record import TtiRecord
 from emulator.results.result import RunData
 from emulator.results.statistics import ratio
@@ -68,7 +69,7 @@ def run_world(
                     scheduling.begin(world.within(world.windows[0]))
     except LinkError as error:
         raise RunError(str(error)) from None
-    log_notes(() if is_quiet else result.summary["notes"][len(world.notes) :])
+    log_closing_notes(() if is_quiet else result.summary["notes"][len(world.notes) :])
     return result
 
 

@@ -25,14 +25,15 @@ _SECTOR_MARK = 0.025  # of the map's width
 def headline(coverage: CoverageData) -> str:
     """What was measured."""
     summary = coverage.summary
-    sizes = (counted(summary[f"{thing}s"], thing) for thing in ("site", "user", "world"))
-    return "{}: {}, {}; {} in {}".format(summary["scenario"], next(sizes), counted(summary["rrhs"], "RRH"), *sizes)
+    layout = f"{counted(summary['sites'], 'site')}, {counted(summary['rrhs'], 'RRH')}"
+    users = f"{counted(summary['users'], 'user')} in {counted(summary['worlds'], 'independent drop')}"
+    return f"{summary['scenario']}: {layout}; {users}"
 
 
 def print_coverage(coverage: CoverageData) -> None:
     """Print some percentiles."""
     rows = [
-        [f"{label}, dB", *(f"{coverage.summary[name][at]:z.1f}" for at in _SHOWN_PERCENTILES)]
+        [f"{label} (dB)", *(f"{coverage.summary[name][at]:z.1f}" for at in _SHOWN_PERCENTILES)]
         for name, label in MEASURES.items()
     ]
     print_table(headline(coverage), rows, ["Percentile", *map(str, _SHOWN_PERCENTILES)])
@@ -68,11 +69,13 @@ def coverage_figure(coverage: CoverageData) -> "Figure":
     servers.imshow(colours, origin="lower", extent=extent, interpolation="nearest")
     low_db, high_db = np.nanpercentile(sinr_db, [1, 99])
     image = sinr.imshow(sinr_db, origin="lower", extent=extent, vmin=low_db, vmax=high_db, interpolation="nearest")
-    figure.colorbar(image, cax=sinr.inset_axes((1.03, 0, 0.04, 1)), label="dB")
-    for axes, title in ((servers, "Best server"), (sinr, "Its SINR")):
+    figure.colorbar(image, cax=sinr.inset_axes((1.03, 0, 0.04, 1)), label="SINR (dB)")
+    for axes, title in ((servers, "Strongest RRH"), (sinr, "SINR")):
         _draw_sites(axes, coverage, _SECTOR_MARK * (x_m[-1] - x_m[0]))
         axes.set(
-            title=f"{title}, with no wall loss, seed {coverage.summary['seed']}", xlabel="East, m", ylabel="North, m"
+            title=f"{title} (no penetration loss), seed {coverage.summary['seed']}",
+            xlabel="East (m)",
+            ylabel="North (m)",
         )
         axes.grid(False)
     has_interference = coverage.summary["rrhs"] > 1
@@ -82,8 +85,8 @@ def coverage_figure(coverage: CoverageData) -> "Figure":
             shares = np.arange(1, 100) / 100
             on_top: dict[str, Any] = {"linestyle": "--", "zorder": 3} if name == "sir_db" else {}  # SINR may hide it
             axes.plot(coverage.summary[name][1:-1], shares, color=COLOURS[index], label=label, **on_top)
-    gain_cdf.set(xlabel="Coupling gain to the best server, dB", ylabel="Share of all users", ylim=(0, 1))
-    sinr_cdf.set(xlabel="With every RRH at full power, dB", ylim=(0, 1))
+    gain_cdf.set(xlabel="Coupling gain to the strongest RRH (dB)", ylabel="CDF over users", ylim=(0, 1))
+    sinr_cdf.set(xlabel="SIR and SINR with every RRH at full power (dB)", ylim=(0, 1))
     sinr_cdf.legend(frameon=False)
     return figure
 

@@ -16,7 +16,7 @@ from scenarios.values import has_fresh_drops
 
 
 def explorer_data(result: RunData) -> dict[str, Any] | None:
-    """Lengths go in tenths of a metre, and powers and SINRs in tenths of a dB."""
+    """Lengths are in tenths of a metre, layers' powers in hundredths of a dB, and all other dB in tenths."""
     samples = result._samples
     scenario = result.scenario
     if not samples:
@@ -25,13 +25,14 @@ def explorer_data(result: RunData) -> dict[str, Any] | None:
     rrh = samples["rrh"]
     cancels = samples["cancels"]
     words = {verdict.value: FAILURE_WORDS.get(verdict.name.lower(), "decoded") for verdict in Verdict}
-    power = _tenths_db(samples["power_w"])
+    power = 10 * _tenths_db(samples["power_w"])
     sinr = _tenths_db(samples["sinr"])
     rate_kbps = samples["rate_bps"] / 1e3
     blocks = [samples[name] for name in ("first_prb", "mcs", "attempt") if name in samples]
     layers = np.stack(
         [user, rrh, power, rate_kbps, sinr, cancels, samples["cancelled"], samples["verdict"], *blocks], axis=-1
     )
+    rows = np.searchsorted(result.per_tti["tti"], samples["tti"])
     return {
         "ids": result.per_user["id"].tolist(),
         "outlines": _whole(
@@ -44,7 +45,8 @@ def explorer_data(result: RunData) -> dict[str, Any] | None:
         "unit": "PRB" if blocks else "Subcarrier",
         "isByRrh": user.shape[2] > 2 or "rrh_percent" in samples,
         "tti": samples["tti"].tolist(),
-        "timeS": result.per_tti["time_s"][np.searchsorted(result.per_tti["tti"], samples["tti"])].round(6).tolist(),
+        "timeS": result.per_tti["time_s"][rows].round(6).tolist(),
+        "powerW": [float(f"{power_w:.3g}") for power_w in result.per_tti["power_w"][rows]],
         "places": _whole(samples["positions_m"] * 10),
         "serving": samples["serving_rrh"].tolist(),
         "paths": [] if has_fresh_drops(scenario) else _paths(samples),

@@ -1,21 +1,21 @@
 """A run's results by group, as a table."""
 
 from emulator.report.units import percent, si
-from emulator.report.wording import Summary
+from emulator.report.wording import Summary, Table
 
 _MOST_GROUPS = 40
 _COLUMNS = {
     "users": "Users",
     "delivered_rate_bps": "Throughput",
     "geometric_mean_rate_bps": "User rate, geometric mean",
-    "perceived_rate_bps": "Perceived",
+    "perceived_rate_bps": "User-perceived throughput",
     "packet_loss_share": "Packets lost",
     "delay_p50_s": "Delay, median",
-    "delay_p95_s": "95th",
+    "delay_p95_s": "Delay, 95th percentile",
 }
 
 
-def group_table(summary: Summary) -> tuple[list[str], list[list[str]]] | None:
+def group_table(summary: Summary) -> Table | None:
     """The header, and a row for each of the first groups; None if the run has none."""
     groups = list(summary.get("groups", {}).items())[:_MOST_GROUPS]
     rows = [[name, *(_in_words(key, figures[key]) for key in _COLUMNS)] for name, figures in groups]

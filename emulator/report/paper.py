@@ -40,7 +40,7 @@ def _draw(figure: PaperFigure, powers_w: dict[Any, tuple[float, float, float]]) 
         x = [getattr(setup, figure.x) for setup in curve.setups]
         label = allocator_title(curve.method, ALLOCATORS[curve.method].label) + curve.suffix
         draw_series(axes, index, label, x, [powers_w[setup, curve.method] for setup in curve.setups])
-    axes.set(title=figure.title, xlabel=figure.x_label, ylabel="Total power (W)", yscale="log", xticks=x)
+    axes.set(title=figure.title, xlabel=figure.x_label, ylabel="Total transmit power (W)", yscale="log", xticks=x)
     axes.legend(frameon=False, fontsize="small")
     return drawn
 
@@ -48,7 +48,7 @@ def _draw(figure: PaperFigure, powers_w: dict[Any, tuple[float, float, float]]) 
 def _draw_table(quotes: list[Quote]) -> Figure:
     drawn, (axes,) = new_figure(panels=1, size_in=(7.2, 3.8))
     axes.set_axis_off()
-    axes.set_title("Table II: subcarriers by way of sharing (15 users, 64 subcarriers, 4 RRHs)")
+    axes.set_title("Table II: use of the subcarriers (15 users, 64 subcarriers, 4 RRHs)")
     rows = list(map(quote_row, quotes))
     axes.table(rows, colLabels=QUOTE_HEADER, colWidths=[0.56, 0.11, 0.11, 0.22], cellLoc="left", bbox=Bbox.unit())
     return drawn

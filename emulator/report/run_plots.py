@@ -19,8 +19,8 @@ def run_figure(result: RunData) -> Figure:
     """Power and delivered rate over time, and how the users fared."""
     figure, (power, rate, user_power, user_rate) = new_figure(panels=4, size_in=(10, 6))
     _draw_over_time(result, power, rate)
-    _draw_distribution(user_power, result.per_user["mean_power_w"], "Mean power a user", "W")
-    _draw_distribution(user_rate, result.per_user["delivered_rate_bps"], "Delivered rate a user", "bit/s")
+    _draw_distribution(user_power, result.per_user["mean_power_w"], "Mean power per user", "W")
+    _draw_distribution(user_rate, result.per_user["delivered_rate_bps"], "Throughput per user", "bit/s")
     return figure
 
 
@@ -36,7 +36,7 @@ def user_figure(result: RunData) -> Figure:
     """How power, rate and delay are spread over the users, and SINR over the layers."""
     table = result.per_user
     sinr_db = result._distributions.get("sinr_db")
-    spreads = [(table["mean_power_w"], "Mean power", "W"), (table["delivered_rate_bps"], "Delivered rate", "bit/s")]
+    spreads = [(table["mean_power_w"], "Mean power", "W"), (table["delivered_rate_bps"], "Throughput", "bit/s")]
     if np.isfinite(table["delay_mean_s"]).any():
         spreads.append((table["delay_mean_s"], "Mean packet delay", "s"))
     count = len(spreads) + (sinr_db is not None)
@@ -45,8 +45,10 @@ def user_figure(result: RunData) -> Figure:
         _draw_distribution(axes, *spread)
     if sinr_db is not None:
         draw_cdf(panels[-1], *sinr_db)
-        panels[-1].set(ylabel="Share of layers at or below", xlabel="dB")
+        panels[-1].set(ylabel="CDF over layers")
         panels[-1].set_title("SINR", loc="left")
+        panels[-1].xaxis.set_major_formatter("{x:g} dB")
+        panels[-1].xaxis.set_major_locator(MaxNLocator(3))
     return figure
 
 
@@ -65,7 +67,7 @@ def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_ax
     marker = "." if len(starts) < 30 else ""
     if width > 1:
         extremes_w = np.minimum.reduceat(power_w, starts), np.maximum.reduceat(power_w, starts)
-        power_axes.fill_between(time_s, *extremes_w, color=BLUE, alpha=0.2, linewidth=0, label="range")
+        power_axes.fill_between(time_s, *extremes_w, color=BLUE, alpha=0.2, linewidth=0, label="minimum to maximum")
     power_axes.plot(
         time_s,
         means(power_w),
@@ -84,7 +86,7 @@ def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_ax
         users_axes.plot(time_s, means(table["users_present"].astype(float)), color=RED, marker=marker)
         users_axes.set(xlabel="Time (s)", ylim=(0, None))
         users_axes.set_title("Users present", loc="left")
-    for axes, title, unit in ((power_axes, "Total power", "W"), (rate_axes, "Rate of the cell", "bit/s")):
+    for axes, title, unit in ((power_axes, "Total transmit power", "W"), (rate_axes, "Total throughput", "bit/s")):
         axes.set(xlabel="Time (s)")
         axes.set_title(title, loc="left")
         if axes.get_yscale() == "linear":
@@ -95,7 +97,7 @@ def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_ax
 
 
 def _draw_distribution(axes: Axes, values: Floats, title: str, unit: str) -> None:
-    axes.set(ylabel="Share of users at or below", ylim=(0, 1.03))
+    axes.set(ylabel="CDF over users", ylim=(0, 1.03))
     axes.set_title(title, loc="left")
     values = np.sort(values[np.isfinite(values)])
     if not len(values):

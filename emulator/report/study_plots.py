@@ -31,7 +31,7 @@ _CDFS = {
     USER_RATE: ("User throughput", "users"),
     "sinr_db": ("SINR", "layers"),
     "delay_s": ("Packet delay", "delivered packets"),
-    "power_w": ("Total power", "TTIs"),
+    "power_w": ("Total transmit power", "TTIs"),
 }
 
 
@@ -65,7 +65,10 @@ class _Mark(NamedTuple):
 
 
 def study_figure(study: StudyData) -> Figure:
-    """A panel a measure, and one for the first's ratio. A sweep has lines against its first key that takes numbers."""
+    """One panel per measure, and one for the ratio of the first measure.
+
+    A comparison has one row per allocator. A sweep has lines over its first key that takes numbers.
+    """
     shown = shown_measures(study)
     panels = [_Panel(key) for key in shown.plotted]
     if has_contestants(study) and shown.with_ratio:
@@ -76,7 +79,7 @@ def study_figure(study: StudyData) -> Figure:
     height_in = 1 + 0.45 * min(len(study._points), _MOST_ROWS) if has_rows else 4.2 if len(panels) < 4 else 3.4
     figure, all_axes = new_figure(len(panels), (11, height_in * -(-len(panels) // columns)), columns)
     for n, (axes, panel) in enumerate(zip(all_axes, panels, strict=True)):
-        title = f"Ratio to {reference_label(study)}" if panel.is_ratio else title_of(panel.key)
+        title = f"Divided by {reference_label(study)}" if panel.is_ratio else title_of(panel.key)
         axes.set_title(literal(title), loc="left")
         (_draw_rows if has_rows else _draw_lines)(axes, study, panel)
         _scale(axes, "x" if has_rows else "y", panel, [panel.estimate(point) for point in study._points])
@@ -91,7 +94,7 @@ def cdf_figure(study: StudyData) -> Figure:
     figure, all_axes = new_figure(len(_CDFS), (11, 7))
     for axes, (quantity, (title, population)) in zip(all_axes, _CDFS.items(), strict=True):
         axes.set_title(title, loc="left")
-        axes.set_ylabel(f"Share of {population} at or below")
+        axes.set_ylabel(f"CDF over {population}")
         pooled = [study._details.pooled(quantity, point.runs) for point in study._points[:_MOST_CURVES]]
         every = np.concatenate([values for values, _ in pooled])
         is_log = quantity == "power_w" and (every > 0).any()

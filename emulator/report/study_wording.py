@@ -7,11 +7,9 @@ from typing import Any
 from emulator.readers.text.words import counted
 from emulator.report.study_measures import in_words, ratio_in_words, seeds_of, shown_measures
 from emulator.report.titles import title_of
-from emulator.report.wording import allocator_title
+from emulator.report.wording import Table, allocator_title
 from emulator.studies.intervals import Interval
 from emulator.studies.study import ALLOCATOR_KEY, StudyData, as_text
-
-Table = tuple[list[str], list[list[str]]]
 
 
 def point_label(values: Mapping[str, Any]) -> str:
@@ -28,7 +26,7 @@ def has_contestants(study: StudyData) -> bool:
 
 
 def reference_label(study: StudyData) -> str:
-    """What the ratios are to."""
+    """The baseline of the ratios."""
     return as_text(study.grid[ALLOCATOR_KEY][0]) if ALLOCATOR_KEY in study.grid else "the first point"
 
 
@@ -38,15 +36,20 @@ def study_title(study: StudyData) -> str:
     seeds = counted(seeds_of(study), "seed")
     if study.kind == "compare":
         return f"{study.scenario}: {counted(points, 'allocator')} on the same channels and traffic, {seeds}"
-    return f"{study.scenario}: {counted(points, 'point')} x {seeds}"
+    return f"{study.scenario}: sweep of {counted(points, 'point')}, {seeds} per point"
 
 
 def study_caption(study: StudyData) -> str:
     """How to read the table."""
-    ratios = f"Ratios are to {reference_label(study)}" if shown_measures(study).with_ratio else ""
     if seeds_of(study) == 1:
-        return f"{ratios and ratios + '. '}One seed gives no confidence interval."
-    return f"Means over the seeds. {ratios and ratios + ', seed by seed. '}In brackets: 95 % confidence intervals."
+        sentences = ["One seed gives no confidence interval."]
+        pairing = ""
+    else:
+        sentences = ["Values are means over the seeds, with 95 % confidence intervals in brackets."]
+        pairing = ", seed by seed"
+    if shown_measures(study).with_ratio:
+        sentences.append(f"A ratio is the value on its left divided by that of {reference_label(study)}{pairing}.")
+    return " ".join(sentences)
 
 
 def study_table(study: StudyData, all_intervals: bool = False) -> Table:

@@ -4,17 +4,17 @@ from emulator.studies.measures import split_group
 
 _PERCENTILES = {"p50": "median", "p95": "95th percentile", "p99": "99th percentile"}
 _OF_SUMMARY = {
-    "mean_power_w": "Power",
+    "mean_power_w": "Mean power",
     **{f"power_{key}_w": f"Power, {words}" for key, words in (_PERCENTILES | {"max": "peak"}).items()},
     "consumed_power_w": "Consumed power",
     "mean_lower_bound_w": "Lower bound on the power",
     "energy_per_bit_j": "Energy per bit",
-    "delivered_share": "Delivered",
-    "shed_share": "Demand shed",
+    "delivered_share": "Bits delivered",
+    "shed_share": "Shed demand",
     "outage_share": "Outage",
     "outage_tti_share": "TTIs with an outage",
     "packet_loss_share": "Packets lost",
-    "error_rate": "Layers failed",
+    "error_rate": "Layer error rate",
     "block_error_rate": "BLER at first attempt",
     "delay_mean_s": "Mean delay",
     **{f"delay_{key}_s": f"Delay, {words}" for key, words in (_PERCENTILES | {"max": "worst"}).items()},
@@ -23,11 +23,13 @@ _OF_SUMMARY = {
     "user_rate_p5_bps": "User rate, 5th percentile",
     "geometric_mean_rate_bps": "Geometric-mean user rate",
     "perceived_rate_bps": "User-perceived throughput",
-    "users_met_rate": "Met rate",
+    "users_met_rate": "Satisfied users",
+    "size_bytes": "Size in bytes",
+    "fairness": "Jain's fairness",
     "layers_failed": "Number of failed layers",
     "feedback_per_user_bps": "Feedback rate per user",
-    "mutual_sic.paper.decoded_share": "Decodes, paper",
-    "mutual_sic.shannon.decoded_share": "Decodes, Shannon",
+    "mutual_sic.paper.decoded_share": "Decoded, paper receiver",
+    "mutual_sic.shannon.decoded_share": "Decoded, shannon receiver",
 }
 _OF_GROUP = {"delivered_rate_bps": "Throughput"}
 _OF_SCENARIO = {
@@ -37,7 +39,7 @@ _OF_SCENARIO = {
     "users.speed_kmh": "User speed",
     "cell.rrhs": "Number of RRHs",
     "cell.subcarriers": "Number of subcarriers",
-    "cell.max_power_w": "Power cap per RRH",
+    "cell.max_power_w": "Power limit per RRH",
     "csi.period_ttis": "CSI period in TTIs",
     "traffic.delay_budget_s": "Delay budget",
 }

@@ -1,6 +1,6 @@
-"""What a reader of a run's figures must know, in words. A note that starts with WARNING is logged as one."""
+"""Notes on what a reader of a run's figures must know."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from emulator.readers.text.words import WARNING
@@ -11,12 +11,11 @@ from emulator.world.world import cell_of
 from nodes.allocators import ALLOCATORS, CENTRALISED, OVER_TIME
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import LAYERS
-from protocols.log import log
 from scenarios.schema import Scenario
 
 _MOST_DELIVERED_SHARE = 0.95  # a run that delivers more is not short of spectrum
 _LEAST_SHED_SHARE = 0.1  # nor is one that sheds less
-_CROWDED_BPS_HZ = 3.0  # above this the band limits the one cell, rather than the power
+_CROWDED_BPS_HZ = 3.0  # above this, a single cell is limited by its bandwidth rather than by power
 
 
 def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind) -> Iterator[str]:
@@ -26,11 +25,6 @@ def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind)
     csi = scenario.csi
     cell = cell_of(scenario)
     timeline = Timeline.of(scenario, cell)
-    if csi.snr_db is not None and csi.report != "pilots" and scenario.receiver.estimation_snr_db is None:
-        yield (
-            "The receivers are perfect: csi.snr_db spoils the reports alone. For an error in decoding and SIC too, "
-            f"give --set receiver.estimation_snr_db={csi.snr_db:g}"
-        )
     yield from _budgets_too_short(scenario, timeline)
     if allocator in CENTRALISED and (csi.strongest_rrhs or cell.rrhs) < cell.rrhs:
         yield (
@@ -42,7 +36,7 @@ def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind)
 def _budgets_too_short(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
     least_s = (timeline.lead_ns + timeline.tti_ns) / 1e9
     why = (
-        f"but a packet takes at least {least_s:g} s: a TTI and the fronthaul's lead. Each is sent once, and counts as "
+        f"but a packet takes at least {least_s:g} s: one TTI plus fronthaul.lead_s. Each is sent once, and counts as "
         "late. Shorten run.tti_s, or give"
     )
     if not timeline.can_meet(budget_s := scenario.traffic.delay_budget_s):
@@ -60,8 +54,18 @@ def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[st
     yield from _unsent_bits(summary)
     if (behaviour := summary.get("scheduler")) and behaviour["first_failure"] and behaviour["on_failure"] != "stop":
         yield (
-            f"{WARNING}{summary['allocator']} did not schedule every TTI. The figures include those in which "
-            f'scheduler.on_failure = "{behaviour["on_failure"]}" stood in.'
+            f"{WARNING}{summary['allocator']} did not schedule every TTI. The figures include the TTIs that were "
+            f'handled by scheduler.on_failure = "{behaviour["on_failure"]}".'
+        )
+    yield from _perfect_receivers(scenario)
+
+
+def _perfect_receivers(scenario: Scenario) -> Iterator[str]:
+    csi = scenario.csi
+    if csi.snr_db is not None and csi.report != "pilots" and scenario.receiver.estimation_snr_db is None:
+        yield (
+            "The CSI reports are noisy, but the UEs decode with a perfect channel estimate. To make that noisy too, "
+            f"give --set receiver.estimation_snr_db={csi.snr_db:g}"
         )
 
 
@@ -72,27 +76,27 @@ def _unsent_bits(summary: Mapping[str, Any]) -> Iterator[str]:
     settled_bits = summary["delivered_bits"] + summary["dropped_bits"]
     if settled_bits < _MOST_DELIVERED_SHARE * summary["offered_bits"]:
         yield (
-            f"{WARNING}the queues grew by over a twentieth of the offered bits, so the mean power is too low. "
+            f"{WARNING}the queues grew by over 5 % of the offered bits, so the mean power is underestimated. "
             "Raise run.warmup_ttis and run.ttis, or lower allocator.delay_s."
         )
 
 
 def _precoding(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
-    """What lay idle without precoders, and what the fronthaul could not carry."""
+    """What had no effect without precoders, and what the fronthaul could not carry."""
     sync = scenario.sync
     if summary["layers_sent"] and not summary["precoded"]:
         if scenario.cell.antennas > 1:
             yield (
                 f"{summary['allocator']} gave no precoder, so each RRH sent from its first antenna, and its other "
-                f"{scenario.cell.antennas - 1} lay idle."
+                f"{scenario.cell.antennas - 1} were idle."
             )
         if sync.phase_error_deg or sync.time_error_s:
             yield "sync.phase_error_deg and sync.time_error_s had no effect, as no layer was sent by several RRHs."
     late = summary["fronthaul"]["allocations_late"]
     if late and scenario.fronthaul.capacity_bps is not None and (summary["precoded"] or scenario.fronthaul.split):
         yield (
-            f"{WARNING}{late:,} of the RRHs' shares did not arrive in time, and were not sent. Precoders and payload "
-            "take time on the line; raise fronthaul.capacity_bps or fronthaul.lead_s."
+            f"{WARNING}{late:,} allocations did not reach their RRH in time, and were not sent. Precoders and user "
+            "data take time on the fronthaul; raise fronthaul.capacity_bps or fronthaul.lead_s."
         )
 
 
@@ -116,13 +120,13 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
     if can_reuse:
         yield (
             f"{WARNING}cell.layers is {sharers}, so at most {sharers} of the {rrhs} RRHs send on a subcarrier, and "
-            f"demand is left over. To let all reuse it, give --set cell.layers={rrhs}"
+            f"some demand is not met. To let all RRHs reuse it, give --set cell.layers={rrhs}"
         )
     else:
         who = f"{name} puts" if name in OVER_TIME else "the paper's methods put"
         yield (
             f"{WARNING}{who} at most two users on a subcarrier, so the {rrhs} RRHs share one band "
-            "and cannot each reuse it. Demand is left over. For reuse, take proportional-fair, or joint with "
+            "and cannot each reuse it. Some demand is not met. For reuse, use proportional-fair, or joint with "
             f"--set cell.layers={rrhs}"
         )
 
@@ -138,18 +142,12 @@ def _nothing_delivered(summary: Mapping[str, Any]) -> Iterator[str]:
             "no CSI report reached the BBU before it ended. Raise run.ttis, or see csi.loss, [fronthaul] and the gains"
         )
     elif not summary["layers_sent"]:
-        why = "no layer went on the air. See the gains, cell.max_power_w and fronthaul.lead_s, or raise run.ttis"
+        why = "nothing was transmitted. See the gains, cell.max_power_w and fronthaul.lead_s, or raise run.ttis"
     elif summary["layers_failed"] == summary["layers_sent"]:
-        why = "no layer decoded. Raise link.margin_db, or run.ttis so that link adaptation can act"
+        why = "nothing was decoded. Raise link.margin_db, or run.ttis so that link adaptation can act"
     else:
-        why = "the layers that decoded carry less than a bit a TTI. See the gains and cell.max_power_w"
+        why = "the layers that decoded carry less than one bit per TTI. See the gains and cell.max_power_w"
     yield f"{WARNING}the run delivered no bit, as {why}."
-
-
-def log_notes(notes: Iterable[str]) -> None:
-    """Tell the user."""
-    for note in notes:
-        (log().warning if note.startswith(WARNING) else log().info)(note.removeprefix(WARNING))
 
 
 def phase_notes(metrics: Metrics) -> Iterator[str]:

@@ -17,7 +17,7 @@ _TRIAL_TTIS = 20  # a shorter run only tries a set-up
 
 
 def settling_notes(metrics: Metrics) -> Iterator[str]:
-    """A warning if the error rate is far from the target. It holds no result, so that a study shows it once."""
+    """A warning if the error rate is far from the target. It quotes no figure, so that a study shows it once."""
     target = metrics.world.scenario.link.target_error_rate
     unit = "blocks" if metrics.cell.nr else "layers"
     sent = int(metrics.rows[f"{unit}_sent"].sum())

@@ -21,7 +21,7 @@ def on_cluster(attempt: Callable[[Any], Any], tasks: Sequence[Any], address: str
     try:
         import distributed
     except ImportError:
-        raise InputError('--cluster needs Dask; install it with pip install ".[cluster]"') from None
+        raise InputError('--cluster needs Dask; install it with pip install "dask[distributed]"') from None
     with _without_dasks_logs(), _connect(distributed, address) as client:
         watch = _Watch(client, address)
         watch.check()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.readers.text.words import WARNING, counted
+from emulator.results.notes import log_closing_notes
 from emulator.studies.details import joined
 from emulator.studies.measures import check_measures
 from emulator.studies.plan import Plan, PlannedRun
@@ -116,8 +117,7 @@ def _as_study(
         note if count == len(done) else f"In {count:,} of {len(done):,} runs: {note.removeprefix(WARNING)}"
         for note, count in sorted(runs_by_note.items(), key=lambda item: not item[0].startswith(WARNING))
     ]
-    for note in run_notes[:_MOST_RUN_NOTES]:
-        log().info(note)
+    log_closing_notes(run_notes[:_MOST_RUN_NOTES])
     runs = [_as_row(run, done.get(n) or failed[n]) for n, run in enumerate(plan.runs)]
     notes = [*warnings, *plan.notes, *run_notes[:_MOST_RUN_NOTES]]
     details = joined([r.details for r in done.values()])

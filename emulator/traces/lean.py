@@ -38,7 +38,8 @@ _LEFT_OUT = (
 )
 _MAX_UNPACKED_BYTES = 2**28
 _REMEMBERED_TTIS = 10_000  # far beyond any lead
-_ROUNDED = "The lean trace's {} is not bit for bit the recorded one: this processor or library rounds otherwise"
+_ROUNDED = "The lean trace's {} is not bit for bit the recorded one: this processor or library rounds differently"
+_NO_ESTIMATE = "the BBU's channel estimate cannot be computed again"
 _BY_DIGEST = "It agrees with the trace's digests."
 _BY_CONTENTS = "The trace has no digests; what it holds shows no other difference, but a small one could pass."
 
@@ -158,10 +159,8 @@ class Regenerator:
                     record.request = replace(
                         record.request, gains=again.gains, gain_error=again.gain_error, channel=again.channel
                     )
-                elif not any("belief cannot" in problem for problem in self._problems):
-                    self._problems.append(
-                        f"the BBU's belief cannot be worked out again in TTI {record.tti}; it is NaN where so"
-                    )
+                elif not any(_NO_ESTIMATE in problem for problem in self._problems):
+                    self._problems.append(f"{_NO_ESTIMATE} in TTI {record.tti}; it is NaN wherever that fails")
             yield record
 
     def misfit(self, records: Iterator[TtiRecord], window: Window, built_in: str | None) -> str | None:
@@ -255,7 +254,7 @@ class Regenerator:
             has_same_rrhs = bool(np.all(again.serving_rrh == recorded.serving_rrh))
             is_rounded = is_unbroken and has_same_rrhs and np.allclose(again.csi_age_s, recorded.csi_age_s)
         if is_rounded:
-            self._note_rounding("belief", seen.belief_digest)
+            self._note_rounding("CSI", seen.belief_digest)
         return is_rounded
 
     def _note_rounding(self, what: str, digest: bytes | None) -> None:
@@ -272,7 +271,7 @@ class Regenerator:
     def _lose(self, why: str) -> None:
         if self.why_lost is None:
             self.why_lost = why
-            self._problems.append(f"{why}; the positions, channel, SINRs and belief are NaN where they are lost")
+            self._problems.append(f"{why}; the positions, channel, SINRs and CSI are NaN where they are lost")
 
 
 def _inflated(deflated: bytes) -> Message:

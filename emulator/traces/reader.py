@@ -179,7 +179,7 @@ class TraceReader:
         if not isinstance(run, dict):
             raise InputError(
                 f"{self.path} has no readable description of a run, so no TTI can be read: it is cut or damaged at "
-                "its start, is no trace, or is a copy without the topic `run`; record or copy it again"
+                "its start, is not a trace, or is a copy without the topic `run`; record or copy it again"
             )
         if run.get("format") not in range(1, messages.FORMAT_VERSION + 1):
             raise InputError(

@@ -11,8 +11,8 @@ from scenarios.values import user_profiles
 
 _MOST_KNOWN_USERS = 10**7
 _OUTSIDE_THE_TRACE = (
-    "The peak rates are those of the busiest packets in the trace. The traffic log had busier ones outside it, so a "
-    "fresh run would pace less."
+    "The users' peak rates follow from the busiest period in the trace. The traffic file has busier periods outside "
+    "it, so a new run would allow higher peak rates."
 )
 
 

@@ -125,7 +125,7 @@ class Replay:
             trace.check_the_rest()
         faults = [self._second_pass.difference] if self._second_pass.difference else []
         if trace.problems:
-            faults.append(f"it is not whole: {'; '.join(trace.problems)}")
+            faults.append(f"it is incomplete: {'; '.join(trace.problems)}")
         if (
             not faults
             and self._is_all

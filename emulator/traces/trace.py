@@ -13,16 +13,16 @@ from scenarios.errors import printable
 
 
 class Trace:
-    """Iterate over it for its `TtiRecord`s. The file is open only while it is being read.
+    """A recorded run. Iterate over it to get a `TtiRecord` for each TTI. The file is open only while it is read.
 
     Attributes:
-        scenario: The resolved scenario.
-        allocator: The name of whatever scheduled the run.
-        user_ids: The users, in the order of the arrays.
-        ttis: The TTIs from the first to the last one measured. Between windows there are none.
-        summary: The run's summary; None if the file is cut.
-        problems: What has been found missing so far, in words. Damage inside shows when it is read.
-        notes: What a lean trace has so far given only up to rounding, in words.
+        scenario: The scenario that was run, with all its settings.
+        allocator: The name of the scheduler.
+        user_ids: The names of the users, in the order of the arrays.
+        ttis: The range from the first measured TTI to the last. In a run with windows, it includes the gaps.
+        summary: The run's summary; None if the end of the file is missing.
+        problems: Descriptions of the damage found so far. Damage to a TTI is found when that TTI is read.
+        notes: For a lean trace, descriptions of what was computed again with different rounding.
     """
 
     def __init__(self, reader: TraceReader) -> None:
@@ -42,9 +42,9 @@ class Trace:
         return self.records()
 
     def records(self, start: int | None = None, stop: int | None = None) -> Iterator[TtiRecord]:
-        """The intact, measured TTIs from `start` up to but without `stop`, not reading those before.
+        """The intact, measured TTIs with `start <= tti < stop`.
 
-        Anything that is missing is named in a warning at the end.
+        If any are missing, a warning at the end names them.
         """
         yield from with_deferred_interrupts(self._reader.whole_records(self._reader.span(start, stop)))
         for note in self.notes:
@@ -54,9 +54,9 @@ class Trace:
 
 
 def load_trace(path: str | os.PathLike[str]) -> Trace:
-    """Open what `--record` wrote, even if it is cut or damaged.
+    """Open a trace that `--record` wrote, even if it is cut short or damaged.
 
     Raises:
-        InputError: The file is no trace, is of a newer format, or has lost its description of the run.
+        InputError: The file is not a trace, has a newer format, or has lost its description of the run.
     """
     return Trace(TraceReader(Path(path)))

@@ -29,13 +29,13 @@ def _baseline(label: str, description: str, layers_per_rrh: int = 1) -> Allocato
 
 
 ALLOCATORS: dict[str, AllocatorInfo] = {
-    "oma-cas": AllocatorInfo("OMA-CAS", "One user a subcarrier, all sent from the first RRH."),
+    "oma-cas": AllocatorInfo("OMA-CAS", "One user per subcarrier, all sent from the first RRH."),
     "noma-cas": AllocatorInfo("NOMA-CAS", "As srrh, all sent from the first RRH."),
-    "oma-das": AllocatorInfo("OMA-DAS", "One user a subcarrier, each sent from its best RRH."),
+    "oma-das": AllocatorInfo("OMA-DAS", "One user per subcarrier, each sent from its best RRH."),
     "srrh": AllocatorInfo("SRRH", "Pairs on one RRH, with fractional power allocation."),
     "srrh-lpo": AllocatorInfo("SRRH-LPO", "Pairs on one RRH, with the second user's power locally optimal."),
     "srrh-opa": AllocatorInfo("SRRH-OPA", "The pairs of srrh-lpo, with all powers optimised together."),
-    "mutsic-uc": AllocatorInfo("MutSIC-UC", "A yardstick, not a schedule: mutual SIC with no power order."),
+    "mutsic-uc": AllocatorInfo("MutSIC-UC", "Mutual SIC that ignores the SIC constraints; much of it does not decode."),
     "mutsic-dpa": AllocatorInfo("MutSIC-DPA", "Mutual SIC across two RRHs, adjusting the second power."),
     "mutsic-opad": AllocatorInfo("MutSIC-OPAd", "Mutual SIC, adjusting both powers of every candidate."),
     "mutsic-sopad": AllocatorInfo("MutSIC-SOPAd", "Mutual SIC, adjusting both powers of the chosen pair."),

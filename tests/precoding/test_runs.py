@@ -55,7 +55,7 @@ def test_joint_transmission_on_cqi_is_refused_by_name():
 def test_a_scheduler_with_no_precoder_sends_from_the_first_antennas(link):
     result, records = recorded("walk", 10, link, allocator="max-rate")
     assert result.summary["delivered_bits"] > 0
-    assert any("other 1 lay idle" in note for note in result.summary["notes"])
+    assert any("other 1 were idle" in note for note in result.summary["notes"])
     np.testing.assert_allclose(records[3].gains, np.abs(records[3].amplitudes[..., ::2]) ** 2, rtol=1e-6)
 
 

@@ -119,7 +119,7 @@ def log_from_arrays(path: Path, contents: Contents, settings: ChannelSettings, s
     if period_s:
         details.append(f"a sample every {period_s:g} s")
     elif sizes[0] > 1 and (delays or picks) and not settings.sample_period_s:
-        details.append("a sample a TTI (channel.sample_period_s)")
+        details.append("one sample per TTI (channel.sample_period_s)")
     description = (
         f"{path.name}: {contents.format} variable {shown(name)}, read as [{', '.join(axes)}] "
         f"by {axes_source}, {', '.join(details)}; {strength}."

@@ -87,7 +87,7 @@ def check_sizes(where: str, sizes: tuple[int, ...], remedy: str) -> None:
         "users": MAX_USERS,
         "subcarriers": MAX_SUBCARRIERS,
         "RRHs": MAX_RRHS,
-        "values a sample": MAX_LINKS,
+        "values per sample": MAX_LINKS,
     }
     for size, (things, limit) in zip((*sizes[: len(AXES)], math.prod(sizes[1:])), limits.items(), strict=True):
         if not 1 <= size <= limit:

@@ -54,10 +54,14 @@ def middle_of(longitude_deg: Floats, latitude_deg: Floats) -> Projection:
 
 
 class Tracks:
-    """The users of a trace, in the file's own frame and clock.
+    """The movement of the users in a mobility trace, in the file's own coordinates and time.
 
     Longitude and latitude become metres east and north of the trace's centre. Dates become seconds from the
-    earliest sample. `ids` names the users, and `description` says what was read and how.
+    earliest sample.
+
+    Attributes:
+        ids: The names of the users, as text.
+        description: What was read, and how it was understood.
     """
 
     def __init__(self, tracks: Mapping[str, Track], description: str, projection: Projection | None = None):

@@ -26,7 +26,7 @@ function si(value, unit) {
 function layersOn(sample, subcarrier) {
   return data.layers[sample][subcarrier].map(([user, rrh, power, rate, sinr, cancels, cancelled, verdict, firstPrb, mcs, attempt], index) => ({
     carriers: data.carriers?.[sample][subcarrier][index] ?? [[rrh, 100]],  // [RRH, percent of the power]
-    user, rrh, powerW: 10 ** (power / 100), rateBps: rate * 1e3, sinrDb: sinr / 10, cancels, cancelled, verdict, firstPrb, mcs, attempt,
+    user, rrh, powerW: 10 ** (power / 1000), rateBps: rate * 1e3, sinrDb: sinr / 10, cancels, cancelled, verdict, firstPrb, mcs, attempt,
   }));
 }
 

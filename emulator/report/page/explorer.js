@@ -14,7 +14,7 @@ function showChosen() {
 
 function showSample() {
   const sample = Number(byId("slider").value);
-  let powerW = 0;
+
   byId("subcarriers").replaceChildren();
   byId("failed").replaceChildren();
   cells = (data.isByRrh ? drawByRrh : drawBoxes)(byId("subcarriers"), sample);
@@ -22,14 +22,14 @@ function showSample() {
     cell.onclick = cell.onmouseenter = cell.onfocus = () => { chosen = n; showChosen(); };
     for (const layer of layersOn(sample, n)) {
       if (layer.verdict !== DECODED) add(byId("failed"), "li", `${data.unit} ${n}. ${describe(layer)}`);
-      if (layer.verdict) powerW += layer.powerW;
+
     }
   });
   const timeS = data.timeS[sample];
   const failed = byId("failed").children.length;
   const when = Math.abs(timeS) < 1 ? si(timeS, "s") : `${timeS} s`;
-  byId("when").textContent = `TTI ${data.tti[sample]} at ${when}, ${si(powerW, "W")} (${sample + 1} of ${data.tti.length} kept)`;
-  byId("failed-title").textContent = failed ? `Not decoded: ${failed}` : "Every layer decoded";
+  byId("when").textContent = `TTI ${data.tti[sample]} at ${when}, ${si(data.powerW[sample], "W")} (sample ${sample + 1} of ${data.tti.length})`;
+  byId("failed-title").textContent = failed ? `Layers that were not decoded: ${failed}` : "Every layer was decoded";
   showChosen();
 }
 

@@ -3,7 +3,7 @@
 // For each way of sharing, a tint of Okabe and Ito's palette and a letter, so that colour is never the only cue.
 const WAYS = [["#f3f5f7", ""], ["#dde2e8", "1"], ["#8fcdf0", "S"], ["#f0c05a", "T"], ["#66c5ab", "R"], ["#e0aeca", "M"]];
 
-// Both return one element a subcarrier.
+// Both return one element per subcarrier.
 function drawBoxes(grid, sample) {
   const letters = Math.max(3, ...data.ids.map((_, user) => labelOf(user).length)) + (data.unit === "PRB" ? 3 : 2) + String(data.rrhs.length - 1).length;
   grid.style.gridTemplateColumns = `repeat(auto-fill, minmax(${6.4 * letters + 10}px, 1fr))`;
@@ -48,7 +48,7 @@ function drawGridLegend() {
   const ways = data.ways.map((words, way) => [WAYS[way][1], `background: ${WAYS[way][0]}`, words]).slice(1);
   const keys = data.isByRrh
     ? [["", "", "Each colour is a user, and a split cell holds users superposed on one RRH." + (data.carriers ? " A precoded layer shows on each RRH that carries it." : "")], ["\u25ac", "", "not decoded"]]
-    : [...ways, ["7", "background: #1b2430; color: #fff", "not decoded"], ["r2", "font-weight: 400", "from RRH 2"]];
+    : [["", "", `Each box is one ${data.unit === "PRB" ? "PRB" : "subcarrier"}: its number on top, and then a line per user.`], ...ways, ["7", "background: #1b2430; color: #fff", "user 7, not decoded"], ["r2", "font-weight: 400", "from RRH 2"]];
   if (data.unit === "PRB" && !data.isByRrh) keys.push(["\u21bb", "font-weight: 400", "a retransmission"]);
   for (const [letter, style, words] of keys) {
     const key = add(byId("legend"), "span", "");

@@ -35,7 +35,7 @@ function drawPaths(group, at, reach) {
   if (!byPower || !powers.length) return;
   legend.append(`${si(10 ** (low / 100), "W")} `);
   for (const background of POWER_RAMP) add(legend, "b", "", { style: `background: ${background}` });
-  legend.append(` ${si(10 ** (high / 100), "W")} a user`);
+  legend.append(` ${si(10 ** (high / 100), "W")} per user`);
 }
 
 function drawMap() {
@@ -72,8 +72,8 @@ function drawMap() {
     add(map, "path", "", { d: mark, fill: here.length > 1 ? "#1b2430" : colourOf(rrh), stroke: "#fff" });
     labelMast(here.length > 1 ? `${rrh}-${here.at(-1)}` : `RRH ${rrh}`, x, y, { "font-weight": 700 });
   });
-  byId("map-hint").textContent = `The map is ${si(reach / 5, "m")} wide. Grey lines lead to the RRH that a user is ` +
-    "attached to, and black ones carry the chosen subcarrier.";
+  byId("map-hint").textContent = `The map is ${si(reach / 5, "m")} wide. A grey line joins each user to its serving RRH. ` +
+    `Black lines show who sends to whom on the chosen ${data.unit === "PRB" ? "PRB" : "subcarrier"}.`;
   return (sample, chosen) => {
     const places = data.places[sample];
     const link = (user, rrh, style) => add(moving, "polyline", "", { points: line([places[user], data.rrhs[rrh]]), ...style });

@@ -29,12 +29,13 @@ def idle_key_notes(scenario: Scenario, scheduler: SchedulerKind, sections: tuple
 
 
 def network_model_notes(scenario: Scenario) -> Iterator[str]:
-    """A note if a `[channel]` key gives the one cell a network's models."""
+    """A note if a `[channel]` key makes the single cell use the models of a network."""
     keys = [key for key in keys_set(scenario) if key in NETWORK_KEYS]
     if keys and scenario.cell.layout == "cell" and scenario.channel.file is None:
         yield (
-            f"With {_in_words(keys)}, the one cell takes a network's models: users who stand together share their "
-            "shadowing, and fading and movement are drawn in another way. So the same seed gives another channel. "
+            f"With {_in_words(keys)}, the single cell uses the channel model of a network: nearby users have "
+            "correlated shadowing, and fading and movement are drawn in another way. So the same seed gives another "
+            "channel. "
             f"To compare like with like, give --set channel.faded_rrhs={scenario.cell.rrhs} to the other run."
         )
 

@@ -57,7 +57,7 @@ def _some_site_leaves(*keys: str) -> Condition:
 ONE_CELL = Condition(lambda s: s.cell.layout == "cell", "a network's sites are listed as [[cell.sites]]")
 SITES = Condition(
     lambda s: s.cell.layout != "cell",
-    "the one cell has isotropic RRHs. For a site with sectors, give --set cell.rings=0",
+    "the single cell has isotropic RRHs. For a site with sectors, give --set cell.rings=0",
 )
 NOT_LISTED = Condition(lambda s: s.cell.layout != "listed", "the listed sites set the layout and its frame")
 NO_HALL = Condition(lambda s: s.cell.layout != "hall", "cell.hall_m places the sites")
@@ -104,7 +104,7 @@ def traffic_is(models: Collection[str], key: str, of_group: bool = False) -> Con
         takers = (group for group in _groups(scenario) if (getattr(group, key) is not None) == of_group)
         return any((group.traffic or scenario.users.traffic) in models for group in takers)
 
-    return Condition(holds, f"no user concerned has {' or '.join(models)} traffic; see users.traffic")
+    return Condition(holds, f"no user that it applies to has {' or '.join(models)} traffic; see users.traffic")
 
 
 def _moves_by_model(scenario: Scenario) -> bool:
@@ -145,7 +145,7 @@ def _uses_carrier(scenario: Scenario) -> bool:
 
 
 def _leaves_links_unfaded(scenario: Scenario) -> bool:
-    """In the one cell, `channel.faded_rrhs` also switches the models, whatever its value."""
+    """In a single cell, `channel.faded_rrhs` also switches the models, whatever its value."""
     if scenario.cell.layout == "cell":
         return True
     return scenario.channel.profile != "none" and (scenario.channel.faded_rrhs or 0) < scenario.cell.rrhs
@@ -234,7 +234,7 @@ _WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-f
 _WITH_MUTUAL_SIC = {name for name in ALLOCATORS if name.startswith("mut")} | {"joint", "queue-aware"}
 
 FTPA = AllocatorIn({"srrh", "noma-cas"}, "only srrh and noma-cas use fractional power allocation")
-POWER_ORDER = AllocatorIn(_LEAST_POWER - _WITHOUT_SIC, "only the paper's NOMA methods and joint keep a power order")
+POWER_ORDER = AllocatorIn(_LEAST_POWER - _WITHOUT_SIC, "only the paper's NOMA methods and joint need SIC's margin")
 LEAST_POWER = AllocatorIn(_LEAST_POWER, "only the paper's methods and joint have such a setting")
 NOT_OPA = AllocatorIn(set(ALLOCATORS) - {"srrh-opa"}, "srrh-opa always optimises its powers")
 JOINT = AllocatorIn({"joint"}, "allocators other than joint have no such setting")
@@ -244,7 +244,7 @@ SHARING = AllocatorIn(
 )
 MU_MIMO = AllocatorIn(_MU_MIMO, "only mu-mimo and mu-mimo-noma have a choice of precoder")
 PRECODING = AllocatorIn({"coherent", *_MU_MIMO}, "only coherent, mu-mimo and mu-mimo-noma send from several RRHs")
-QUEUE_AWARE = AllocatorIn({"queue-aware"}, "only queue-aware aims at a wait")
+QUEUE_AWARE = AllocatorIn({"queue-aware"}, "only queue-aware has a target delay")
 FAIR = AllocatorIn(
     {"proportional-fair", "proportional-fair-noma", "m-lwdf", *_MU_MIMO},
     "only proportional fair, MU-MIMO and m-lwdf use mean rates",

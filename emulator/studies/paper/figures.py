@@ -31,7 +31,7 @@ class PaperFigure(NamedTuple):
 
 
 def _by_rate(title: str, curves: list[Curve]) -> PaperFigure:
-    return PaperFigure(title, "rate_mbps", "Rate a user (Mbit/s)", curves)
+    return PaperFigure(title, "rate_mbps", "Rate per user (Mbit/s)", curves)
 
 
 _RATES = [Setup(rate) for rate in _RATES_MBPS]
@@ -47,9 +47,9 @@ FIGURES = {
         ],
     ),
     "figure5": PaperFigure(
-        "Figure 5: 5 Mbit/s a user, 128 subcarriers",
+        "Figure 5: 5 Mbit/s per user, 128 subcarriers",
         "users",
-        "Users",
+        "Number of users",
         [Curve(m, [Setup(5, users, 128) for users in _USERS]) for m in ("srrh-lpo", "mutsic-sopad", "mut-sing-sic")],
     ),
 }

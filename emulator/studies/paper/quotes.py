@@ -80,10 +80,12 @@ def table_ii_quotes(outcomes: Outcomes) -> Iterator[Quote]:
                 yield Quote(name, "subcarriers", quoted, *mean_of(counts))
 
 
-QUOTE_HEADER = ("Figure", "Paper", "Ours", "95 % interval")
+QUOTE_HEADER = ("Quantity", "Paper", "nomaran", "95 % interval")
 
 
 def quote_row(quote: Quote) -> list[str]:
     """A quote in words, under QUOTE_HEADER."""
     unit = " %" if quote.unit == "%" else ""
-    return [quote.figure, f"{quote.paper:g}{unit}", f"{quote.ours:.1f}{unit}", f"{quote.low:.1f} to {quote.high:.1f}"]
+    # Programs look a quote up by its `figure` in the JSON and the CSV, so only the table words it more fully.
+    name = quote.figure.replace(" over ", " power divided by ").replace(" saves on ", " power saved against ")
+    return [name, f"{quote.paper:g}{unit}", f"{quote.ours:.1f}{unit}", f"{quote.low:.1f} to {quote.high:.1f}"]

@@ -29,7 +29,7 @@ def model_packets(profile: UserProfile, scenario: Scenario, user: int, first_tti
     if profile.traffic == "periodic":
         if tti_s / profile.period_s > _MAX_PACKETS_A_TTI:
             raise InputError(
-                f"users.period_s is {profile.period_s:g}, which makes {tti_s / profile.period_s:,.0f} packets a TTI "
+                f"users.period_s is {profile.period_s:g}, which makes {tti_s / profile.period_s:,.0f} packets per TTI "
                 f"for one user; the limit is {_MAX_PACKETS_A_TTI:,}, so use a longer period"
             )
         phase = stream(scenario.run.seed, "traffic", user, 0).random()  # the same in every window
@@ -37,7 +37,7 @@ def model_packets(profile: UserProfile, scenario: Scenario, user: int, first_tti
     mean_packets = profile.rate_bps * tti_s / profile.packet_bits
     if mean_packets > _MAX_PACKETS_A_TTI:
         raise InputError(
-            f"users.packet_bits is {profile.packet_bits}, which makes {mean_packets:,.0f} packets a TTI for one user; "
+            f"users.packet_bits is {profile.packet_bits}, which makes {mean_packets:,.0f} packets per TTI and user; "
             f"the limit is {_MAX_PACKETS_A_TTI:,}, so use larger packets"
         )
     return _poisson(mean_packets, profile.packet_bits, chance)

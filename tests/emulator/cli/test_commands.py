@@ -33,16 +33,25 @@ def test_json_is_one_object_and_logs_are_json_on_request():
 
 def test_the_summary_reads_as_text():
     done = nomaran_here("run", "paper", "--ttis", 10, "--set", "name=[red]\x1b[2J")
-    assert done.stdout.startswith("[red]\\x1b[2J: mut-sing-sic, 10 TTIs")
+    assert done.stdout.startswith("[red]\\x1b[2J with mut-sing-sic: 10 TTIs")
     for words in (
-        "By RRH",
-        "15 of 15 met their rate",
-        "by the paper's rule",
-        "by Shannon's rule",
+        "per RRH",
+        "15 of 15 got at least 99 % of their bits",
+        "with the paper receiver",
+        "with the shannon receiver",
         "CSI age",
         "Fronthaul",
     ):
         assert words in done.stdout
+
+
+def test_the_default_run_opens_with_its_result_and_closes_with_its_notes():
+    done = subprocess.run(
+        [*NOMARAN, "run", "--ttis", "5"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True
+    )
+    first, *_, last = (line for line in done.stdout.splitlines() if not line.startswith("Compiling"))
+    assert first.startswith("walk with srrh-lpo: 5 TTIs")
+    assert last.endswith("--set receiver.estimation_snr_db=25")
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -4,10 +4,13 @@ import os
 import re
 import shutil
 import subprocess
+from functools import partial
 
 import pytest
+from rich.console import Console
 
 from emulator import compare, run
+from emulator.report import terminal
 from emulator.report.run_page import run_page
 from emulator.report.units import percent, si
 from tests.support import SMALL, nomaran_here, recorded, require, slow
@@ -41,13 +44,13 @@ def test_the_slider_shows_who_is_where_and_what_failed(tmp_path):
     n = int(record.allocation.cancels.all(axis=1).argmax())
     moves = f"slider.value = 7; slider.dispatchEvent(new Event('input')); subcarriers.children[{n}].click()"
     dom = in_browser(run_page(result), tmp_path, moves)
-    assert f"TTI 7 at 7 ms, {si(record.on_air.total_power_w, 'W')[:2]}" in dom
+    assert f"TTI 7 at 7 ms, {si(record.on_air.total_power_w, 'W')} " in dom
     assert dom.count('<button class="subcarrier') == 64
     assert (
         f"Subcarrier {n}: mutual SIC\nUser {record.allocation.user[n, 0]} from RRH {record.allocation.rrh[n, 0]}" in dom
     )
-    assert f"Not decoded: {((record.on_air.user >= 0) & ~record.reception.decoded).sum()}<" in dom
-    assert re.search(rf"<li>Subcarrier {n}\. .*fails to cancel.*SIC: other layer undecodable</li>", dom)
+    assert f"Layers that were not decoded: {((record.on_air.user >= 0) & ~record.reception.decoded).sum()}<" in dom
+    assert re.search(rf"<li>Subcarrier {n}\. .*fails to cancel.*SIC could not decode the interferer</li>", dom)
     assert dom.count("<circle") == 15
 
 
@@ -70,7 +73,7 @@ def test_a_run_with_no_positions_or_no_traffic_has_a_page(tmp_path):
     np.savez(tmp_path / "h.npz", gains=np.full((1, 2, 4, 1), 1e-10))
     dom = in_browser(run_page(run("ideal", channel=tmp_path / "h.npz", settings={"users.rate_bps": 0})), tmp_path)
     assert '<div id="map-side" hidden' in dom
-    assert "Subcarrier 0: idle" in dom
+    assert "Subcarrier 0: no user" in dom
 
 
 @pytest.mark.parametrize("long_ttis", [1600, slow(6400)])
@@ -87,6 +90,19 @@ def test_report_takes_a_run_a_trace_and_a_study(tmp_path):
         assert nomaran_here("report", source, "--out", f"{source}.html", cwd=tmp_path).returncode == 0
         assert words in (tmp_path / f"{source}.html").read_text(encoding="utf-8")
     assert "holds neither" in nomaran_here("report", ".", cwd=tmp_path).stderr
+
+
+def test_a_table_that_is_too_wide_for_the_terminal_is_printed_in_parts(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "Console", partial(Console, force_terminal=True, color_system=None, width=30))
+    header = ["", "Mean power", "Ratio", "Packets lost"]
+    terminal.print_table("Title", [["oma-das", "6.5 mW", "1", "0 %"]], header)
+    assert capsys.readouterr().out.splitlines() == [
+        "Title",
+        "           Mean power  Ratio",
+        "  oma-das  6.5 mW      1",
+        "           Packets lost",
+        "  oma-das  0 %",
+    ]
 
 
 def test_numbers_as_people_read_them():

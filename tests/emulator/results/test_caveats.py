@@ -3,7 +3,7 @@
 import pytest
 
 from emulator import run
-from emulator.report.wording import comparison
+from emulator.report.what_if_table import what_if_table
 from tests.support import SMALL
 
 NETWORK = {"cell.rings": 1, "cell.sectors": 0, "cell.users_per_rrh": 3, "cell.subcarriers": 16, "run.warmup_ttis": 20}
@@ -62,5 +62,5 @@ def test_it_says_when_another_scheduler_stood_in():
 
 def test_full_buffers_are_compared_by_their_throughput():
     summary = run("walk", ttis=5, allocator="max-rate", settings=SMALL | {"users.traffic": "full-buffer"}).summary
-    header, (row,) = comparison([("run", summary)])
+    header, (row, _) = what_if_table(summary | {"recorded": summary})
     assert row[header.index("Delivered")].endswith("bit/s")

@@ -194,7 +194,9 @@ def test_every_key_that_gives_the_one_cell_a_networks_models_says_so():
     assert switching == set(NETWORK_KEYS)
     for key in switching:
         notes = run("ideal", ttis=1, settings=SMALL | {key: CHANGES[key]}).summary["notes"]
-        assert any(note.startswith(f"With {key}, the one cell takes a network's models") for note in notes)
+        assert any(
+            note.startswith(f"With {key}, the single cell uses the channel model of a network") for note in notes
+        )
 
 
 def test_the_remedy_of_that_note_compares_like_with_like():

@@ -49,7 +49,7 @@ def test_a_failure_that_is_repaired_in_time_is_no_outage():
 def test_users_with_no_traffic_have_no_rate_to_miss():
     result = run("ideal", ttis=10, settings=SMALL | {"users.rate_bps": [0, 1e6, 0, 1e6]})
     assert result.per_user["met_rate"].all()
-    assert words(result.summary)["Users"].startswith("2 of 2 met their rate (99 % of their bits); 2 had no traffic")
+    assert words(result.summary)["Satisfied users"] == "2 of 2 got at least 99 % of their bits; 2 had no traffic"
     assert result.summary["user_rate_p5_bps"] == pytest.approx(1e6)
 
 
@@ -66,11 +66,11 @@ def test_packets_that_cannot_meet_their_budget_are_late(changes, caplog):
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
-        ({"csi.snr_db": 0}, "The receivers are perfect"),
+        ({"csi.snr_db": 0}, "decode with a perfect channel estimate"),
         ({"csi.strongest_rrhs": 2, "allocator.name": "noma-cas"}, "never serves a user who does not report it"),
         ({"csi.loss": 1}, "no bit, as no CSI report reached the BBU"),
         ({"users.traffic": "poisson", "users.rate_bps": 1}, "no bit, as no packet arrived"),
-        ({"link.margin_db": -10}, "no bit, as no layer decoded"),
+        ({"link.margin_db": -10}, "no bit, as nothing was decoded"),
     ],
 )
 def test_the_run_says_what_its_figures_rest_on(settings, said):
@@ -90,7 +90,7 @@ def test_consumed_power_follows_the_earth_model():
     assert 0 < (powers_w > 0).mean() < 1
     expected_w = np.where(powers_w > 0, 84 + 2.8 * powers_w, 56).sum(axis=1).mean()
     assert result.summary["consumed_power_w"] == pytest.approx(expected_w)
-    assert "radiated a delivered bit" in words(result.summary)["Power"]
+    assert "per delivered bit" in words(result.summary)["Transmit power"]
     assert run("ideal", ttis=1).summary["consumed_power_w"] is None
 
 

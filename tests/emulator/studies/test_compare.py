@@ -63,7 +63,7 @@ def test_a_saved_study_comes_back_whole(walk, tmp_path):
     loaded = load_study(tmp_path)
     assert str(loaded) == str(chosen)
     assert "Fronthaul uplink" in str(loaded)
-    assert "Power" not in str(loaded)
+    assert "Mean power" not in str(loaded)
     assert loaded.means[1]["fronthaul.uplink_bps_ratio"] > 0
     assert all(loaded.table(by).equals(chosen.table(by)) for by in ("means", "runs", "users", "distributions"))
     assert all((tmp_path / name).read_bytes().startswith(b"%PDF") for name in ("plot.pdf", "cdfs.pdf"))

@@ -216,8 +216,8 @@ def test_a_grid_is_typed_as_on_a_command_line():
 
 def test_compare_runs_each_allocator_on_the_same_channels(tmp_path):
     done = nomaran_here("compare", "ideal", "--ttis", 20, "--allocators", "oma-das,mutsic-uc", "--out", tmp_path)
-    assert "mutsic-uc (a yardstick, not a schedule)" in done.stdout
-    assert "Decodes, Shannon" in done.stdout
+    assert "mutsic-uc (ignores SIC constraints)" in done.stdout
+    assert "Decoded, shannon receiver" in done.stdout
     rows = pyarrow.parquet.read_table(tmp_path / "runs.parquet").to_pylist()
     assert len(rows) == 2
     for row in rows:

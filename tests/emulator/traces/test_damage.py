@@ -79,7 +79,7 @@ def test_damage_is_said_and_never_verified(whole, tmp_path):
     assert plain.returncode == 0
     assert verified.returncode == 1
     assert "TTI 1 is damaged" in plain.stderr
-    assert "not whole: TTI 1 is damaged" in verified.stderr
+    assert "incomplete: TTI 1 is damaged" in verified.stderr
     assert "stops before TTI 1" in replay(path, allocator="oma-das").summary["notes"][0]
     path.write_bytes(content[:20] + b"?" + content[21:])
     with pytest.raises(RunError, match="damaged outside its TTIs"):
@@ -94,7 +94,7 @@ def test_kill_9_leaves_a_readable_trace(tmp_path):
     summary = replay(path).summary
     assert "its end is missing" in summary["problems"][0]
     assert summary["fingerprint"] == run(ttis=summary["ttis"]).summary["fingerprint"]
-    with pytest.raises(RunError, match="not whole"):
+    with pytest.raises(RunError, match="incomplete"):
         replay(path, verify=True)
 
 

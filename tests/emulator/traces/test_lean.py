@@ -142,7 +142,7 @@ def test_a_version_2_trace_gives_the_belief_that_it_recorded(name, monkeypatch):
     exact = list(trace)
     assert trace.problems == []
     assert all(np.isfinite(record.request.gains).all() for record in exact)
-    assert any("belief" in note for note in trace.notes) <= any("channel" in note for note in trace.notes)
+    assert any("CSI" in note for note in trace.notes) <= any("channel" in note for note in trace.notes)
     change_the_channel(monkeypatch, 1e-6)
     assert replay(OLD / f"{name}.mcap", verify=True).summary["verified"]
     change_the_channel(monkeypatch, 0.5)
@@ -190,7 +190,7 @@ def test_a_belief_that_comes_out_otherwise_is_nan(tmp_path, monkeypatch):
     run("walk", ttis=5, settings=SMALL, record=tmp_path / "t", lean=True)
     believe = CsiTracker.believe
     monkeypatch.setattr(CsiTracker, "believe", lambda self, tti, margin_db: believe(self, tti, margin_db + 1))
-    with pytest.warns(UserWarning, match="belief cannot be worked out"):
+    with pytest.warns(UserWarning, match="channel estimate cannot be computed again"):
         assert all(np.isnan(record.request.gains).all() for record in load_trace(tmp_path / "t"))
 
 

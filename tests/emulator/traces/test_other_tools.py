@@ -147,7 +147,7 @@ def test_damage_to_a_copy_is_found_and_costs_one_chunk(trace, tmp_path, compress
         path.write_bytes(flipped)
         reader = TraceReader(path)
         assert [record.tti for record in reader.whole_records(reader.ttis)] == [n for n in range(50) if n not in lost]
-        with pytest.raises(RunError, match="not whole"):
+        with pytest.raises(RunError, match="incomplete"):
             replay(path, verify=True)
     path.write_bytes(content[: chunk.chunk_start_offset + 99])
     assert load_trace(path).ttis == range(lost.start)
