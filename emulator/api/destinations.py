@@ -31,8 +31,8 @@ def claim_outputs(
     sources = [source] if isinstance(source, str | os.PathLike) and Path(source).is_file() else []
     claim([*(folder.files() if folder else ()), *traces], overwrite, [*sources, *input_files(scenario)])
     outputs = Outputs(save=folder.save, paths=(folder.path,)) if folder else Outputs()
-    if traces:
-        from emulator.traces.recorder import Recorder
+    if record is None:
+        return outputs
+    from emulator.traces.recorder import Recorder
 
-        return Outputs(partial(Recorder, traces[0], is_lean=lean), outputs.save, (*outputs.paths, *traces))
-    return outputs
+    return Outputs(partial(Recorder, Path(record), is_lean=lean), outputs.save, (*outputs.paths, *traces))

@@ -24,7 +24,7 @@ from scenarios.keys import tidy, validate
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
 
-_SEEDS = 2**63  # that a run can have; Gymnasium allows larger ones
+_SEEDS = 2**63  # a run's seed is below this; Gymnasium allows larger ones
 
 
 class CellEnv(gymnasium.Env[Values, Values]):
@@ -72,7 +72,10 @@ class CellEnv(gymnasium.Env[Values, Values]):
 
     @deferred_interrupts()
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Values, dict[str, Any]]:
-        """Start a run with that seed; without one, with a new one, but at first with any that the scenario states."""
+        """Start a run with this seed.
+
+        Without one, the first run takes the scenario's seed if that is set, and every other run a random seed.
+        """
         if seed is None and self._np_random is None and "seed" in self._scenario.run.model_fields_set:
             seed = self._scenario.run.seed
         super().reset(seed=seed)

@@ -1,1 +1,1 @@
-"""Users' files: mobility, channels and traffic, and the text and tables that they share."""
+"""Users' files: mobility, channels, traffic and sites, and the text and tables that they share."""

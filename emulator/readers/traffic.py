@@ -67,16 +67,18 @@ def _read(table: Table, time_format: str | None) -> TrafficLog:
     times_s = times_s[order]
     bits = read[table.column(unit)][order].astype(np.int64) * _BITS_IN[unit]
     if has_ids:
+        roles = [*times.roles, "user", unit]
         users = list(labels.index)
         user_index = read[table.column("user")][order]
         id_title = table.title("user")
     else:
+        roles = [*times.roles, unit]
         users = ["0"]
         user_index = np.zeros(len(order), np.int64)
         id_title = None
-        table.note_one_user("user", [*times.roles, unit])
+        table.note_one_user("user", roles)
     description = table.file.describe(
-        f"{table.format} ({table.describe([*times.roles, *['user'] * has_ids, unit])}), "
+        f"{table.format} ({table.describe(roles)}), "
         f"{counted(len(bits), 'packet')} of {counted(int(bits.sum()), 'bit')} in all for "
         f"{counted(len(users), 'user')}, from {times_s[0]:.15g} s to {times_s[-1]:.15g} s"
     )

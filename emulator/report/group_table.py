@@ -3,7 +3,7 @@
 from emulator.report.units import percent, si
 from emulator.report.wording import Summary, Table
 
-_MOST_GROUPS = 40
+_MAX_GROUPS = 40
 _COLUMNS = {
     "users": "Users",
     "delivered_rate_bps": "Throughput",
@@ -17,7 +17,7 @@ _COLUMNS = {
 
 def group_table(summary: Summary) -> Table | None:
     """The header, and a row for each of the first groups; None if the run has none."""
-    groups = list(summary.get("groups", {}).items())[:_MOST_GROUPS]
+    groups = list(summary.get("groups", {}).items())[:_MAX_GROUPS]
     rows = [[name, *(_in_words(key, figures[key]) for key in _COLUMNS)] for name, figures in groups]
     return (["", *_COLUMNS.values()], rows) if rows else None
 

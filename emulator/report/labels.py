@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import groupby
 
-_MOST_LETTERS = 70
+_MAX_LETTERS = 70
 _HEAD_LETTERS = 16  # of a long stretch that all labels share, so many are kept at its start
 _TAIL_LETTERS = 6  # and so many at its end
 _AFTER_A_WORD = re.compile(r"(?<=[/\\=,_\s-])")
@@ -27,7 +27,7 @@ def told_apart(texts: Sequence[str]) -> list[str]:
     If one is too long, they lose the middle of what all have in common. If two still look alike, all are numbered.
     """
     labels = list(texts)
-    if any(len(text) > _MOST_LETTERS for text in texts):
+    if any(len(text) > _MAX_LETTERS for text in texts):
         words_each = [_AFTER_A_WORD.split(text) for text in texts]
         shared = set.intersection(*map(set, words_each))
         labels = [_without_middles(words, shared) for words in words_each]
@@ -52,8 +52,8 @@ def _cut(text: str, head_letters: int, tail_letters: int) -> str:
 
 def _shown(text: str) -> str:
     """Both ends are kept, as a path ends in its file's name. Matplotlib hides a label that starts with _."""
-    head_letters = _MOST_LETTERS // 2
-    short = _cut(text, head_letters, _MOST_LETTERS - head_letters - len("..."))
+    head_letters = _MAX_LETTERS // 2
+    short = _cut(text, head_letters, _MAX_LETTERS - head_letters - len("..."))
     return "".join(letter if letter.isprintable() else " " for letter in short).lstrip("_")
 
 

@@ -7,7 +7,7 @@ from emulator.results.result import RunData
 from emulator.studies.study import StudyData
 from scenarios.errors import printable
 
-_MOST_FAILURES = 8
+_MAX_FAILURES = 8
 
 
 def run_html(result: RunData) -> str:
@@ -34,4 +34,4 @@ def study_text(study: StudyData) -> str:
 
 
 def _remarks(study: StudyData) -> list[str]:
-    return [study_caption(study), *study.notes, *(f"Failed: {run}" for run in study.failures[:_MOST_FAILURES])]
+    return [study_caption(study), *study.notes, *(f"Failed: {run}" for run in study.failures[:_MAX_FAILURES])]

@@ -27,7 +27,7 @@ BLACK = "#000000"
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY_BLUE, BLACK)
 _MARKERS = "osD^vPX*<>hp"
 _DASHES = ("-", "--", ":", "-.")
-_LEAST_LOG_SPAN = 2  # a factor, so that a few per cent do not fill an axis
+_MIN_LOG_SPAN = 2  # a factor, so that a few per cent do not fill an axis
 
 
 class _ShownFigure(Figure):
@@ -101,13 +101,13 @@ def use_log_scale(
     _, data_high = axis.get_data_interval()
     low = max(axis.get_minpos(), least)
     high = min(data_high, most)
-    margin = max((high / low) ** 0.1, (_LEAST_LOG_SPAN * low / high) ** 0.5)
+    margin = max((high / low) ** 0.1, (_MIN_LOG_SPAN * low / high) ** 0.5)
     low = low / margin
     high = high * margin
     axes.set(**{f"{along}lim": (low, high)})
     axes.set(**{f"{along}scale": "log"})
-    ticks_a_decade = (1,) if high > 40 * low else (1, 2, 5) if high > 5 * low else (1, 1.25, 1.5, 2, 3, 4, 5, 6, 8)
-    axis.set_major_locator(LogLocator(subs=ticks_a_decade, numticks=6))
+    ticks_per_decade = (1,) if high > 40 * low else (1, 2, 5) if high > 5 * low else (1, 1.25, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=ticks_per_decade, numticks=6))
     axis.set_major_formatter(EngFormatter(unit) if unit else StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
 

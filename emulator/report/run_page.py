@@ -13,7 +13,7 @@ from emulator.report.wording import Summary, headline, satisfied_users, summary_
 from emulator.results.result import RunData
 from scenarios.writer import to_toml
 
-_MOST_USERS_LISTED = 200
+_MAX_USERS_LISTED = 200
 _USER_HEADER = (
     "User",
     "Index",
@@ -41,7 +41,7 @@ def run_page(result: RunData) -> str:
         over_time=as_data_url(time_figure(result)),
         by_user=as_data_url(user_figure(result)),
         users=(_USER_HEADER, _user_rows(result)),
-        users_left_out=max(summary["users"] - _MOST_USERS_LISTED, 0),
+        users_left_out=max(summary["users"] - _MAX_USERS_LISTED, 0),
         scenario=to_toml(result.scenario),
         explorer=explorer_data(result),
     )
@@ -85,5 +85,5 @@ def _user_rows(result: RunData) -> list[list[str]]:
             percent(table["error_rate"][k]),
             f"{table['mean_margin_db'][k]:z.1f} dB" if np.isfinite(table["mean_margin_db"][k]) else MISSING,
         ]
-        for k in np.argsort(fared, kind="stable")[:_MOST_USERS_LISTED]
+        for k in np.argsort(fared, kind="stable")[:_MAX_USERS_LISTED]
     ]

@@ -12,7 +12,7 @@ from emulator.report.plots import BLACK, BLUE, GREEN, RED, draw_cdf, new_figure
 from emulator.results.result import RunData
 from protocols.arrays import Floats
 
-_MOST_POINTS = 250
+_MAX_POINTS = 250
 
 
 def run_figure(result: RunData) -> Figure:
@@ -26,7 +26,7 @@ def run_figure(result: RunData) -> Figure:
 
 def time_figure(result: RunData) -> Figure:
     """Power and delivered rate over time, and the users present if they come and go."""
-    count = 2 + bool(np.ptp(result.per_tti["users_present"]))
+    count = 3 if np.ptp(result.per_tti["users_present"]) else 2
     figure, panels = new_figure(panels=count, size_in=(11, 3.1), columns=count)
     _draw_over_time(result, *panels)
     return figure
@@ -39,7 +39,7 @@ def user_figure(result: RunData) -> Figure:
     spreads = [(table["mean_power_w"], "Mean power", "W"), (table["delivered_rate_bps"], "Throughput", "bit/s")]
     if np.isfinite(table["delay_mean_s"]).any():
         spreads.append((table["delay_mean_s"], "Mean packet delay", "s"))
-    count = len(spreads) + (sinr_db is not None)
+    count = len(spreads) if sinr_db is None else len(spreads) + 1
     figure, panels = new_figure(panels=count, size_in=(11, 2.9), columns=count)
     for axes, spread in zip(panels, spreads, strict=False):
         _draw_distribution(axes, *spread)
@@ -56,7 +56,7 @@ def _draw_over_time(result: RunData, power_axes: Axes, rate_axes: Axes, users_ax
     table = result.per_tti
     tti_s = result.scenario.run.tti_s
     window_ttis = (result.scenario.run.ttis or 1) if "window" in table and table["window"][-1] else 1
-    width = -(-len(table["tti"]) // (_MOST_POINTS * window_ttis)) * window_ttis  # a point holds whole windows
+    width = -(-len(table["tti"]) // (_MAX_POINTS * window_ttis)) * window_ttis  # a point holds whole windows
     starts = np.arange(0, len(table["tti"]), width)
 
     def means(values: NDArray[Any]) -> Floats:

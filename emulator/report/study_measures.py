@@ -10,7 +10,7 @@ from emulator.studies.study import StudyData, Summary
 _SERVICE = ("delivered_share", "outage_share", "packet_loss_share", "error_rate", "delay_p99_s")
 _CAPACITY = ("delivered_rate_bps", "spectral_efficiency_bps_hz", "user_rate_p5_bps", "fairness")
 _OF_ONE_RUN = ("users_met_rate", "sic_failures")
-_MOST_GROUPS = 4
+_MAX_GROUPS = 4
 _MUTUAL_SIC = ("mutual_sic.paper.decoded_share", "mutual_sic.shannon.decoded_share")
 
 
@@ -23,7 +23,7 @@ class Shown(NamedTuple):
 
 
 def shown_measures(study: StudyData) -> Shown:
-    """The user's choice. Else power and the service that it buys or, with full buffers, what the cap buys."""
+    """The user's choice. By default, power and quality of service; or with full buffers, throughput and fairness."""
     summaries = [run["summary"] for run in study.runs if "summary" in run]
 
     def present(*keys: str) -> list[str]:
@@ -52,11 +52,11 @@ def _of_groups(summaries: list[Summary]) -> list[str]:
         group_key(name, "delivered_rate_bps" if figures["packet_loss_share"] is None else "packet_loss_share")
         for name, figures in groups.items()
     ]
-    return keys[:_MOST_GROUPS]
+    return keys[:_MAX_GROUPS]
 
 
 def seeds_of(study: StudyData) -> int:
-    """How many each point runs."""
+    """The number of seeds per point."""
     return len(study.runs) // len(study._points)
 
 

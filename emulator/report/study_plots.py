@@ -19,13 +19,13 @@ from emulator.studies.intervals import Interval
 from emulator.studies.measures import is_share, value_of
 from emulator.studies.study import Point, StudyData, as_text
 
-_MOST_CURVES = 24
-_MOST_ROWS = 40
+_MAX_CURVES = 24
+_MAX_ROWS = 40
 _ROUND_STEPS = (1, 2, 5, 10)
 _LEGEND_LETTERS = 125  # across a figure
 _ROW_LETTERS = 28  # in a line of a row's label
 _TICK_LETTERS = 18
-_LEAST_SHARE_AXIS = 0.1
+_MIN_SHARE_AXIS = 0.1
 _WIDEST_INTERVAL = 30  # a factor; two seeds can give one of many decades, which would squeeze all else
 _CDFS = {
     USER_RATE: ("User throughput", "users"),
@@ -76,7 +76,9 @@ def study_figure(study: StudyData) -> Figure:
         panels.insert(shown.plotted.index(leading) + 1, _Panel(leading, is_ratio=True))
     has_rows = study.kind == "compare" or not study.grid
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    height_in = 1 + 0.45 * min(len(study._points), _MOST_ROWS) if has_rows else 4.2 if len(panels) < 4 else 3.4
+    height_in = 4.2 if len(panels) < 4 else 3.4
+    if has_rows:
+        height_in = 1 + 0.45 * min(len(study._points), _MAX_ROWS)
     figure, all_axes = new_figure(len(panels), (11, height_in * -(-len(panels) // columns)), columns)
     for n, (axes, panel) in enumerate(zip(all_axes, panels, strict=True)):
         title = f"Divided by {reference_label(study)}" if panel.is_ratio else title_of(panel.key)
@@ -95,7 +97,7 @@ def cdf_figure(study: StudyData) -> Figure:
     for axes, (quantity, (title, population)) in zip(all_axes, _CDFS.items(), strict=True):
         axes.set_title(title, loc="left")
         axes.set_ylabel(f"CDF over {population}")
-        pooled = [study._details.pooled(quantity, point.runs) for point in study._points[:_MOST_CURVES]]
+        pooled = [study._details.pooled(quantity, point.runs) for point in study._points[:_MAX_CURVES]]
         every = np.concatenate([values for values, _ in pooled])
         is_log = quantity == "power_w" and (every > 0).any()
         # A silent TTI has no place on a log axis, but it counts: the curve starts at its share.
@@ -109,8 +111,8 @@ def cdf_figure(study: StudyData) -> Figure:
         else:
             axes.set_xlim(0, 1.08 * np.nanmax(every, initial=0) or 1)
             _use_unit(axes.xaxis, quantity)
-    if len(study._points) > _MOST_CURVES:
-        figure.suptitle(f"The first {_MOST_CURVES} of {len(study._points):,} points")
+    if len(study._points) > _MAX_CURVES:
+        figure.suptitle(f"The first {_MAX_CURVES} of {len(study._points):,} points")
     _add_legend(figure, all_axes)
     return figure
 
@@ -180,7 +182,7 @@ def _scale(axes: Axes, along: Literal["x", "y"], panel: _Panel, estimates: list[
     elif panel.is_ratio:
         limits(0, None)
     elif is_share(panel.key):
-        top = 1 if highest > 0.5 else max(1.2 * highest, _LEAST_SHARE_AXIS)
+        top = 1 if highest > 0.5 else max(1.2 * highest, _MIN_SHARE_AXIS)
         limits(-0.02 * top, top * (1.12 if along == "x" else 1.03))
         axis.set_major_locator(
             FixedLocator([t for t in MaxNLocator(5, steps=_ROUND_STEPS).tick_values(0, top) if t <= 1])
@@ -208,6 +210,6 @@ def _labelled_curves(axes: Axes) -> int:
 
 def _add_legend(figure: Figure, all_axes: list[Axes]) -> None:
     handles, labels = max(all_axes, key=_labelled_curves).get_legend_handles_labels()
-    if 1 < len(labels) <= _MOST_CURVES:
+    if 1 < len(labels) <= _MAX_CURVES:
         columns = min(len(labels), _LEGEND_LETTERS // (max(map(len, labels)) + 8))
         figure.legend(handles, labels, frameon=False, loc="outside lower center", ncols=columns)

@@ -13,8 +13,8 @@ from nodes.runtime.timeline import Timeline
 from protocols.allocation import LAYERS
 from scenarios.schema import Scenario
 
-_MOST_DELIVERED_SHARE = 0.95  # a run that delivers more is not short of spectrum
-_LEAST_SHED_SHARE = 0.1  # nor is one that sheds less
+_MAX_DELIVERED_SHARE = 0.95  # a run that delivers more is not short of spectrum
+_MIN_SHED_SHARE = 0.1  # nor is one that sheds less
 _CROWDED_BPS_HZ = 3.0  # above this, a single cell is limited by its bandwidth rather than by power
 
 
@@ -74,7 +74,7 @@ def _unsent_bits(summary: Mapping[str, Any]) -> Iterator[str]:
     if summary["allocator"] not in OVER_TIME or summary["full_buffer"]:
         return
     settled_bits = summary["delivered_bits"] + summary["dropped_bits"]
-    if settled_bits < _MOST_DELIVERED_SHARE * summary["offered_bits"]:
+    if settled_bits < _MAX_DELIVERED_SHARE * summary["offered_bits"]:
         yield (
             f"{WARNING}the queues grew by over 5 % of the offered bits, so the mean power is underestimated. "
             "Raise run.warmup_ttis and run.ttis, or lower allocator.delay_s."
@@ -109,8 +109,8 @@ def _no_reuse(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
     sharers = summary["layers"] if can_reuse else min(summary["layers"], LAYERS)
     waits_on_purpose = name in OVER_TIME and not summary["dropped_bits"]
     is_short = summary["full_buffer"] or (
-        summary["delivered_share"] < _MOST_DELIVERED_SHARE
-        and (summary["shed_share"] or 0) > _LEAST_SHED_SHARE
+        summary["delivered_share"] < _MAX_DELIVERED_SHARE
+        and (summary["shed_share"] or 0) > _MIN_SHED_SHARE
         and not waits_on_purpose
     )
     is_band_the_limit = scenario.cell.layout != "cell" or summary["spectral_efficiency_bps_hz"] > _CROWDED_BPS_HZ

@@ -13,7 +13,7 @@ from protocols.arrays import Floats, Ints
 _LOWEST_SINR_DB: Final = -50.0
 _SINR_STEP_DB: Final = 0.1
 SINR_BINS: Final = 2001
-_MOST_QUANTILES = 500
+_MAX_QUANTILES = 500
 
 
 @compiled_phase
@@ -33,5 +33,5 @@ def sinr_distribution_db(layers_by_sinr: Ints) -> Floats:
 
 def distribution_of(values: NDArray[Any]) -> Floats:
     """Many values, thinned to evenly spaced quantiles."""
-    ends = np.unique(np.linspace(0, len(values), _MOST_QUANTILES + 1).round().astype(int))
+    ends = np.unique(np.linspace(0, len(values), _MAX_QUANTILES + 1).round().astype(int))
     return np.array([np.sort(values)[ends[1:] - 1], np.diff(ends)], np.float64)

@@ -12,7 +12,7 @@ from protocols.arrays import Flags, Floats, Ints
 
 DELAY_KEYS = ("delay_mean_s", "delay_p50_s", "delay_p95_s", "delay_p99_s", "delay_max_s")
 _SHARES = np.array([0.5, 0.95, 0.99, 1])
-_MOST_TTIS = 2**32
+_DELAY_VALUES = 2**32
 
 
 class Delays(NamedTuple):
@@ -24,18 +24,18 @@ class Delays(NamedTuple):
 
 
 class PacketBook:
-    """Full buffers are left out: their packets are only what fitted.
+    """Counts each user's delivered and lost packets. Full buffers are left out, as they have no real packets.
 
     Attributes:
-        lost: [user] Packets of which a part was dropped.
+        lost: [user] The packets of which a part was dropped.
         rate_sum_bps: [user] The sum of size / delay over its delivered packets.
-        is_whole: False for a trace older than format 3, which holds neither.
+        is_whole: False for a trace older than format 3, which has neither losses nor sizes.
     """
 
     def __init__(self, full_buffer: Flags, timeline: Timeline) -> None:
         self._has_packets = ~full_buffer
         self._timeline = timeline
-        self._packets = Counter[int]()  # by user * _MOST_TTIS + delay in TTIs
+        self._packets = Counter[int]()  # by user * _DELAY_VALUES + delay in TTIs
         self.lost = np.zeros(len(full_buffer), np.int64)
         self.rate_sum_bps = np.zeros(len(full_buffer))
         self.is_whole = True
@@ -46,7 +46,7 @@ class PacketBook:
         is_counted = self._has_packets[user]
         user = user[is_counted]
         waits_ttis = done[is_counted, PACKET_DELAY_TTIS]
-        keys, counts = np.unique(user * _MOST_TTIS + np.minimum(waits_ttis, _MOST_TTIS - 1), return_counts=True)
+        keys, counts = np.unique(user * _DELAY_VALUES + np.minimum(waits_ttis, _DELAY_VALUES - 1), return_counts=True)
         self._packets.update(dict(zip(keys.tolist(), counts.tolist(), strict=True)))
         self.is_whole &= all(sizes is not None for sizes in batch["packets_done_bits"])
         if self.is_whole:
@@ -58,7 +58,7 @@ class PacketBook:
     def delays(self) -> Delays:
         """Of all delivered packets so far."""
         keys, packets = np.array(sorted(self._packets.items()), np.int64).reshape(-1, 2).T
-        return Delays(keys // _MOST_TTIS, delays_s(self._timeline, keys % _MOST_TTIS), packets)
+        return Delays(keys // _DELAY_VALUES, delays_s(self._timeline, keys % _DELAY_VALUES), packets)
 
 
 def delays_s(timeline: Timeline, waits_ttis: Ints | Floats) -> Floats:

@@ -30,7 +30,7 @@ def per_user_table(metrics: Metrics, by_user: Mapping[str, Floats]) -> Columns:
         return {"block_error_rate": mean("blocks_failed", "blocks"), "mean_mcs": mean("block_mcs", "blocks")}
 
     def due_bits() -> Floats:
-        """What was offered, less what may still be on its way without anything being amiss."""
+        """The offered bits, minus those that may normally still be pending as the run ends."""
         grace_ttis = np.full(metrics.cell.users, _GRACE_ROUND_TRIPS * metrics.timeline.feedback_ttis)
         if metrics.world.scenario.allocator.name in OVER_TIME:  # its bits wait on purpose
             grace_ttis += metrics.budgets.max_wait_ttis

@@ -19,7 +19,7 @@ Columns = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunData:
-    """What a run measured. `emulator.Result` is its public face, and explains the attributes."""
+    """What a run measured. Its public subclass `emulator.Result` explains the attributes."""
 
     scenario: Scenario
     summary: dict[str, Any]

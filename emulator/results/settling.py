@@ -11,8 +11,8 @@ from emulator.results.metrics import Metrics
 _FAR_FACTOR = 1.5  # between the error rate and its target
 _CHANCE_SIGMAS = 3  # a smaller distance may be chance
 _DRIFT_DB = 0.25  # of the users' mean margin, from a window's first quarter to its last
-_LEAST_SETTLING_TTIS = 200  # a shorter run ends before a drift can show
-_LEAST_WARMUP_TTIS = 1_000
+_MIN_SETTLING_TTIS = 200  # a shorter run ends before a drift can show
+_MIN_WARMUP_TTIS = 1_000
 _TRIAL_TTIS = 20  # a shorter run only tries a set-up
 
 
@@ -32,11 +32,11 @@ def settling_notes(metrics: Metrics) -> Iterator[str]:
     finding = f"the {rate} is far {'above' if is_too_high else 'below'} its target of {100 * target:g} %"
     drift_db = _drift_db(metrics)
     window_ttis = len(metrics.world.windows[0].all_ttis)
-    is_rising = drift_db > _DRIFT_DB or window_ttis < _LEAST_SETTLING_TTIS
+    is_rising = drift_db > _DRIFT_DB or window_ttis < _MIN_SETTLING_TTIS
     if (is_too_high and is_rising) or (is_too_low and drift_db < -_DRIFT_DB):
         yield (
             f"{WARNING}link adaptation (OLLA) has not settled: {finding}, so the figures are those of a transient. "
-            f"Raise link.step_db, or give --set run.warmup_ttis={max(4 * window_ttis, _LEAST_WARMUP_TTIS)}"
+            f"Raise link.step_db, or give --set run.warmup_ttis={max(4 * window_ttis, _MIN_WARMUP_TTIS)}"
         )
     elif is_too_high:
         yield (

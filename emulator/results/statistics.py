@@ -1,4 +1,4 @@
-"""Ratios, and what a sample of windows or seeds leaves open."""
+"""Ratios, Jain's index, and confidence intervals for a sample of windows or seeds."""
 
 import math
 

@@ -37,7 +37,7 @@ def summarise(
     cell = metrics.cell
     ttis = metrics.ttis
     by_user = dict(zip(USER_COUNTS, metrics.by_user.T, strict=True))
-    # Bits that waited as measuring began stand in for as many that wait as it ends.
+    # Bits from the warm-up may be delivered while it is measured, but a user's share must not exceed 1.
     by_user["offered_bits"] = np.maximum(by_user["offered_bits"], by_user["delivered_bits"] + by_user["dropped_bits"])
     total = {name: float(values.sum()) for name, values in by_user.items()}
     per_user = per_user_table(metrics, by_user)
@@ -208,9 +208,11 @@ def _events(metrics: Metrics) -> dict[str, Any]:
     events = dict(zip(EVENTS, metrics.events.tolist(), strict=True))
     duration_s = metrics.ttis * metrics.cell.tti_s
     del events["packets_lost"], events["csi_reports"]
-    ways = ["uplink", "downlink", "payload"]
+    ways = ["uplink", "downlink"]
     if metrics.world.scenario.fronthaul.split is None:
-        del events[f"{ways.pop()}_bytes"]
+        del events["payload_bytes"]
+    else:
+        ways.append("payload")
     return {
         "handovers": events.pop("handovers"),
         "ping_pongs": events.pop("ping_pongs"),

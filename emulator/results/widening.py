@@ -1,4 +1,4 @@
-"""A window runs with its own users alone. Whoever watches a run sees all its users in every record."""
+"""A window is run with only the users who appear in it. This widens its records to all users of the run."""
 
 from dataclasses import replace
 from typing import Any

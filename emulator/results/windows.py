@@ -1,4 +1,4 @@
-"""The summary of a run in windows: what they cover, and what sampling leaves open."""
+"""The summary of a run in windows: the time that they cover, and confidence intervals for all of that time."""
 
 from typing import Any
 

@@ -15,7 +15,7 @@ from scenarios.errors import InputError
 Table = Mapping[str, NDArray[Any] | Sequence[Any]]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_ROWS_AT_A_TIME = 4096
+ROWS_AT_A_TIME = 4096
 
 
 def claim(paths: Iterable[Path], overwrite: bool, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
@@ -64,8 +64,8 @@ def write_text(path: Path, text: str) -> None:
 
 def write_csv(path: Path, columns: Table) -> None:
     """Write a table. NaN and None become empty cells."""
-    starts = range(0, len(next(iter(columns.values()))) or 1, _ROWS_AT_A_TIME)
-    write_csv_parts(path, ({name: c[n : n + _ROWS_AT_A_TIME] for name, c in columns.items()} for n in starts))
+    starts = range(0, len(next(iter(columns.values()))) or 1, ROWS_AT_A_TIME)
+    write_csv_parts(path, ({name: c[n : n + ROWS_AT_A_TIME] for name, c in columns.items()} for n in starts))
 
 
 def write_csv_parts(path: Path, parts: Iterable[Table]) -> None:

@@ -57,9 +57,8 @@ def copy_of(function: Any, label: str) -> Copy:
     module = inspect.getmodule(inner.func if isinstance(inner, partial) else inner)
     is_users = module is not None and is_users_package(module.__name__.partition(".")[0])
     if module and is_users and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-        cloudpickle.register_pickle_by_value(
-            module
-        )  # with what the caller has set in it, as a notebook's cell would go
+        # By value, the copy includes what the caller has set in the module.
+        cloudpickle.register_pickle_by_value(module)
         try:
             with suppress(InputError):  # then the workers import the module
                 return _copy(function, label)

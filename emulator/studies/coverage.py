@@ -25,10 +25,10 @@ FORMAT_VERSION = 1
 MAX_DROPPED_USERS = 2_000_000
 MEASURES = {"coupling_gain_db": "Coupling gain", "sir_db": "SIR", "sinr_db": "SINR"}
 
-_USERS_A_WORLD = 100
+_USERS_PER_DROP = 100
 _MAP_POINTS = 60_000
 _MAP_POINTS_AT_A_TIME = 500
-_MOST_SIR_DB = 300.0  # of a lone RRH, since JSON has no infinity
+_MAX_SIR_DB = 300.0  # of a lone RRH, since JSON has no infinity
 
 
 class Service(NamedTuple):
@@ -60,7 +60,7 @@ class CoverageData:
 
     @cached_property
     def map(self) -> CoverageMap:
-        """The world that a run of this seed meets, for a user at street level with no wall or car around it."""
+        """The best RRH and its SINR for an outdoor user, with the shadowing that a run of this seed has."""
         area = self._layout.area
         propagation = propagation_of(self.scenario, self._layout)
         low, high = area.bounds
@@ -84,7 +84,7 @@ class CoverageData:
 
 
 def measure_coverage(scenario: Scenario, users: int) -> CoverageData:
-    """Drop `users` users, a hundred into each of many independent worlds."""
+    """Place `users` users at random. Shadowing and line of sight are drawn anew for every 100 of them."""
     if isinstance(users, bool) or not isinstance(users, int | np.integer) or not 1 <= users <= MAX_DROPPED_USERS:
         raise InputError(f"users is {shown(users)}; it must be a whole number from 1 to {MAX_DROPPED_USERS:,}")
     if scenario.channel.file is not None:
@@ -92,11 +92,11 @@ def measure_coverage(scenario: Scenario, users: int) -> CoverageData:
     if scenario.cell.max_power_w is None:
         raise InputError("coverage has every RRH send at full power, so it needs a cap; give --set cell.max_power_w=20")
     scenario, layout = _planned(scenario)
-    worlds = range(0, users, _USERS_A_WORLD)
+    worlds = range(0, users, _USERS_PER_DROP)
     services = []
     for world, first in enumerate(worlds):
         chance = stream(scenario.run.seed, "coverage", world)
-        count = min(users - first, _USERS_A_WORLD)
+        count = min(users - first, _USERS_PER_DROP)
         propagation = Propagation(scenario, layout, chance)
         places = layout.area.uniform_places(chance, count)
         terminals = make_terminals(scenario, chance.random((count, terminal_draws(len(layout.area.sites)))))
@@ -131,7 +131,7 @@ def service_of(scenario: Scenario, gain_db: Floats) -> Service:
     heard_w = 10 ** ((gain_db - best_db[:, None]) / 10) * cell.max_power_w
     signal_db = 10 * np.log10(heard_w[users, best])
     heard_w[users, best] = 0
-    interference_db = np.maximum(10 * np.log10(heard_w.sum(axis=1) + 1e-300), signal_db - _MOST_SIR_DB)
+    interference_db = np.maximum(10 * np.log10(heard_w.sum(axis=1) + 1e-300), signal_db - _MAX_SIR_DB)
     noise_db = 10 * np.log10(cell.noise_psd_w_hz * occupied_bandwidth_hz(scenario)) - best_db
     nepers = np.log(10) / 10
     both_db = np.logaddexp(interference_db * nepers, noise_db * nepers) / nepers

@@ -25,6 +25,7 @@ from emulator.studies.grid import Grid, add_axis
 from emulator.studies.study import ALLOCATOR_KEY
 from emulator.studies.tasks import OnTrace, Task
 from emulator.studies.worker_processes import Failure
+from emulator.traces import mcap_layout
 from scenarios.errors import InputError, shown
 from scenarios.loader import load_scenario
 from scenarios.schema import Scenario
@@ -32,7 +33,7 @@ from scenarios.values import input_files
 
 MAX_RUNS = 100_000
 _SWEEP_SEEDS = 5
-_MCAP_MAGIC = b"\x89MCAP"
+
 
 Source = Scenario | str | os.PathLike[str]
 
@@ -109,7 +110,9 @@ def plan_sweep(
             _add_contestants(plan, values, commands, axes)
         else:
             add_axis(plan.grid, key, values)
-    _add_runs(plan, seeds if seeds is not None else 1 if plan.trace else _SWEEP_SEEDS)
+    if seeds is None:
+        seeds = 1 if plan.trace else _SWEEP_SEEDS
+    _add_runs(plan, seeds)
     return plan
 
 
@@ -130,7 +133,7 @@ def _is_trace(path: Path) -> bool:
     with suppress(OSError, ValueError):
         if path.is_file():
             with path.open("rb") as file:
-                return file.read(len(_MCAP_MAGIC)) == _MCAP_MAGIC
+                return file.read(len(mcap_layout.MAGIC)) == mcap_layout.MAGIC
     return False
 
 

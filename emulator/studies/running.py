@@ -19,7 +19,7 @@ from emulator.studies.worker_processes import Failure
 from emulator.studies.workers import Workers
 from protocols.log import log
 
-_MOST_RUN_NOTES = 8
+_MAX_RUN_NOTES = 8
 
 
 @dataclass(frozen=True)
@@ -117,9 +117,9 @@ def _as_study(
         note if count == len(done) else f"In {count:,} of {len(done):,} runs: {note.removeprefix(WARNING)}"
         for note, count in sorted(runs_by_note.items(), key=lambda item: not item[0].startswith(WARNING))
     ]
-    log_closing_notes(run_notes[:_MOST_RUN_NOTES])
+    log_closing_notes(run_notes[:_MAX_RUN_NOTES])
     runs = [_as_row(run, done.get(n) or failed[n]) for n, run in enumerate(plan.runs)]
-    notes = [*warnings, *plan.notes, *run_notes[:_MOST_RUN_NOTES]]
+    notes = [*warnings, *plan.notes, *run_notes[:_MAX_RUN_NOTES]]
     details = joined([r.details for r in done.values()])
     return StudyData(plan.kind, plan.base.name, plan.grid, runs, list(measures), notes, details)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from emulator.readers.text.documents import read_document
-from emulator.results.writing import replacing, write_csv_parts, write_text
+from emulator.results.writing import ROWS_AT_A_TIME, replacing, write_csv_parts, write_text
 from emulator.studies.details import Details, read_details
 from emulator.studies.intervals import Interval, paired_ratio
 from emulator.studies.measures import ALWAYS_AVERAGED, flattened, has_ratio, mean_of, ratio_name, value_of
@@ -31,7 +31,7 @@ _NOT_IN_TABLES = (
     *("format", "notes", "rrh_power_w", "ttis_per_second", "real_time", "scheduler", "seed"),
     *("mutual_sic", "recorded", "problems"),
 )
-_ROWS_AT_A_TIME = 4096
+
 
 Columns = dict[str, list[Any]]
 Summary = dict[str, Any]
@@ -41,9 +41,10 @@ class Point(NamedTuple):
     """A point of the grid, and its finished runs.
 
     Attributes:
-        summaries: By seed.
-        reference: Likewise, of the point that it is set against.
-        runs: Their places in the study's `runs`.
+        values: The value of each varied key.
+        summaries: The summary of each of its runs, by seed.
+        reference: The same for its baseline.
+        runs: The indices of its runs in the study's `runs`.
     """
 
     values: dict[str, Any]
@@ -67,7 +68,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StudyData:
-    """What was varied, and what came of each run. `emulator.Study` is its public face, and explains the attributes."""
+    """What was varied, and what came of each run. `emulator.Study` explains the attributes."""
 
     kind: Literal["compare", "sweep"]
     scenario: str
@@ -85,7 +86,7 @@ class StudyData:
 
     @property
     def means(self) -> list[dict[str, Any]]:
-        """One row a point: each measure's mean over the seeds and its paired ratio, with their intervals."""
+        """One row per point: each measure's mean over the seeds and its paired ratio, with their intervals."""
         keys = dict.fromkeys([*ALWAYS_AVERAGED, *self.measures])
         rows = []
         for point in self._points:
@@ -99,7 +100,7 @@ class StudyData:
 
     @cached_property
     def _points(self) -> list[Point]:
-        """Each is set against the first allocator at the same settings or, if that is not varied, the first point."""
+        """A point's baseline is the first allocator at the same settings or, with one allocator, the first point."""
         points: dict[str, Point] = {}
         for index, run in enumerate(self.runs):
             point = points.setdefault(json.dumps(run["values"]), Point(run["values"], {}, {}, []))
@@ -111,7 +112,7 @@ class StudyData:
         return [p._replace(reference=points[json.dumps(p.values | changed)].summaries) for p in points.values()]
 
     def runs_table(self) -> Columns:
-        """One row a run. It holds nothing that depends on the machine's speed."""
+        """One row per run. It holds nothing that depends on the machine's speed."""
         rows = []
         for run in self.runs:
             figures = {k: v for k, v in run.get("summary", {}).items() if k not in _NOT_IN_TABLES}
@@ -151,8 +152,8 @@ def save_study(study: StudyData, folder: Path) -> None:
         with replacing(folder / f"{name}.parquet") as draft:
             pyarrow.parquet.write_table(table, draft)
         if name != "distributions":
-            starts = range(0, len(table) or 1, _ROWS_AT_A_TIME)
-            write_csv_parts(folder / f"{name}.csv", (table.slice(n, _ROWS_AT_A_TIME).to_pydict() for n in starts))
+            starts = range(0, len(table) or 1, ROWS_AT_A_TIME)
+            write_csv_parts(folder / f"{name}.csv", (table.slice(n, ROWS_AT_A_TIME).to_pydict() for n in starts))
     write_text(folder / FILE, json.dumps(study.as_json()) + "\n")
 
 

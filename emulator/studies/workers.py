@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run: `count` local processes (by default one a core), or the Dask scheduler at `cluster`."""
+    """Where tasks run: `count` local processes (by default one per core), or the Dask scheduler at `cluster`."""
 
     count: int | None = None
     cluster: str | None = None

@@ -51,7 +51,7 @@ class Recording:
 
 
 class Copy:
-    """Any other MCAP file that holds our messages. It does what a `Recording` does."""
+    """Any other MCAP file that holds our messages. It has the attributes and methods of a `Recording`."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.run: messages.Message | None = None

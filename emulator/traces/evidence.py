@@ -18,9 +18,11 @@ _STRETCH_TTIS = 200
 
 
 def first_misfit(world: World, built_in: str | None, records: Iterable[tuple[TtiRecord, Request]]) -> str | None:
-    """In words, or None. It takes a window's records from its start, each beside the request that its channel gives.
+    """Describe the first sign that the recorded TTIs had another channel; None if there is none.
 
-    `built_in` names the allocator, unless a user's own scheduled the run.
+    Args:
+        built_in: The allocator's name, or None if a user's own scheduler made the run.
+        records: A window's records from its start, each with the request that the recomputed channel gives.
     """
     is_least_power = built_in in ALLOCATORS and not ALLOCATORS[built_in].spends_cap
     second_pass = SecondPass(world)

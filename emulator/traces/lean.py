@@ -18,8 +18,9 @@ from emulator.results.record import TtiRecord
 from emulator.traces import digests
 from emulator.traces.beliefs import with_requests_again
 from emulator.traces.evidence import first_misfit
-from emulator.traces.messages import Message, TtiReader
+from emulator.traces.messages import Message
 from emulator.traces.second_pass import SecondPass
+from emulator.traces.tti_message import TtiReader
 from emulator.world.build import rebuild_world
 from emulator.world.world import Frame, Window, World
 from protocols.allocation import NOBODY, sum_by
@@ -38,6 +39,7 @@ _LEFT_OUT = (
 )
 _MAX_UNPACKED_BYTES = 2**28
 _REMEMBERED_TTIS = 10_000  # far beyond any lead
+_MAX_SKIPPED_TTIS = 256  # for a longer jump, it is quicker to start the channel anew
 _ROUNDED = "The lean trace's {} is not bit for bit the recorded one: this processor or library rounds differently"
 _NO_ESTIMATE = "the BBU's channel estimate cannot be computed again"
 _BY_DIGEST = "It agrees with the trace's digests."
@@ -185,7 +187,7 @@ class Regenerator:
     def _frame(self, tti: int, window: Window) -> Frame | None:
         if self._world is None:
             return None
-        if tti not in self._ahead[:256]:
+        if tti not in self._ahead[:_MAX_SKIPPED_TTIS]:
             # Fresh drops follow from one another; every other channel is a function of time.
             first_tti = window.all_ttis.start if has_fresh_drops(self._world.scenario) else tti
             self._ahead = range(first_tti, window.ttis.stop)

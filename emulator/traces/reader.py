@@ -11,6 +11,8 @@ from emulator.results.widening import widened
 from emulator.traces import messages
 from emulator.traces.contents import find_contents
 from emulator.traces.lean import Match, Regenerator
+from emulator.traces.run_message import read_world
+from emulator.traces.tti_message import TtiReader
 from emulator.world.windows import clipped
 from emulator.world.world import Window, cell_of
 from nodes.runtime.clock import to_ns
@@ -23,9 +25,9 @@ _MALFORMED = (KeyError, TypeError, ValueError, AttributeError, OverflowError, Pr
 
 
 class TraceReader:
-    """`emulator.Trace` is its public face, and explains the attributes. `world` has no frames.
+    """An open trace. `emulator.Trace` wraps it, and explains most attributes.
 
-    `ttis` runs from 0 to the last TTI in the file.
+    `world` is the recorded world, without frames. `ttis` runs from 0 to the last TTI in the file.
     """
 
     def __init__(self, path: Path) -> None:
@@ -112,7 +114,7 @@ class TraceReader:
             for window in windows:
                 span = window.all_ttis
                 groups = tuple(self.world.user_groups[user] for user in window.users)
-                reader = messages.TtiReader(replace(cell, users=len(groups), user_groups=groups), self._format)
+                reader = TtiReader(replace(cell, users=len(groups), user_groups=groups), self._format)
                 due = span.start
                 for message in self._contents.ttis(file, None if span == self.ttis else span, tti_ns):
                     is_due = type(tti := message.get("tti")) is int and due <= tti < span.stop
@@ -187,7 +189,7 @@ class TraceReader:
                 "upgrade nomaran"
             )
         try:
-            self.world = messages.read_world(run, str(self.path))
+            self.world = read_world(run, str(self.path))
             self.allocator = str(run["allocator"])
             self._written_by = str(run["written_by"])
         except InputError:
@@ -202,7 +204,7 @@ class TraceReader:
 
 
 def _decode(
-    message: messages.Message, reader: messages.TtiReader, regenerator: Regenerator | None
+    message: messages.Message, reader: TtiReader, regenerator: Regenerator | None
 ) -> tuple[TtiRecord, list[int]] | None:
     try:
         return regenerator.read(message, reader) if regenerator else reader.read(message)

@@ -14,25 +14,27 @@ from emulator.results.record import TtiRecord
 from emulator.traces import messages
 from emulator.traces.lean import lean_message
 from emulator.traces.mcap_writer import McapWriter
+from emulator.traces.run_message import run_message
+from emulator.traces.tti_message import tti_message, warm_up
 from emulator.world.world import World
 from nodes.runtime.clock import to_ns
 from nodes.runtime.counters import DROP_CAUSES
 
-# Some TTIs at a time share a system call, and find the caches warm.
+# TTIs are written in batches, which saves system calls and cache misses.
 _BATCH_LINKS = 2**15
-_MOST_BATCH_TTIS = 8
-_MOST_BATCH_S = 0.1
+_MAX_BATCH_TTIS = 8
+_MAX_BATCH_S = 0.1
 _BUFFER_BYTES = 2**19
 _ALL_CAUSES = np.ones(len(DROP_CAUSES), np.int64)
 
 
 class Recorder:
-    """The file is never more than a few TTIs, or a tenth of a second's work, behind."""
+    """Writes a run's trace. The file is never more than a few TTIs, or 0.1 s of work, behind the run."""
 
     def __init__(self, path: Path, world: World, allocator: str, is_lean: bool = False) -> None:
         self._path = path
         self._tti_ns = to_ns(world.scenario.run.tti_s)
-        self._run = messages.run_message(world, allocator, is_lean)
+        self._run = run_message(world, allocator, is_lean)
         self._is_lean = is_lean
         self._window_starts = {window.all_ttis.start for window in world.windows}
         self._packer = msgpack.Packer(autoreset=False, unicode_errors="replace")
@@ -40,7 +42,7 @@ class Recorder:
         self._time_ns = 0
         self._flushed_s = 0.0
         self._batch: list[TtiRecord] = []
-        self._is_paced = world.scenario.scheduler.clock == "real-time"  # no TTI can bear a batch's cost
+        self._is_paced = world.scenario.scheduler.clock == "real-time"  # a batch would make one TTI miss its deadline
         self._backlog_bits = np.zeros(0, np.int64)
 
     def __enter__(self) -> Self:
@@ -48,7 +50,7 @@ class Recorder:
             self._file = self._path.open("wb", buffering=_BUFFER_BYTES)
         except OSError as error:
             raise self._fail(error) from None
-        messages.warm_up()
+        warm_up()
         self._writer = McapWriter(self._file, messages.TOPICS)
         self._write(messages.RUN, self._run)
         self._attempt(self._file.flush)
@@ -61,8 +63,8 @@ class Recorder:
     def add(self, record: TtiRecord) -> None:
         """Append a TTI. Raises RunError if the file takes no more."""
         self._batch.append(record)
-        is_full = len(self._batch) >= min(_MOST_BATCH_TTIS, _BATCH_LINKS // record.gains.size)
-        if is_full or self._is_paced or time.monotonic() > self._flushed_s + _MOST_BATCH_S:
+        is_full = len(self._batch) >= min(_MAX_BATCH_TTIS, _BATCH_LINKS // record.gains.size)
+        if is_full or self._is_paced or time.monotonic() > self._flushed_s + _MAX_BATCH_S:
             self._write_batch()
         if self._failure:
             raise self._failure
@@ -80,7 +82,7 @@ class Recorder:
             self._time_ns = record.tti * self._tti_ns
             if record.tti in self._window_starts:
                 self._backlog_bits = np.zeros(len(record.present), np.int64)
-            message = messages.tti_message(record, self._backlog_bits)
+            message = tti_message(record, self._backlog_bits)
             self._write(messages.TTI, lean_message(record, message) if self._is_lean else message)
             self._backlog_bits += record.offered_bits - record.delivered_bits - record.dropped_bits @ _ALL_CAUSES
         self._attempt(self._file.flush)

@@ -1,4 +1,4 @@
-"""The users' peak rates in a what-if, which follow from its delay budget as they would in a fresh run."""
+"""The users' peak rates in a what-if replay. They follow from its delay budget, as they would in a new run."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from scenarios.errors import InputError
 from scenarios.schema import Scenario
 from scenarios.values import user_profiles
 
-_MOST_KNOWN_USERS = 10**7
+_MAX_KNOWN_USERS = 10**7
 _OUTSIDE_THE_TRACE = (
     "The users' peak rates follow from the busiest period in the trace. The traffic file has busier periods outside "
     "it, so a new run would allow higher peak rates."
@@ -23,7 +23,7 @@ def repaced(trace: TraceReader, scenario: Scenario) -> tuple[Floats, list[str]]:
         return world.peak_rates_bps, []
     users = scenario.users
     known_users = max(max(world.user_streams) + 1, sum(group.count for group in users.groups))
-    if known_users > _MOST_KNOWN_USERS:
+    if known_users > _MAX_KNOWN_USERS:
         raise InputError(f"{trace.path} numbers its users up to {known_users:,}, which no run does; record it again")
     known_profiles = user_profiles(users, len(users.rate_bps) if isinstance(users.rate_bps, tuple) else known_users)
     profiles = [known_profiles[user] for user in world.user_streams]

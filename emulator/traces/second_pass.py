@@ -36,7 +36,7 @@ class _Check(NamedTuple):
 
 
 class SecondPass:
-    """Takes a trace's records in order. `difference` is the first that it found, in words."""
+    """Takes a trace's records in order. `difference` describes the first disagreement that it found."""
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -46,11 +46,11 @@ class SecondPass:
         self.difference: str | None = None
 
     def check(self, record: TtiRecord, is_rounded: bool = False) -> Reception:
-        """What the receiver makes of the record.
+        """Decode the record again, compare that with what was recorded, and return it.
 
-        While no TTI of the window has been missed, the users keep their own earlier attempts, so that is checked too.
-        `is_rounded` says that the record's channel is the run's only up to rounding. An outcome that rounding can tip
-        is then taken as recorded.
+        While no TTI of the window has been missed, the users' HARQ soft buffers are kept, and so are checked too.
+        `is_rounded` says that the record's channel equals the run's only up to rounding. An outcome that rounding
+        could change is then taken as recorded.
         """
         self._enter_window(record)
         if record.tti == self._next_tti:
@@ -72,12 +72,12 @@ class SecondPass:
         return again
 
     def decode(self, record: TtiRecord) -> Reception:
-        """The same for a record on its own, with no checks."""
+        """Decode a record on its own, with no checks."""
         self._enter_window(record)
         return self._decoder.decode_again(record.tti, beams_in(record), record.on_air, record.blocks)
 
     def _allow_for_rounding(self, record: TtiRecord, again: Reception) -> Reception:
-        """The recorded reception, but for the outcomes that differ and stay so however the channel is nudged."""
+        """The recorded reception, except for outcomes that differ from it under every small change of the channel."""
         is_firm = _outcomes_differ(record.reception, again)
         if not is_firm.any():
             return record.reception

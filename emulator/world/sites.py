@@ -152,7 +152,8 @@ def _generated_places(cell: CellSettings) -> Places:
 
 
 def _listed_places(sites: tuple[SiteSettings, ...], tracks: "Tracks | None", notes: list[str]) -> Places:
-    from emulator.readers.mobility.tracks import middle_of, projection_of
+    from emulator.readers.mobility.tracks import projection_of
+    from emulator.readers.projection import middle_of
 
     given = np.array([(s.x_m, s.y_m, s.longitude_deg, s.latitude_deg) for s in sites], np.float64)
     in_degrees = not np.isnan(given[0, 2:]).all()

@@ -9,7 +9,7 @@ import pytest
 
 from emulator import Allocation, InputError, RunError, expect, load_trace, receive, replay, run
 from emulator.report.explorer import explorer_data
-from emulator.traces.messages import arrays_of
+from emulator.traces.array_layout import arrays_of
 from tests.precoding.schedulers import mrt, strongest_four
 from tests.support import NR, ROOT, nomaran_here, recorded
 

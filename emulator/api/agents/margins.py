@@ -12,7 +12,7 @@ from emulator.results.record import TtiRecord
 from emulator.world.world import World
 
 MARGINS_DB = (-2.0, 10.0)  # for actions -1 and 1
-_LEAST_POWER_W = 1e-9
+_MIN_POWER_W = 1e-9
 
 
 class MarginTask:
@@ -30,7 +30,7 @@ class MarginTask:
         info = step_info(records)
         power_w = info["mean_power_w"]
         # Silence, as before the first CSI, earns nothing.
-        cost = self._power_weight * 10 * math.log10(max(power_w, _LEAST_POWER_W) / 1e-3) if power_w else 0.0
+        cost = self._power_weight * 10 * math.log10(max(power_w, _MIN_POWER_W) / 1e-3) if power_w else 0.0
         return info["decoded_share"] - cost
 
     def observe(self, records: Sequence[TtiRecord]) -> Values:

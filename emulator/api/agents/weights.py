@@ -17,9 +17,9 @@ from protocols.arrays import Flags, Floats
 from protocols.request import Request, Scheduler
 from scenarios.values import has_full_buffer
 
-_DECADES = 2  # of the weight, for an action of 1
-_UTILITY_BPS = 1e5  # above this, a rate's worth grows with its logarithm
-_LOSS_COST = 5
+_DECADES = 2  # an action of 1 gives the weight 10 ** _DECADES
+_UTILITY_BPS = 1e5  # a rate's reward is log10(1 + rate / this)
+_LOSS_COST = 5  # subtracted from the reward if every packet is lost
 
 
 class WeightTask:
@@ -50,7 +50,7 @@ class WeightTask:
 
 
 class PolicyWeights:
-    """A policy as a weight function. As in the environment, it acts every few TTIs, on the request before."""
+    """A policy as a weight function. As in the environment, it acts once per step, on the previous TTI's request."""
 
     def __init__(self, policy: Callable[[Values], ArrayLike], ttis_per_step: int) -> None:
         self.__name__ = "policy"

@@ -1,11 +1,11 @@
-"""Channel logs: one reader a container, chosen by the file's content."""
+"""Channel logs: one reader per file format, chosen by the file's content."""
 
 from pathlib import Path
 
 from emulator.readers.channels.arrays import log_from_arrays
 from emulator.readers.channels.lazy_array import Contents, reporting_damage
 from emulator.readers.channels.log import ChannelLog
-from emulator.readers.channels.long_csv import is_table, log_from_table
+from emulator.readers.channels.long_table import is_table, log_from_table
 from emulator.readers.channels.mat import HEADER_BYTES, list_mat
 from emulator.readers.channels.matrix import list_matrix
 from emulator.readers.channels.npy import list_npy, list_npz

@@ -114,8 +114,9 @@ def how_to_name(array: StoredArray) -> str:
             f"{by_hand}. Sionna RT gives the real and the imaginary part first, by default; if it is that, give "
             "--set channel.axes=sionna-rt"
         )
+    batch = "batch, " if len(shape) == 7 else ""
     return (
-        f"{by_hand}. Sionna's frequency response has {len(shape)} ({'batch, ' * (len(shape) == 7)}rx, rx antenna, tx, "
+        f"{by_hand}. Sionna's frequency response has {len(shape)} ({batch}rx, rx antenna, tx, "
         "tx antenna, symbol, subcarrier), and channel.pick chooses its antennas; if it is that, give "
         "--set channel.axes=sionna"
     )

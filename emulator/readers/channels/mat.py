@@ -115,14 +115,14 @@ class _Variable:
 
     def _add_numbers(self, name: str, shape: tuple[int, ...], is_complex: bool, end: int) -> None:
         parts: list[Flat] = []
-        for _ in range(1 + is_complex):
+        for _ in range(2 if is_complex else 1):
             kind, length, part_end = self._tag()
             dtype = np.dtype(self.order + _NUMBER_TYPES[kind])
             if math.prod(shape) * dtype.itemsize != length or self.stream.tell() + length > end:
                 self.contents.refused[name] = f"declares the shape {shape} but does not hold it; save it again"
                 return
             parts.append(Flat(self.opener, self.stream.tell(), dtype))
-            if len(parts) == is_complex:
+            if is_complex and len(parts) == 1:  # on to the imaginary parts
                 self.stream.seek(part_end)
         self.contents.arrays[name] = flat_array(shape, True, parts[0], parts[1] if is_complex else None)
 

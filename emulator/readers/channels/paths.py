@@ -34,7 +34,9 @@ _PAIRS = (
     ("a", "tau", "sionna", (6, 7)),
 )
 _DELAY_NAMES = ("delay", "delays", "tau", "toa")
-_LONGEST_DELAY_S, _LONGEST_SPREAD_S = 1.0, 0.01  # enough for satellites; more means another unit
+# These are enough for satellites. More means that the delays are not in seconds.
+_LONGEST_DELAY_S = 1.0
+_LONGEST_SPREAD_S = 0.01
 _TERMS_AT_ONCE = 1_000_000
 _PATH_STEP_S = 5e-9  # 1.5 m
 
@@ -113,7 +115,8 @@ class Delays:
         """Each sample as [1, user, subcarrier, rrh, antenna], from slabs with paths in place of subcarriers."""
         offsets_hz = (np.arange(subcarriers) - (subcarriers - 1) / 2) * band_hz / subcarriers
         varies = "tti" in self._axes
-        with closing(slabs), closing(arranged_slabs(self._array, self._axes, picks, first_sample * varies)) as own:
+        first_delays = first_sample if varies else 0
+        with closing(slabs), closing(arranged_slabs(self._array, self._axes, picks, first_delays)) as own:
             delays: Iterator[NDArray[Any]] = chain.from_iterable(own) if varies else repeat(next(own)[0])
             for amplitudes, delays_s in zip(chain.from_iterable(slabs), delays, strict=False):
                 yield self._response(amplitudes, np.broadcast_to(delays_s, amplitudes.shape), offsets_hz)[None]

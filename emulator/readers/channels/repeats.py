@@ -53,7 +53,7 @@ def last_rows(table: Table, roles: list[str], places: Ints, has_times: bool, nam
     column = column_that_tells_apart(table, roles, places)
     if column is not None or not has_times:
         raise two_rows(table, roles, name(places[order[repeats[0]]]), column)
-    table.file.note(f"{counted(len(repeats), 'repeated time')}, at which the last row stands")
+    table.file.note(f"{counted(len(repeats), 'repeated time')}, of which the last row is used")
     if len(repeats) > _MANY * len(places):
         table.file.warn(
             "many rows share a time, which is taken for a coarse clock; if not, name the column that tells them "

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.readers.channels.lazy_array import complex_from
-from emulator.readers.channels.log import state_the_unit, to_amplitudes
 from emulator.readers.channels.names import UNIT_NAMES
 from emulator.readers.channels.reports import REPORT_WORDS
+from emulator.readers.channels.units import state_the_unit, to_amplitudes
 from emulator.readers.text.roles import Role
 from emulator.readers.text.table import Table
 from emulator.readers.text.words import counted, key_of
@@ -50,7 +50,7 @@ _FAR_FROM_ZERO_DB = 40
 def values_of(
     table: Table, roles: list[str], columns: Mapping[str, Floats], stated: str | None
 ) -> tuple[NDArray[Any], str]:
-    """One value a row, and its unit."""
+    """One value per row, and its unit."""
     path = table.file.path
     title = table.title(roles[0])
     first = columns[roles[0]]

@@ -1,4 +1,4 @@
-"""Mobility traces: one reader a format, chosen by the file's content."""
+"""Mobility traces: one reader per format, chosen by the file's content."""
 
 import os
 import re
@@ -29,7 +29,7 @@ _XML_READERS = {"fcd-export": read_fcd, "gpx": read_gpx}
 _FORMATS = f"SUMO FCD (sumo --fcd-output), ns-2, ns-3, BonnMotion, GPX, {TABLE_FORMATS}"
 
 
-class Trace(NamedTuple):
+class MobilityFile(NamedTuple):
     """A mobility file as a run needs it."""
 
     tracks: Tracks
@@ -52,13 +52,18 @@ def load_mobility(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> Tracks:
-    """Read a SUMO FCD, ns-2, ns-3, BonnMotion, GPX, CSV, Excel, Parquet or GeoJSON trace. Text may be gzipped.
+    """Read a mobility trace, and return its `Tracks`.
 
-    Each option is the scenario key `mobility.NAME`. For a table, `columns` gives the title or number of the column
-    for any of the roles id, time, date, x, y, longitude, latitude and position. `time_format` is a unit such as
-    "ms", the seconds in a frame, or a strptime pattern. `where` keeps the rows that have these values in these
-    columns. An option is needed only where the file leaves it open;
-    InputError, or a warning at the end of `description`, then says which to give.
+    The file may be SUMO FCD, ns-2, ns-3, BonnMotion, GPX, CSV, Excel, Parquet or GeoJSON. Text may be gzipped.
+
+    Each option has the meaning of the scenario key `mobility.NAME`. An option is needed only if the file is
+    ambiguous. An InputError, or a warning at the end of `Tracks.description`, then says which one to give.
+
+    Args:
+        columns: For a table, the title or number of the column for any of the roles id, time, date, x, y, longitude,
+            latitude and position.
+        time_format: A unit such as "ms", the length of one frame in seconds, or a strptime pattern.
+        where: Read only the rows that have these values in these columns.
     """
     options = {
         "columns": columns,
@@ -79,14 +84,14 @@ def load_mobility(
     return tracks
 
 
-def read_trace(path: Path, settings: MobilitySettings) -> Trace:
+def read_trace(path: Path, settings: MobilitySettings) -> MobilityFile:
     """Read a trace as a scenario's settings say."""
     with within_memory(path):
         file = open_input(path, "mobility", settings, _FORMATS)
         samples = _read(file, settings)
         if not samples.is_table and (settings.columns or settings.time_format or settings.skip_rows or settings.where):
             file.warn(f"is {samples.format}, so mobility.columns, time_format, skip_rows and where are not used")
-        return Trace(build_tracks(file, samples, settings), samples.id_title, file.warnings)
+        return MobilityFile(build_tracks(file, samples, settings), samples.id_title, file.warnings)
 
 
 def _read(file: InputFile, settings: MobilitySettings) -> Samples:

@@ -6,7 +6,8 @@ import numpy as np
 
 from emulator.readers.mobility.plausibility import check_clashes, check_movement
 from emulator.readers.mobility.samples import Samples, seem_degrees
-from emulator.readers.mobility.tracks import Projection, Track, Tracks, middle_of
+from emulator.readers.mobility.tracks import Track, Tracks
+from emulator.readers.projection import Projection, middle_of
 from emulator.readers.text.limits import MAX_MAGNITUDE, MAX_TRACKS, check_count
 from emulator.readers.text.places import LENGTHS_M, Frame, degrees_or_metres, is_latitude_first
 from emulator.readers.text.source import InputFile

@@ -27,13 +27,15 @@ _COMMAND = re.compile(
 _ORDER = re.compile(r"(?:\$\S{1,200}|\))\s+(?:setdest\b|set\s+[XYZ]_)", re.IGNORECASE)
 _STATUSES = (0, 1, 2)  # DisasterArea's: unchanged, switched on, switched off
 _JUMP = -1.0  # in place of a speed
+# setdest has x, y, and then a speed, or two numbers of which one is the speed. Without a fourth, that is NaN.
+_COMMAND_ROW = np.dtype([(name, np.float64) for name in ("time_s", "x", "y", "third", "fourth")])
 Waypoint = tuple[float, float, float]
 
 
 @dataclass
 class _Node:
     start: dict[str, float] = field(default_factory=dict)
-    commands: "array[float]" = field(default_factory=lambda: array("d"))  # time, x, y, third number, fourth or NaN
+    commands: "array[float]" = field(default_factory=lambda: array("d"))  # the fields of _COMMAND_ROW, in turn
 
 
 def read_ns2(file: TextFile) -> Samples:
@@ -56,7 +58,9 @@ def read_ns2(file: TextFile) -> Samples:
 
 def _fourth_is_speed(file: TextFile, nodes: dict[str, _Node]) -> bool:
     """BonnMotion's 3-D export sets Z_ and writes `x y z speed`. Its DisasterArea export writes `x y speed status`."""
-    fourths = np.concatenate([np.empty(0), *(np.frombuffer(node.commands)[4::5] for node in nodes.values())])
+    fourths = np.concatenate(
+        [np.empty(0), *(np.frombuffer(node.commands, _COMMAND_ROW)["fourth"] for node in nodes.values())]
+    )
     if not len(fourths := fourths[~np.isnan(fourths)]):
         return False
     is_3d = any("Z" in node.start for node in nodes.values()) or not np.isin(fourths, _STATUSES).all()
@@ -113,11 +117,11 @@ def _number(text: str, least: float = -MAX_MAGNITUDE) -> float:
 def _waypoints(node: _Node, fourth_is_speed: bool) -> list[Waypoint]:
     """Play the commands in time order. The last waypoint may lie ahead, until a new command cuts it short."""
     path = [(0.0, node.start.get("X", 0.0), node.start.get("Y", 0.0))]
-    numbers = np.frombuffer(node.commands).reshape(-1, 5)
-    speeds_mps = np.where(fourth_is_speed & ~np.isnan(numbers[:, 4]), numbers[:, 4], numbers[:, 3])
-    commands = np.column_stack((numbers[:, :3], speeds_mps))
-    # At one moment, jumps come before the move that starts from them.
-    for time_s, to_x, to_y, speed_mps in commands[np.lexsort((commands[:, 3] != _JUMP, commands[:, 0]))].tolist():
+    rows = np.frombuffer(node.commands, _COMMAND_ROW)
+    speeds_mps = np.where(fourth_is_speed & ~np.isnan(rows["fourth"]), rows["fourth"], rows["third"])
+    commands = np.column_stack((rows["time_s"], rows["x"], rows["y"], speeds_mps))
+    order = np.lexsort((speeds_mps != _JUMP, rows["time_s"]))  # a jump comes before the move that starts from it
+    for time_s, to_x, to_y, speed_mps in commands[order].tolist():
         x, y = _stop_at(path, time_s)
         if speed_mps == _JUMP:
             _jump(path, (time_s, x if math.isnan(to_x) else to_x, y if math.isnan(to_y) else to_y))

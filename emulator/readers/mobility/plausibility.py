@@ -34,7 +34,7 @@ def check_clashes(file: InputFile, samples: Samples, repeats: Ints) -> None:
             f"{file.path}: user {shown(samples.ids[samples.user[at]])} is in two places "
             f"{apart_m.max():,.1f} m apart at {samples.times_s[at]:.15g} s; {_tell_users_apart(samples)}"
         )
-    file.note(f"{counted(len(repeats), 'repeated time')}, at which the last position stands")
+    file.note(f"{counted(len(repeats), 'repeated time')}, of which the last position is used")
     if many:
         file.warn(
             f"many positions share a time, which is taken for a coarse clock; if not, {_tell_users_apart(samples)}"
@@ -48,7 +48,9 @@ def check_movement(file: InputFile, samples: Samples, settings: MobilitySettings
     is_step = (samples.user[1:] == samples.user[:-1]) & (steps_s > 2 * JUMP_S)
     if samples.stretch is not None:
         is_step &= samples.stretch[1:] == samples.stretch[:-1]
-    keys = ["mobility.time_format"] * samples.is_table + ["mobility.length_unit"] * (not in_degrees)
+    keys = ["mobility.time_format"] if samples.is_table else []
+    if not in_degrees:
+        keys.append("mobility.length_unit")
     units = f"check {', '.join([*keys, 'mobility.coordinates'])}"
     long = np.flatnonzero(is_step & (squares_m2 > _NOISE_M**2))
     speeds_kmh = 3.6 * np.sqrt(squares_m2[long]) / steps_s[long]

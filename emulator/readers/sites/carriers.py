@@ -28,7 +28,7 @@ class _Cut(NamedTuple):
 
 
 def carrier_doubt(table: Table, used: list[str], rows: Ints, places_m: Points, azimuths_deg: Floats) -> str | None:
-    """A question on these rows if sectors coincide, or if a column with the title of a carrier holds several."""
+    """A warning if sectors of these rows coincide, or if a column that names a carrier has several values."""
     scope = f" of the first {_JUDGED_ROWS:,}" if len(rows) > _JUDGED_ROWS else ""
     rows = rows[:_JUDGED_ROWS]
     sector_of = _first_alike(places_m[:_JUDGED_ROWS], azimuths_deg[:_JUDGED_ROWS])

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.readers.mobility.tracks import Tracks, middle_of, projection_of
+from emulator.readers.mobility.tracks import Tracks, projection_of
+from emulator.readers.projection import middle_of
 from emulator.readers.sites.antennas import check_limits
 from emulator.readers.text.places import (
     LENGTHS_M,
@@ -25,7 +26,7 @@ from scenarios.errors import InputError
 Points = NDArray[np.complex128]  # x + j y, in metres
 _COMPARED_PLACES = 500
 _TRACE_POINTS = 50_000
-_MOST_TRACKS = 1000
+_MAX_TRACKS = 1000
 
 
 class Located(NamedTuple):
@@ -105,7 +106,7 @@ def _distances_to_trace_m(places_m: Points, tracks: Tracks) -> Floats:
     """To the nearest of many points that lie evenly along the users' paths."""
     from scipy.spatial import KDTree
 
-    ids = tracks.ids[:: 1 + len(tracks.ids) // _MOST_TRACKS]
+    ids = tracks.ids[:: 1 + len(tracks.ids) // _MAX_TRACKS]
     points_m = []
     for name in ids:
         _, x_m, y_m = tracks.waypoints(name)

@@ -50,7 +50,7 @@ def parse_stamp(text: str) -> Stamp:
     if hour > (12 if half else 24) or not (day or second):  # a bare 12:30 may be hours or minutes
         raise ValueError(text)
     if half:
-        hour = hour % 12 + 12 * (half in "pP")
+        hour = hour % 12 + (12 if half in "pP" else 0)
     seconds = 3600 * hour + 60 * int(minute) + float((second or "0").replace(",", "."))
     zone = (zone or "").upper()
     if sign:
@@ -92,7 +92,7 @@ def _days(text: str) -> tuple[int, ...]:
 def _ordinal(parts: dict[str, str]) -> int:
     if len(parts["y"]) not in (2, 4) or max(len(parts["m"]), len(parts["d"])) > 2:
         return 0
-    year = int(parts["y"]) + 2000 * (len(parts["y"]) == 2)
+    year = int(parts["y"]) + (2000 if len(parts["y"]) == 2 else 0)
     try:
         return date(year, int(parts["m"]), int(parts["d"])).toordinal()
     except ValueError:

@@ -18,7 +18,7 @@ from scenarios.errors import set_flag, shown
 
 _SEARCHED_LINES = 200
 _SEARCHED_CHARACTERS = 1_000_000
-_MOST_OFFERED = 3
+_MAX_OFFERED = 3
 _QUOTED_CELL = re.compile(r'[,;|]"')
 
 
@@ -96,7 +96,7 @@ def what_is_lacking(header: Header, row: Sequence[str], layout: Layout, stated: 
     remedy = f"give the title or number of each as {keys} (the other roles are {', '.join(others)})"
     taken = {column for columns in header.found.values() for column in columns}
     spare = [at for at, cell in enumerate(row[: len(header.titles)]) if at not in taken and _is_value(cell)]
-    if len(lacking) == 1 and 0 < len(spare) <= _MOST_OFFERED:
+    if len(lacking) == 1 and 0 < len(spare) <= _MAX_OFFERED:
         remedy = f"if it is there, name it: {' or '.join(column_flag(keys, header.titles, at) for at in spare)}"
     return f"{opening}no column is recognised as {' or '.join(lacking)} among {among}; {remedy}{both}"
 

@@ -86,8 +86,11 @@ def _all_at_once(texts: Sequence[str], mark: str | None) -> Floats | None:
     joined = "\n".join(texts)
     if "_" in joined or (mark == "," and "." in joined):  # Python would take both for part of a number
         return None
+    with_points = joined.replace(",", ".").split("\n") if mark == "," else texts
+    if len(with_points) != len(texts):  # a cell holds a line break
+        return None
     try:
-        return np.array(list(map(float, joined.replace(",", ".").split("\n") if mark == "," else texts)))
+        return np.array(list(map(float, with_points)))
     except ValueError:
         return None
 

@@ -110,20 +110,20 @@ class PlaceColumns:
         if stated == "metres" or self._settings.length_unit or (not stated and max(first_most, second_most) > 360):
             return Places(first, second, "metres")
         if stated in ("lat-lon", "lon-lat"):
-            is_latitude_first = stated == "lat-lon"
+            starts_with_latitude = stated == "lat-lon"
         elif max(first_most, second_most) > 90:
-            is_latitude_first = first_most <= 90
+            starts_with_latitude = first_most <= 90
         else:
             title = self._table.title("position")
             said = {"latl": "lat-lon", "lonl": "lon-lat"}.get(key_of(title)[:4])
-            is_latitude_first = (said or example.order) == "lat-lon"
+            starts_with_latitude = (said or example.order) == "lat-lon"
             flags = coordinate_flags(self._table.layout.section, ("lat-lon", "lon-lat", "metres"))
             if not said:
                 self._table.file.warn(
-                    f"{shown(title)} is taken as degrees, {'latitude' if is_latitude_first else 'longitude'} first. "
+                    f"{shown(title)} is taken as degrees, {'latitude' if starts_with_latitude else 'longitude'} first. "
                     f"Say which with {flags} to be sure"
                 )
-        return Places(second, first, "degrees") if is_latitude_first else Places(first, second, "degrees")
+        return Places(second, first, "degrees") if starts_with_latitude else Places(first, second, "degrees")
 
 
 def is_latitude_first(file: InputFile, x: Floats, y: Floats, stated: str | None, key: str | None) -> bool:

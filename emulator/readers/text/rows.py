@@ -15,7 +15,7 @@ from emulator.readers.text.words import counted
 from scenarios.errors import shown
 
 _CHUNK_ROWS = 10_000
-_LEAST_BULK_CHARACTERS = 100_000  # fewer are not worth loading pyarrow for
+_MIN_BULK_CHARACTERS = 100_000  # fewer are not worth loading pyarrow for
 _END = "\0"  # never in decoded text; it fails to arrive as a row if a quotation is left open
 _SUMS = {case(word) for word in ("total", "totals", "grand total", "sum") for case in (str, str.title, str.upper)}
 _REMARKS = ("#", "%", "```")
@@ -48,7 +48,7 @@ class TextRows:
                     yield Batch(partial(self._parsed, text if number else ""), partial(self._chunks, [text], above))
 
     def _parsed(self, text: str, types: Mapping[int, BulkType]) -> dict[int, ArrowColumn] | None:
-        if len(text) < _LEAST_BULK_CHARACTERS:
+        if len(text) < _MIN_BULK_CHARACTERS:
             return None
         import pyarrow as pa
         import pyarrow.compute as pc

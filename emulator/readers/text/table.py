@@ -25,10 +25,10 @@ ONE_USER = "no column tells users apart, so all rows are one user"
 
 
 class ColumnReader(Protocol):
-    """Turns cells into one value a row."""
+    """Turns cells into one value per row."""
 
     def read(self, cells: Cells) -> NDArray[Any]:
-        """The values, or InputError for a cell that will not do."""
+        """The values, or InputError for a cell that is not valid."""
 
     def bulk_type(self) -> BulkType:
         """What pyarrow should make of the column."""

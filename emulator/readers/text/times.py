@@ -78,7 +78,7 @@ class Times:
             self._question_the_unit()
 
     def seconds(self, values: Floats) -> Floats:
-        """One a row: numbers as they stand, dates from the earliest."""
+        """The time of each row. Numbers keep their origin, and dates count from the earliest."""
         if isinstance(self.reader, Dates):
             self._table.file.note("times count from the earliest row")
             return self.reader.seconds(values)
@@ -107,7 +107,7 @@ class Times:
         """Bare numbers are seconds, unless something in the file speaks against it."""
         table = self._table
         title = shown(self._first.name)
-        remedy = f"give the seconds in one, which at 25 a second is {set_flag(self._key, 0.04)}"
+        remedy = f"give a frame's length in seconds, which at 25 frames per second is {set_flag(self._key, 0.04)}"
         if _counts_frames(table) and "time" in table.stated:
             table.file.warn(f"column {title} is taken as seconds. If it counts frames, {remedy} instead")
         elif _counts_frames(table) or table.unit_cell("time") in ("frame", "frames", "ticks"):

@@ -14,7 +14,7 @@ from emulator.readers.text.source import InputFile
 from emulator.readers.text.words import MANY_LISTED, in_natural_order, key_of, listed
 from scenarios.errors import InputError, set_flag, shown
 
-_MOST_REMEMBERED = 1000
+_MAX_REMEMBERED = 1000
 _DECIMAL = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d{1,3})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[,. ']\d{3})+")
 
@@ -84,13 +84,13 @@ class Where:
     def _matches(self, chunk: Chunk, column: int) -> Iterator[bool]:
         texts = chunk[column].texts
         distinct = set(texts)
-        if len(self._seen[column]) < _MOST_REMEMBERED:
+        if len(self._seen[column]) < _MAX_REMEMBERED:
             self._seen[column] |= distinct
         allowed = {reading for value in self._values[column] for reading in _readings(value)}
         return map({text for text in distinct if allowed.intersection(_readings(text))}.__contains__, texts)
 
 
-@lru_cache(maxsize=_MOST_REMEMBERED)
+@lru_cache(maxsize=_MAX_REMEMBERED)
 def _readings(text: str) -> tuple[str | Decimal, ...]:
     """What a cell may stand for. 1,800 is both 1.8 and 1800."""
     text = tidy(text).casefold()

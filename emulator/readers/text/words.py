@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from scenarios.errors import shown
 
 USER_NAMES = ("user", "ue", "imsi", "rnti", "terminal", "mobile", "device", "node")
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 MANY_LISTED = 50  # where the user must find one among a table's titles
 
 WARNING = "Warning: "  # a note that starts so is logged as one
@@ -43,7 +43,7 @@ def warning(doubt: str) -> str:
     return f"{WARNING}{doubt}."
 
 
-def listed(names: Sequence[str], most: int = _MOST_LISTED) -> str:
+def listed(names: Sequence[str], most: int = _MAX_LISTED) -> str:
     """The first few of a user's names, each quoted."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(shown, names[:most])) + more

@@ -8,7 +8,7 @@ from emulator.readers.text.source import TextFile
 from scenarios.errors import InputError
 
 _LONGEST_TEXT = 1000
-_MOST_NAMES = 10_000  # expat remembers every name that it has seen
+_MAX_NAMES = 10_000  # expat remembers every name that it has seen
 
 
 class XmlReader:
@@ -58,8 +58,8 @@ class XmlReader:
                 fed_bytes += len(data)
                 if fed_bytes - parser.CurrentByteIndex > MAX_XML_TOKEN_BYTES:
                     raise self.error(f"a tag or comment is over {MAX_XML_TOKEN_BYTES:,} bytes long; shorten it")
-                if len(self._names) > _MOST_NAMES:
-                    raise self.error(f"there are over {_MOST_NAMES:,} kinds of tag; is it the right file?")
+                if len(self._names) > _MAX_NAMES:
+                    raise self.error(f"there are over {_MAX_NAMES:,} kinds of tag; is it the right file?")
         self._feed(b"", final=True)
 
     def _feed(self, data: bytes, final: bool) -> None:

@@ -229,13 +229,13 @@ class AllocatorIn(NamedTuple):
 
 
 _MU_MIMO = {"mu-mimo", "mu-mimo-noma"}
-_LEAST_POWER = {name for name, info in ALLOCATORS.items() if not info.spends_cap} - {"queue-aware", "coherent"}
+_POWER_MINIMISERS = {name for name, info in ALLOCATORS.items() if not info.spends_cap} - {"queue-aware", "coherent"}
 _WITHOUT_SIC = {"oma-cas", "oma-das", "round-robin", "max-rate", "proportional-fair", "m-lwdf", "mu-mimo"}
 _WITH_MUTUAL_SIC = {name for name in ALLOCATORS if name.startswith("mut")} | {"joint", "queue-aware"}
 
 FTPA = AllocatorIn({"srrh", "noma-cas"}, "only srrh and noma-cas use fractional power allocation")
-POWER_ORDER = AllocatorIn(_LEAST_POWER - _WITHOUT_SIC, "only the paper's NOMA methods and joint need SIC's margin")
-LEAST_POWER = AllocatorIn(_LEAST_POWER, "only the paper's methods and joint have such a setting")
+POWER_ORDER = AllocatorIn(_POWER_MINIMISERS - _WITHOUT_SIC, "only the paper's NOMA methods and joint need SIC's margin")
+LEAST_POWER = AllocatorIn(_POWER_MINIMISERS, "only the paper's methods and joint have such a setting")
 NOT_OPA = AllocatorIn(set(ALLOCATORS) - {"srrh-opa"}, "srrh-opa always optimises its powers")
 JOINT = AllocatorIn({"joint"}, "allocators other than joint have no such setting")
 ITERATIVE = AllocatorIn({"joint", "coherent"}, "only joint and coherent iterate")

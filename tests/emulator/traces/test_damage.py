@@ -9,7 +9,7 @@ import pytest
 from mcap.reader import make_reader
 
 from emulator import InputError, RunError, load_trace, replay, run
-from emulator.traces import messages
+from emulator.traces import run_message
 from emulator.traces.reader import TraceReader
 from tests.support import NOMARAN, SMALL, nomaran_here, process, recorded, slow, wait_until
 
@@ -127,7 +127,7 @@ def test_a_full_disk_stops_the_run_and_leaves_a_readable_trace(tmp_path):
 
 def test_a_newer_format_is_refused_by_name(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(messages, "FORMAT_VERSION", 99)
+        patch.setattr(run_message, "FORMAT_VERSION", 99)
         run("ideal", ttis=1, settings=TINY, record=tmp_path / "t.mcap")
     with pytest.raises(InputError, match="format is 99, not 1 to 3; upgrade nomaran"):
         load_trace(tmp_path / "t.mcap")

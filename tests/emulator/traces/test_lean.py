@@ -10,7 +10,7 @@ import pytest
 
 from emulator import InputError, load_trace, replay, run
 from emulator.traces import lean, recorder
-from emulator.traces.messages import arrays_of
+from emulator.traces.array_layout import arrays_of
 from emulator.world.build import rebuild_world
 from nodes.bbu.csi.tracker import CsiTracker
 from tests.support import ROOT, SMALL, nomaran_here, recorded

@@ -62,7 +62,7 @@ def test_a_full_buffer_fills_every_layer_and_the_summary_leads_with_throughput()
     assert summary["outage_share"] is None
     assert summary["delay_p99_s"] is None
     labels = [label for label, _ in summary_rows(summary)[:4]]
-    assert labels == ["Throughput", "Spectral efficiency", "5th-percentile user", "Fairness"]
+    assert labels == ["Throughput", "Spectral efficiency", "User rates", "Fairness"]
 
 
 def test_a_group_may_have_full_buffers_and_a_what_if_draws_its_own_bits(tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from emulator import Allocation, RunError, block_error_rate, load_trace, replay, run, transport_block_bits
-from emulator.traces.messages import arrays_of
+from emulator.traces.array_layout import arrays_of
 from tests.support import NOMARAN, NR, ROOT, flat_nr_link, recorded, some
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from emulator.readers.channels import lazy_array, open_channel
-from emulator.readers.channels import log as log_module
+from emulator.readers.channels import lazy_array, open_channel, survey
 from scenarios.errors import InputError
 from scenarios.file_sections import ChannelSettings
 
@@ -66,7 +65,7 @@ def small_slabs(monkeypatch):
     """Makes a small file stream as a large one does."""
     monkeypatch.setattr(lazy_array, "SLAB_BYTES", 2 * H[0].nbytes)
     monkeypatch.setattr(lazy_array, "WIDE_SLAB_BYTES", 3 * H[0].nbytes)
-    monkeypatch.setattr(log_module, "_SURVEYED_VALUES", 1)
+    monkeypatch.setattr(survey, "_SURVEYED_VALUES", 1)
 
 
 def everything(log):

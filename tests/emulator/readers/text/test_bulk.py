@@ -87,7 +87,7 @@ def test_bulk_parsing_changes_no_value_and_no_message(tmp_path, monkeypatch, nam
     batches = []
     monkeypatch.setattr(source, "_BLOCK_BYTES", 512)
     monkeypatch.setattr(source, "_PIECE_CHARACTERS", 1024)
-    monkeypatch.setattr(rows, "_LEAST_BULK_CHARACTERS", 1)
+    monkeypatch.setattr(rows, "_MIN_BULK_CHARACTERS", 1)
     monkeypatch.setattr(table, "_read_bulk", lambda *given: batches.append(read_bulk(*given)) or batches[-1])
     assert list(outcomes(path)) == expected
     assert any(batches) or name == "padded"

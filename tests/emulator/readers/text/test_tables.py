@@ -42,6 +42,7 @@ REFUSED = {
     "time,x,y\n0,1,2\n1,3,5,4,5\n": "line 3: '1,3,5,4,5' has 5 cells, the header 3",
     "time,x,y\n0,1,2\n1,3": "line 3: '1,3' has 2 cells",
     'time,x,y,note\n0,1,2,"open\n1,3,4,\n': "line 2: .* not closed",
+    'time;x;y\n0;1,5;2\n1;"3,5\n4,5";4\n2;5,5;6\n': "column 'x' holds '3,5",
     "time,x,y\n0,1,2\n1,3 m,4\n": "line 3: column 'x' holds '3 m'",
     "time,x,y\n0,1,2\n1,1_0,4\n": "line 3: column 'x' holds '1_0'",
     "time,x,y\n0,inf,2\n": "x of user '0' at 0 s is inf",

@@ -11,27 +11,25 @@ from emulator.readers.channels.log import (
     AXES,
     Blocks,
     ChannelLog,
-    Conversion,
-    TableClock,
-    UnevenTimes,
     antennas_to_read,
     check_antennas,
     check_sizes,
-    survey,
 )
 from emulator.readers.channels.names import AXIS_NAMES
 from emulator.readers.channels.repeats import column_that_tells_apart, last_rows, turns_of
 from emulator.readers.channels.reports import REPORT_WORDS
+from emulator.readers.channels.survey import survey
+from emulator.readers.channels.table_times import check_counting, sample_spacing, table_clock
 from emulator.readers.channels.table_values import VALUE_ROLES, VALUES, values_of, with_gaps_filled
+from emulator.readers.channels.units import Conversion
 from emulator.readers.text.column import Labels
 from emulator.readers.text.numbers import Numbers
-from emulator.readers.text.places import PLACE_ROLES, PLACES
 from emulator.readers.text.roles import NO_COLUMN, Layout, label_role
 from emulator.readers.text.source import InputFile
 from emulator.readers.text.table import ColumnReader, Source, Table
 from emulator.readers.text.times import TIME_ROLES, Times, time_roles
 from emulator.readers.text.words import in_natural_order, listed
-from protocols.arrays import Amplitudes, Flags, Floats, Ints
+from protocols.arrays import Amplitudes, Flags, Ints
 from scenarios.errors import InputError, shown
 from scenarios.file_sections import ChannelSettings
 from scenarios.schema import Scenario
@@ -48,9 +46,7 @@ _ANTENNA_ROLES = {
     _ANTENNA: label_role("txantenna", "txant", "bsantenna", "bsant", _ANTENNA, "ant"),
 }
 _ANTENNA_LAYOUT = replace(_LAYOUT, roles={**_LAYOUT.roles, **_ANTENNA_ROLES})
-_PLACES_LAYOUT = Layout("mobility", PLACE_ROLES, needs=[PLACES])
 _SLOW_S = 60  # between samples; a channel is logged far more often
-_JITTER = 0.1  # of the period
 
 
 def is_table(file: InputFile, settings: ChannelSettings) -> bool:
@@ -70,6 +66,8 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     table = Table(file, _ANTENNA_LAYOUT if has_antennas else _LAYOUT, settings)
     value_roles = table.choose(VALUES)
     has_phase = len(value_roles) > 1
+
+    # Read the columns. The clock is a column of times, or of TTI numbers, or there is none.
     by_tti = "tti" in table.found and ("tti" in table.stated or not time_roles(table))
     clock = ["tti"] if by_tti else time_roles(table)
     mark = table.decimal_mark([*value_roles, *clock])
@@ -87,6 +85,7 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
     conversion = Conversion(unit, settings, scenario)
     moments = times.seconds(read[times.source]) if times else columns.get("tti", np.zeros(len(values)))
 
+    # Give each row its link, and fill in the values that were not measured.
     has_value = np.ones(len(values), np.bool_)
     labels, link = _links(table, label_readers, columns, has_value)
     is_series = unit in REPORT_WORDS or settings.sample_period_s is not None
@@ -104,14 +103,15 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
             str(path), antennas, len(labels[-1]), has_phase, f"name their column as channel.columns.{_ANTENNA}"
         )
 
+    # Give each row its sample.
     ticks, sample = np.unique(moments, return_inverse=True)
     period_s = None
     uneven = None
     if len(ticks) > 1 and settings.sample_period_s is None:
         if times:
-            period_s, uneven = _spacing(ticks)
+            period_s, uneven = sample_spacing(ticks)
         elif clock:
-            _check_counting(table, ticks)
+            check_counting(table, ticks)
     sizes = (len(ticks), *map(len, labels))
     check_sizes(str(path), sizes, "check channel.columns")
 
@@ -121,7 +121,7 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
         named = zip(axes, (moment_labels, *labels), np.unravel_index(place, sizes), strict=True)
         return ", ".join(f"{axis} {shown(names[at])}" for axis, names, at in named if names[at] != "") or "the link"
 
-    # Rows without a value get places of their own, beyond the last.
+    # A row's place is its flat index in `sizes`. Rows without a value get places of their own, beyond the last.
     count = math.prod(sizes)
     places = np.where(has_value, sample * math.prod(sizes[1:]) + link, count + np.arange(len(values)))
     order = last_rows(table, roles, places, times is not None and not by_tti, name)
@@ -155,7 +155,7 @@ def log_from_table(file: InputFile, settings: ChannelSettings, scenario: Scenari
         uneven=uneven,
         warnings=table.file.warnings + warnings,
         is_reported=unit in REPORT_WORDS,
-        table_clock=_table_clock(table, clock, ticks[0]) if times and not settings.sample_period_s else None,
+        table_clock=table_clock(table, clock, ticks[0]) if times and not settings.sample_period_s else None,
     )
 
 
@@ -199,12 +199,6 @@ def _note_choices(table: Table, roles: list[str], rrh_labels: list[str]) -> None
         table.file.note(f"channel.columns.value could also be {listed(others)}")
 
 
-def _table_clock(table: Table, clock: list[str], start_s: float) -> TableClock:
-    columns = {"time": NO_COLUMN, "date": NO_COLUMN, "id": table.title("user") if "user" in table.found else NO_COLUMN}
-    columns |= {"date" if role == "date" else "time": table.title(role) for role in clock}
-    return TableClock(float(start_s), columns, not _PLACES_LAYOUT.lacking(_PLACES_LAYOUT.match(table.titles, {})))
-
-
 def _blocks(
     places: Ints, amplitudes: Amplitudes, sizes: tuple[int, ...], antennas: int, holds: bool, first_sample: int
 ) -> Blocks:
@@ -224,30 +218,6 @@ def _blocks(
         by_antenna = sample.reshape(1, *sizes[1 : len(AXES)], -1)
         yield by_antenna[..., :antennas].copy().reshape(*by_antenna.shape[:3], -1)
         start = end
-
-
-def _spacing(times_s: Floats) -> tuple[float | None, UnevenTimes | None]:
-    """The period of distinct times, or else when each sample ends. The last lasts as long as most do."""
-    # Large clock readings carry rounding errors that the steps should not inherit.
-    starts_s = np.round(times_s - times_s[0], 6 if np.abs(times_s).max() > 1e6 else 12)
-    steps_s = np.diff(starts_s)
-    usual_s = float(np.sort(steps_s)[(len(steps_s) - 1) // 2])
-    odd = np.flatnonzero(np.abs(steps_s - usual_s) > _JITTER * usual_s)
-    if not len(odd):
-        return float(f"{steps_s.mean():.6g}"), None
-    before, after = (np.format_float_positional(time_s, 9, trim="-") for time_s in times_s[odd[0] : odd[0] + 2])
-    example = f"from {before} to {after} s, where most steps are {usual_s:g} s"
-    return None, UnevenTimes(np.append(starts_s[1:], starts_s[-1] + usual_s), example)
-
-
-def _check_counting(table: Table, numbers: Floats) -> None:
-    """Sample numbers give no time, so they must have no gaps."""
-    if len(gaps := np.flatnonzero(~(np.abs(np.diff(numbers) - 1) <= _JITTER))):
-        raise InputError(
-            f"{table.file.path}: column {shown(table.title('tti'))} goes from {numbers[gaps[0]]:.15g} to "
-            f"{numbers[gaps[0] + 1]:.15g}, not by 1; give the seconds that 1 stands for, such as "
-            "--set channel.time_format=0.001"
-        )
 
 
 def _check_missing(table: Table, places: Ints, count: int, name: Callable[[int], str], missing: str | None) -> None:
