@@ -17,7 +17,7 @@ from emulator.engine.pacing import Pacer
 from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.engine.scheduling.startup import Scheduling
 from emulator.readers.text.words import counted
-from emulator.results.caveats import caveats_before
+from emulator.results.caveats import assumptions, caveats_before
 from emulator.results.metrics import Metrics
 from emulator.results.notes import log_closing_notes, log_notes
 from emulator.results.record import TtiRecord
@@ -59,7 +59,8 @@ def run_world(
             scheduling = Scheduling(world.within(world.windows[0]), choice, stack, layers_are_default)
             caveats = list(caveats_before(world.scenario, scheduling.name, choice.kind))
             log_notes(() if is_quiet else caveats)
-            world = replace(world, notes=[*world.notes, *caveats])
+            notes_logged = len(world.notes) + len(caveats)
+            world = replace(world, notes=[*world.notes, *caveats, *assumptions(world.scenario)])
             while True:
                 try:
                     result = _run_once(world, scheduling, to, observers, extra or {})
@@ -69,7 +70,7 @@ def run_world(
                     scheduling.begin(world.within(world.windows[0]))
     except LinkError as error:
         raise RunError(str(error)) from None
-    log_closing_notes(() if is_quiet else result.summary["notes"][len(world.notes) :])
+    log_closing_notes(() if is_quiet else result.summary["notes"][notes_logged:])
     return result
 
 

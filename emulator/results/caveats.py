@@ -57,10 +57,10 @@ def caveats_after(summary: Mapping[str, Any], scenario: Scenario) -> Iterator[st
             f"{WARNING}{summary['allocator']} did not schedule every TTI. The figures include the TTIs that were "
             f'handled by scheduler.on_failure = "{behaviour["on_failure"]}".'
         )
-    yield from _perfect_receivers(scenario)
 
 
-def _perfect_receivers(scenario: Scenario) -> Iterator[str]:
+def assumptions(scenario: Scenario) -> Iterator[str]:
+    """Where the settings are more ideal than they may seem. This is no reason to stop a run, so it is told after it."""
     csi = scenario.csi
     if csi.snr_db is not None and csi.report != "pilots" and scenario.receiver.estimation_snr_db is None:
         yield (

@@ -26,7 +26,7 @@ def test_percentiles_and_outage_are_those_of_the_drops():
     assert summary["outage_share"] > 0
     assert summary["outage_tti_share"] == pytest.approx(is_short.any(axis=1).mean())
     assert summary["user_rate_p5_bps"] == pytest.approx(np.percentile(result.per_user["delivered_rate_bps"], 5))
-    assert "of TTIs had such a user" in words(summary)["Outage"]
+    assert "at least one user did in" in words(summary)["Outage"]
     assert run("ideal", ttis=5).summary["outage_share"] == 0
 
 
@@ -36,7 +36,7 @@ def test_an_overloaded_cell_shows_its_loss_beside_its_delay():
     lost = summary["packets_offered"] - summary["packets_delivered"] - 4 * 10  # ten of each user's still wait
     assert summary["packet_loss_share"] == pytest.approx(lost / (lost + summary["packets_delivered"]))
     assert summary["packet_loss_share"] > 0.98
-    assert words(summary)["Packets"].startswith("98.2 % lost; 1.8 % of 2,000 arrived")
+    assert words(summary)["Packets"].startswith("1.8 % of 2,000 delivered, 98.2 % lost")
 
 
 def test_a_failure_that_is_repaired_in_time_is_no_outage():

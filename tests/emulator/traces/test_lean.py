@@ -117,8 +117,8 @@ def test_a_rounded_channel_serves_with_a_note(scenario, has_digests, tmp_path, m
     change_the_channel(monkeypatch, 3e-6)
     summary = replay(tmp_path / "t", verify=True).summary
     assert summary["fingerprint"] == result.summary["fingerprint"]
-    assert "rounds otherwise" in summary["notes"][-1]
-    assert "rounds otherwise" in " ".join(replay(tmp_path / "t", allocator="oma-das").summary["notes"])
+    assert "rounds differently" in summary["notes"][-1]
+    assert "rounds differently" in " ".join(replay(tmp_path / "t", allocator="oma-das").summary["notes"])
     trace = load_trace(tmp_path / "t")
     for kept, live in zip(trace, lives, strict=True):
         assert kept.request.gains == pytest.approx(live.request.gains, rel=0.05, abs=0)
