@@ -45,19 +45,10 @@ def test_the_summary_reads_as_text():
         assert words in done.stdout
 
 
-def test_the_default_run_opens_with_its_result_and_closes_with_its_notes():
-    done = subprocess.run(
-        [*NOMARAN, "run", "--ttis", "5"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=True
-    )
-    first, *_, last = (line for line in done.stdout.splitlines() if not line.startswith("Compiling"))
-    assert first.startswith("walk with srrh-lpo: 5 TTIs")
-    assert last.endswith("--set receiver.estimation_snr_db=25")
-
-
-def test_a_terminal_gets_a_progress_bar():
+def test_a_terminal_gets_a_progress_bar_then_the_result_and_then_the_notes():
     ours, theirs = pty.openpty()
     with subprocess.Popen(
-        [*NOMARAN, "run", "--ttis", "50"], stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+        [*NOMARAN, "run", "--ttis", "50"], stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}
     ):
         os.close(theirs)
         shown = b""
@@ -65,7 +56,7 @@ def test_a_terminal_gets_a_progress_bar():
             while more := os.read(ours, 4096):
                 shown += more
     os.close(ours)
-    assert b"50/50" in shown
+    assert shown.index(b"50/50") < shown.index(b"Fingerprint") < shown.index(b"perfect channel estimate")
 
 
 def test_list_names_everything():

@@ -6,14 +6,15 @@ import shutil
 import subprocess
 from functools import partial
 
-import pytest
 from rich.console import Console
 
 from emulator import compare, run
 from emulator.report import terminal
 from emulator.report.run_page import run_page
 from emulator.report.units import percent, si
-from tests.support import SMALL, nomaran_here, recorded, require, slow
+from emulator.results.store import save_result
+from emulator.studies.study import save_study
+from tests.support import SMALL, nomaran_here, recorded, require
 
 NASTY = [
     "</script><script>document.title='hacked'</script>",
@@ -76,16 +77,17 @@ def test_a_run_with_no_positions_or_no_traffic_has_a_page(tmp_path):
     assert "Subcarrier 0: no user" in dom
 
 
-@pytest.mark.parametrize("long_ttis", [1600, slow(6400)])
-def test_the_page_is_self_contained_and_does_not_grow_with_the_run(long_ttis):
-    short, long = (run_page(run("ideal", ttis=ttis, settings=SMALL)) for ttis in (400, long_ttis))
+def test_the_page_is_self_contained_and_does_not_grow_with_the_run():
+    short, long = (run_page(run("ideal", ttis=ttis, settings=SMALL)) for ttis in (400, 6400))
     assert len(long) < 1.1 * len(short)
     assert set(re.findall(r'(?:src|href)="(\w+)', long)) == {"data"}
 
 
 def test_report_takes_a_run_a_trace_and_a_study(tmp_path):
-    run(ttis=10, out=tmp_path / "run", record=tmp_path / "trace")
-    compare(allocators=["srrh"], ttis=5, out=tmp_path / "study")
+    for folder in ("run", "study"):
+        (tmp_path / folder).mkdir()
+    save_result(run(ttis=10, settings=SMALL, record=tmp_path / "trace"), tmp_path / "run")  # with no page yet
+    save_study(compare(allocators=["srrh"], ttis=5, settings=SMALL), tmp_path / "study")
     for source, words in (("run", "10 TTIs"), ("trace", "10 TTIs"), ("study", "1 allocator on the same")):
         assert nomaran_here("report", source, "--out", f"{source}.html", cwd=tmp_path).returncode == 0
         assert words in (tmp_path / f"{source}.html").read_text(encoding="utf-8")

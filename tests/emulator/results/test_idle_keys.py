@@ -15,7 +15,7 @@ from scenarios import bundled
 from scenarios.keys import all_keys
 from scenarios.schema import Scenario
 from scenarios.section import Section
-from tests.support import SMALL, slow
+from tests.support import SMALL
 
 # fmt: off
 CHANGES = {
@@ -124,12 +124,11 @@ def test_every_key_is_in_the_table():
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("at_once", [True, slow(False)])
-def test_keys_that_are_said_to_be_idle_change_nothing(case, at_once, outcome):
+def test_keys_that_are_said_to_be_idle_change_nothing(case, outcome):
+    """All are changed in one run. Only a failure runs them one by one, to name the key."""
     keys = list(keys_said_to(False, case, outcome))
     assert len(keys) > 20
-    batches = [keys] if at_once else [[key] for key in keys]
-    assert [batch for batch in batches if changes_figures(case, batch, outcome)] == []
+    assert not changes_figures(case, keys, outcome), [key for key in keys if changes_figures(case, [key], outcome)]
 
 
 def test_a_key_that_is_said_to_act_does_so_in_some_case(outcome):

@@ -19,7 +19,6 @@ from tests.support import (
     as_flags,
     free_endpoint,
     is_running,
-    nomaran,
     nomaran_here,
     process,
     slow,
@@ -162,7 +161,7 @@ def test_trouble_on_a_cluster_is_pinned_on_its_cause(tmp_path, another_version):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, slow(signal.SIGKILL)])
-def test_it_resumes_without_redoing_or_losing_a_point(alone, tmp_path, how):
+def test_it_resumes_without_redoing_or_losing_a_point(alone, tmp_path, how, no_drawing):
     with process(*NOMARAN, *SWEEP, "--workers", 2, "--out", tmp_path) as sweep:
         wait_until(lambda: len(points(tmp_path)) >= 2)
         workers = workers_of(sweep.pid)
@@ -186,10 +185,10 @@ def test_another_sweep_does_not_overwrite_a_folder(alone):
     assert "holds another sweep (csi.bits: not set there, 4 here)" in done.stderr
 
 
-def test_a_failed_point_sinks_no_other(tmp_path):
+def test_a_failed_point_sinks_no_other(tmp_path, no_drawing):
     (tmp_path / "bad.py").write_text("import os\ndef raises(request): 1 / 0\ndef dies(request): os._exit(9)")
     vary = ["--vary", "allocator.name=oma-das,bad.py:raises,bad.py:dies", "--vary", "users.count=2,-1"]
-    done = nomaran("sweep", "--ttis", 5, "--seeds", 1, "--workers", 2, "--json", *vary, cwd=tmp_path)
+    done = nomaran_here("sweep", "--ttis", 5, "--seeds", 1, "--workers", 2, "--json", *vary, cwd=tmp_path)
     runs = json.loads(done.stdout)["runs"]
     errors = {(run["values"]["allocator.name"], run["values"]["users.count"]): run.get("error") for run in runs}
     assert done.returncode == 1
@@ -215,7 +214,8 @@ def test_a_grid_is_typed_as_on_a_command_line():
 
 
 def test_compare_runs_each_allocator_on_the_same_channels(tmp_path):
-    done = nomaran_here("compare", "ideal", "--ttis", 20, "--allocators", "oma-das,mutsic-uc", "--out", tmp_path)
+    flags = ["--ttis", 20, "--allocators", "oma-das,mutsic-uc", "--workers", 1]
+    done = nomaran_here("compare", "ideal", *flags, "--out", tmp_path)
     assert "mutsic-uc (ignores SIC constraints)" in done.stdout
     assert "Decoded, shannon receiver" in done.stdout
     rows = pyarrow.parquet.read_table(tmp_path / "runs.parquet").to_pylist()
