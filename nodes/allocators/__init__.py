@@ -40,6 +40,7 @@ class BuiltIn:
             raise InputError(f"allocator.name is {shown(settings.name)}; {suggest(settings.name, ALLOCATORS)}")
         self.__name__ = settings.name
         self.needs_channel = precodes(settings.name)
+        self._settings = settings
         self._allocator = shannon_allocator(settings)
         self._layers = DefaultLayers(ALLOCATORS[settings.name].needs, is_alone)
 
@@ -60,6 +61,10 @@ class BuiltIn:
             return self._allocator
         if ALLOCATORS[self.__name__].spends_cap:
             return partial(at_full_power, self._allocator)
+        if self.__name__ == "coherent":
+            from nodes.allocators.coherent.on_nr import CoherentOnNr
+
+            return CoherentOnNr(self._settings)
         return AtLeastPower(self._allocator, asks_once=self.__name__ in OVER_TIME)
 
 
@@ -74,6 +79,11 @@ def shannon_allocator(settings: AllocatorSettings) -> Scheduler:
         from nodes.allocators.joint import JointAllocator
 
         return JointAllocator(settings)
+
+    if settings.name == "coherent":
+        from nodes.allocators.coherent import Coherent
+
+        return Coherent(settings)
 
     if settings.name == "queue-aware":
         from nodes.allocators.queue_aware import QueueAware

@@ -42,6 +42,9 @@ ALLOCATORS: dict[str, AllocatorInfo] = {
     "mut-sing-sic": AllocatorInfo("Mut&SingSIC", "mutsic-sopad, then srrh-lpo on the subcarriers left."),
     "joint": AllocatorInfo("Joint", "Not in the paper: a Lagrangian search over all ways to share a subcarrier."),
     "queue-aware": AllocatorInfo("Queue-aware", "Not in the paper: the least power over time, within a delay budget."),
+    "coherent": AllocatorInfo(
+        "Coherent", "Not in the paper: the least power by precoding over all RRHs, with SIC.", LayerNeeds(per_antenna=2)
+    ),
     "round-robin": _baseline("Round robin", "Full power: each RRH deals its subcarriers to its users in turn."),
     "max-rate": _baseline("Max rate", "Full power: each subcarrier to the RRH's user with the best rate."),
     "proportional-fair": _baseline("PF", "Full power: to the user with the best rate over its mean rate."),

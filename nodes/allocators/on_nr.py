@@ -12,7 +12,7 @@ from nodes.nr.least_powers import set_least_powers
 from nodes.nr.link import shannon_fit
 from nodes.runtime.compiled import compiled_phase, compiled_simd
 from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
-from protocols.arrays import Floats
+from protocols.arrays import Flags, Floats
 from protocols.request import Cell, Request, Scheduler
 
 _LEAST_CAP = 1e-9  # of a cap or of a watt, where retransmissions take it all
@@ -24,14 +24,41 @@ _RISE_MEMORY_TTIS = 10
 def at_full_power(allocator: Scheduler, request: Request) -> Allocation:
     """A full-power baseline's answer, by PRB."""
     by_rbg, rbg_prbs = _by_rbg(request, avoids_retransmissions=False)
-    return _by_prb(allocator(by_rbg), rbg_prbs, request.cell)
+    return by_prb(allocator(by_rbg), rbg_prbs, request.cell)
+
+
+class BlockFitter:
+    """Gives a power minimiser's blocks their least powers, TTI after TTI.
+
+    The rise (see `nodes.nr.least_powers`) may be twice its recent mean. That stops single costly TTIs, but not a cell
+    whose load needs a high rise all the time.
+    """
+
+    def __init__(self) -> None:
+        self._usual_rise = math.inf
+
+    def fit(self, request: Request, allocation: Allocation, caps_w: Floats, is_resent: Flags | bool = False) -> float:
+        """Change the powers in place, but for the layers of retransmissions. Returns the rise."""
+        cell = request.cell
+        arrays = arrays_of(allocation)
+        belief = tuple(belief_of(request, allocation))
+        table = tuple(mcs_table_of(cell))
+        most_rise = _MOST_OVER_USUAL_RISE * self._usual_rise
+        while True:  # each further round has one block fewer
+            is_new = np.greater(allocation.user != NOBODY, is_resent)
+            rise, is_final = set_least_powers(arrays, is_new, belief, table, caps_w, most_rise, cell.tti_s)
+            if is_final:
+                return rise
+
+    def remember(self, rise: float) -> None:
+        """Take in the rise of the allocation that is sent."""
+        if self._usual_rise == math.inf:
+            self._usual_rise = max(rise, 1.0)
+        self._usual_rise += (max(rise, 1.0) - self._usual_rise) / _RISE_MEMORY_TTIS
 
 
 class AtLeastPower:
     """A power minimiser on the NR link. It keeps clear of retransmissions, and its blocks get their least powers.
-
-    The rise (see `nodes.nr.least_powers`) may be twice its recent mean. That stops single costly TTIs, but not a cell
-    whose load needs a high rise all the time.
 
     It first plans with no caps, so that a cap which the blocks would not reach has no effect on the plan. It does not
     if it `asks_once`, as an allocator needs that takes each request for a new TTI.
@@ -40,7 +67,7 @@ class AtLeastPower:
     def __init__(self, allocator: Scheduler, asks_once: bool = False) -> None:
         self._allocator = allocator
         self._asks_once = asks_once
-        self._usual_rise = math.inf
+        self._fitter = BlockFitter()
         self._was_near_a_cap = False
 
     def __call__(self, request: Request) -> Allocation:
@@ -55,27 +82,17 @@ class AtLeastPower:
             allocation, rise = self._plan(request, by_rbg, rbg_prbs, caps_w)
             loads = allocation.rrh_powers_w(cell.rrhs) / caps_w
             self._was_near_a_cap = bool(loads.max() > _NEAR_A_CAP)
-        if self._usual_rise == math.inf:
-            self._usual_rise = max(rise, 1.0)
-        self._usual_rise += (max(rise, 1.0) - self._usual_rise) / _RISE_MEMORY_TTIS
+        self._fitter.remember(rise)
         return allocation
 
     def _plan(self, request: Request, by_rbg: Request, rbg_prbs: int, caps_w: Floats) -> tuple[Allocation, float]:
-        cell = request.cell
         by_rbg.cell = replace(by_rbg.cell, max_power_w=tuple(caps_w.tolist()))
-        allocation = _by_prb(self._allocator(by_rbg), rbg_prbs, cell)
-        arrays = arrays_of(allocation)
-        belief = tuple(belief_of(request, allocation))
-        table = tuple(mcs_table_of(cell))
-        most_rise = _MOST_OVER_USUAL_RISE * self._usual_rise
-        while True:  # each further round has one block fewer
-            is_sent = allocation.user != NOBODY
-            rise, is_final = set_least_powers(arrays, is_sent, belief, table, caps_w, most_rise, cell.tti_s)
-            if is_final:
-                return allocation, rise
+        allocation = by_prb(self._allocator(by_rbg), rbg_prbs, request.cell)
+        return allocation, self._fitter.fit(request, allocation, caps_w)
 
 
-def _by_prb(by_rbg: Allocation, rbg_prbs: int, cell: Cell) -> Allocation:
+def by_prb(by_rbg: Allocation, rbg_prbs: int, cell: Cell) -> Allocation:
+    """The same layers on each PRB of their RBG, with no precoder."""
     allocation = Allocation.empty(cell.subcarriers, cell.layers)
     _spread_over_prbs(arrays_of(by_rbg), rbg_prbs, arrays_of(allocation))
     return allocation
@@ -85,7 +102,7 @@ def _by_rbg(request: Request, avoids_retransmissions: bool) -> tuple[Request, in
     """The request with RBGs for subcarriers, and the PRBs of an RBG."""
     cell = request.cell
     by_rbg = shallow_copy(request)
-    by_rbg.cell, rbg_prbs = _rbg_grid(cell)
+    by_rbg.cell, rbg_prbs = rbg_grid(cell)
     by_rbg.gains = np.zeros((cell.users, by_rbg.cell.subcarriers, cell.rrhs))
     by_rbg.harq_power_w = np.zeros((by_rbg.cell.subcarriers, cell.rrhs))
     harq_power_w = np.zeros((cell.subcarriers, cell.rrhs)) if request.harq_power_w is None else request.harq_power_w
@@ -101,7 +118,7 @@ def _caps_left_w(cell: Cell, request: Request) -> Floats:
 
 
 @cache
-def _rbg_grid(cell: Cell) -> tuple[Cell, int]:
+def rbg_grid(cell: Cell) -> tuple[Cell, int]:
     """A cell whose subcarriers are the RBGs, as wide as their data symbols; and the PRBs of an RBG.
 
     A short last RBG counts as a whole one. The caps grow to match, so that an even spread of them is still the cap.
@@ -151,14 +168,14 @@ def _gather(
 @compiled_phase
 def _spread_over_prbs(rbg_arrays: Arrays, rbg_prbs: int, prb_arrays: Arrays) -> None:
     by_rbg = Layers(*rbg_arrays)
-    by_prb = Layers(*prb_arrays)
-    prbs = len(by_prb.user)
+    spread = Layers(*prb_arrays)
+    prbs = len(spread.user)
     for n in range(prbs):
         rbg = n // rbg_prbs
         prbs_in_rbg = min(rbg_prbs, prbs - rbg * rbg_prbs)
         for layer in range(by_rbg.user.shape[1]):
-            by_prb.user[n, layer] = by_rbg.user[rbg, layer]
-            by_prb.rrh[n, layer] = by_rbg.rrh[rbg, layer]
-            by_prb.cancels[n, layer] = by_rbg.cancels[rbg, layer]
-            by_prb.power_w[n, layer] = by_rbg.power_w[rbg, layer] / rbg_prbs
-            by_prb.rate_bps[n, layer] = by_rbg.rate_bps[rbg, layer] / prbs_in_rbg
+            spread.user[n, layer] = by_rbg.user[rbg, layer]
+            spread.rrh[n, layer] = by_rbg.rrh[rbg, layer]
+            spread.cancels[n, layer] = by_rbg.cancels[rbg, layer]
+            spread.power_w[n, layer] = by_rbg.power_w[rbg, layer] / rbg_prbs
+            spread.rate_bps[n, layer] = by_rbg.rate_bps[rbg, layer] / prbs_in_rbg

@@ -3,7 +3,7 @@
 import os
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -28,6 +28,7 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any], internal_
         getattr(dispatcher.targetdescr.options, name)  # Numba itself would object only when it compiles
     if not isinstance(dispatcher._cache, caching.NullCache):
         raise TypeError("a dispatcher no longer holds its cache")
+    _compile_once_for_all_constants(dispatcher)
     digest = digest_of(Path(function.__code__.co_filename))
     users_setting = numba.config.CACHE_DIR
     try:
@@ -39,6 +40,16 @@ def cached_njit(function: Callable[..., Any], options: dict[str, Any], internal_
     finally:
         numba.config.CACHE_DIR = users_setting
     return dispatcher
+
+
+def _compile_once_for_all_constants(dispatcher: Any) -> None:
+    """Numba would compile a function again for each whole number that compiled code passes to it as a constant."""
+    call_template_for = dispatcher.get_call_template
+
+    def for_plain_types(arguments: Iterable[Any], keywords: dict[str, Any]) -> Any:
+        return call_template_for(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = for_plain_types
 
 
 class CodeCache(caching.FunctionCache):  # type: ignore[misc]

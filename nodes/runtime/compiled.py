@@ -37,8 +37,13 @@ def compiled_phase(function: Function) -> Function:
     return _compile(function, internal_options={"_nrt": False})
 
 
+def compiled_part(function: Function) -> Function:
+    """As `compiled_phase`, for a part that only compiled code may call. That makes it quicker to compile."""
+    return _compile(function, internal_options={"_nrt": False, "no_cpython_wrapper": True})
+
+
 def compiled_step(function: Function) -> Function:
-    """As `compiled_phase`, for a part that only compiled code may call. LLVM pastes it into its callers."""
+    """As `compiled_part`, for a small step. LLVM pastes it into its callers."""
     return _compile(function, internal_options={"_nrt": False, "no_cpython_wrapper": True, "forceinline": True})
 
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.air import true_beams
 from nodes.allocators import ALLOCATORS, OVER_TIME, make_allocator
-from nodes.ue.receiver import decode
+from nodes.ue.receiver import Receiver
 from protocols.allocation import Allocation, cancels_type
 from protocols.request import Request
 from scenarios.schema import AllocatorSettings
@@ -13,6 +14,8 @@ from tests.support import cell_for
 
 FULL_POWER = [name for name, info in ALLOCATORS.items() if info.spends_cap]
 MINIMISERS = [name for name in ALLOCATORS if name not in (*FULL_POWER, *OVER_TIME)]  # of a single TTI
+SEARCHES = ["joint", "coherent"]  # they may put more than two users on a subcarrier
+PAPERS = [name for name in MINIMISERS if name not in SEARCHES]
 
 
 class Answer(NamedTuple):
@@ -29,7 +32,10 @@ def random_gains(seed, users=6, subcarriers=16, rrhs=3):
 
 def request_for(gains, rates_bps, tti=0, **cell):
     rates_bps = np.broadcast_to(rates_bps, len(gains)).astype(float)
-    return Request.snapshot(cell_for(gains, **{"receiver": "paper"} | cell), gains, rates_bps, tti)
+    request = Request.snapshot(cell_for(gains, **{"receiver": "paper"} | cell), gains, rates_bps, tti)
+    turns = np.random.default_rng(0).random(gains.shape)
+    request.channel = (np.sqrt(gains) * np.exp(2j * np.pi * turns)).astype(np.complex64)
+    return request
 
 
 def random_request(seed, **cell):
@@ -63,7 +69,7 @@ def allocate(name, request, **settings):
     assert (rates_bps <= demands_bps * (1 + 1e-9)).all()
     if name != "mutsic-uc":
         check_decodes(allocation, request)
-    if name != "joint":
+    if name not in SEARCHES:
         assert (allocation.user[:, 2:] < 0).all()
     if name.endswith("-cas"):
         assert allocation.rrh.max() <= 0
@@ -102,17 +108,19 @@ def check_form(allocation, cell):
 
 
 def check_decodes(allocation, request):
-    reception = decode(request.gains, allocation, request.cell)
+    beams = true_beams(request.cell, request.channel, request.gains, allocation, None)
+    reception = Receiver(request.cell).decode(beams, allocation)
     assert (reception.decoded == (allocation.user >= 0)).all()
     assert (reception.cancelled == (allocation.cancels > 0)).all()
-    assert (order_margins(allocation, request.gains) >= 1 - 1e-6).all()
+    assert (order_margins(allocation, beams.gains, beams.beam) >= 1 - 1e-6).all()
 
 
-def order_margins(allocation, gains):
+def order_margins(allocation, gains, beam=None):
     """At each user that cancels: the power of the strongest other layer over that of its own."""
     n, own = np.nonzero(allocation.cancels)
     each = np.arange(len(n))
-    received_w = allocation.power_w[n] * gains[allocation.user[n, own][:, None], n[:, None], allocation.rrh[n]]
+    beam = allocation.rrh if beam is None else beam
+    received_w = allocation.power_w[n] * gains[allocation.user[n, own][:, None], n[:, None], beam[n]]
     own_w = received_w[each, own]
     received_w[each, own] = 0
     return received_w.max(axis=1) / own_w

@@ -12,9 +12,9 @@ from nodes.allocators.power_cap import log_utility
 from nodes.bbu.validation import validated
 from nodes.ue.receiver import Receiver
 from scenarios.schema import AllocatorSettings
-from tests.nodes.allocators.checks import FULL_POWER, MINIMISERS, allocate, random_gains, random_request, request_for
+from tests.nodes.allocators.checks import FULL_POWER, PAPERS, allocate, random_gains, random_request, request_for
 
-NOMA = [name for name in MINIMISERS if not name.startswith("oma") and name not in ("joint", "mutsic-uc")]
+NOMA = [name for name in PAPERS if not name.startswith("oma") and name != "mutsic-uc"]
 
 
 def oma_of(name):

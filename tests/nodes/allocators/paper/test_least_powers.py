@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from tests.nodes.allocators.checks import MINIMISERS, allocate, check_decodes, random_gains, request_for
+from tests.nodes.allocators.checks import PAPERS, allocate, check_decodes, random_gains, request_for
 
 MU = 0.01
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))]
@@ -90,7 +90,7 @@ def test_srrh_opa_reaches_the_optimum_in_rates(gap_db, residue, seed):
 
 
 @pytest.mark.parametrize("limits", [{}, {"sic_residue": 1e-4}, {"max_efficiency_bps_hz": 9.0}], ids=str)
-@pytest.mark.parametrize("name", [name for name in MINIMISERS if name not in ("mutsic-uc", "joint")])
+@pytest.mark.parametrize("name", [name for name in PAPERS if name != "mutsic-uc"])
 def test_it_keeps_the_assignment_and_never_costs_more(name, limits):
     for seed in range(8):
         request = request_for(random_gains(seed), 2e6 * (1 + seed), **limits)

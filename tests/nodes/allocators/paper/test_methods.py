@@ -10,11 +10,11 @@ import pytest
 from nodes.allocators import make_allocator
 from scenarios.errors import InputError
 from scenarios.schema import AllocatorSettings
-from tests.nodes.allocators.checks import MINIMISERS, allocate, order_margins, random_gains, request_for
+from tests.nodes.allocators.checks import PAPERS, allocate, order_margins, random_gains, request_for
 from tests.nodes.allocators.paper.plain import plain_allocation
 from tests.support import ROOT
 
-GREEDY = [name for name in MINIMISERS if name not in ("srrh-opa", "joint")]
+GREEDY = [name for name in PAPERS if name != "srrh-opa"]
 
 
 def powers_w(name, channels):

@@ -1,0 +1,132 @@
+"""Which user promises the most on a subcarrier that it does not use yet.
+
+At first a newcomer hears the interference I, in units of the noise, and has the whitened gain g. As it comes in, the
+other beams turn away from it. With x = 1 + SINR, its cost and theirs then add up to about
+
+    noise / g * (x - 1) * (1 + I / x)
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from nodes.allocators.coherent.beams import best_canceller, may_cancel
+from nodes.allocators.coherent.hearing import mean_gain
+from nodes.allocators.coherent.plan import Plan, layer_of
+from nodes.allocators.coherent.problem import Problem
+from nodes.allocators.coherent.utility import best_nats, worth_w
+from nodes.allocators.coherent.whitening import Scratch, factorise, whiten
+from nodes.allocators.rates import sinr_for
+from nodes.runtime.compiled import compiled_part, compiled_step
+from protocols.allocation import NOBODY
+
+_MOST_LOG_BOOST = 25.0
+_NEAR_ENOUGH = 0.5  # the beam of a cancelled layer will turn toward its canceller
+
+
+class Newcomer(NamedTuple):
+    """A layer to try. `cancels` and `canceller` are as in a plan, and `surplus_w` is its worth less its cost."""
+
+    user: int
+    nats: float
+    cancels: int
+    canceller: int
+    surplus_w: float
+
+
+@compiled_step
+def log_first_price(user: Any) -> float:
+    """The logarithm of what the first nat on a subcarrier is worth to a user, given the rate of its other layers."""
+    missing_nats = user["target_nats"] - user["nats"]
+    return float(user["log_rate_price"] + min(missing_nats / user["stiffness"], _MOST_LOG_BOOST))
+
+
+@compiled_step
+def lacks_room(problem: Problem, plan: Plan, user: int) -> bool:
+    """Whether the user's layers on the other subcarriers are too few for its demand, even when they are full."""
+    return bool(plan.users[user]["layers"] * problem.rules.max_nats < problem.demand_nats[user])
+
+
+@compiled_part
+def best_newcomer(problem: Problem, plan: Plan, scratch: Scratch, n: int, must_lack_room: bool) -> Newcomer:
+    """Its user is -1 if none promises a surplus. With `must_lack_room`, only such users count."""
+    best = Newcomer(NOBODY, 0.0, NOBODY, NOBODY, 0.0)
+    factorised_for = NOBODY
+    for user in range(len(plan.users)):
+        state = plan.users[user]
+        if state["target_nats"] == 0 or (must_lack_room and not lacks_room(problem, plan, user)):
+            continue
+        # Even alone on the subcarrier, most users could not beat the best so far.
+        lone_cost_w = problem.rules.noise_w / problem.lone_gain[user, n]
+        if not _beats(problem, state, lone_cost_w, best.surplus_w) or layer_of(plan, n, user) != NOBODY:
+            continue
+        if factorised_for == NOBODY or not _have_one_cluster(problem, user, factorised_for):
+            factorise(problem, plan, scratch, n, user, plan.counts[n])
+            factorised_for = user
+        newcomer = _best_way_in(problem, plan, scratch, n, user)
+        if newcomer.surplus_w > best.surplus_w:
+            best = newcomer
+    return best
+
+
+@compiled_step
+def _beats(problem: Problem, state: Any, cost_w: float, surplus_w: float) -> bool:
+    """Whether a layer of this cost could have a higher surplus, even with a perfect receiver."""
+    log_price = log_first_price(state)
+    nats = best_nats(cost_w, log_price, state["stiffness"], problem.rules.max_nats, 0.0)
+    return nats > 0 and worth_w(nats, log_price, state["stiffness"]) - cost_w * math.expm1(nats) > surplus_w
+
+
+@compiled_step
+def _have_one_cluster(problem: Problem, user: int, other_user: int) -> bool:
+    size = problem.cluster_size[user]
+    is_same = size == problem.cluster_size[other_user]
+    for row in range(size):
+        is_same &= problem.cluster[user, row] == problem.cluster[other_user, row]
+    return bool(is_same)
+
+
+@compiled_step
+def _best_way_in(problem: Problem, plan: Plan, scratch: Scratch, n: int, user: int) -> Newcomer:
+    """It cancels the layer that it hears best, if that is strong enough. With no reuse, one of the two must cancel."""
+    rules = problem.rules
+    count = plan.counts[n]
+    gain = whiten(problem, scratch.factor, n, user, user, scratch.own)
+    heard_w = 0.0
+    strongest_w = 0.0
+    strongest = NOBODY
+    for source in range(count):
+        source_w = plan.layers[n, source]["power_w"] * mean_gain(problem, plan, n, user, source)
+        heard_w += source_w
+        if source_w > strongest_w:
+            strongest_w = source_w
+            strongest = source
+
+    cost_w = rules.noise_w / gain
+    cancels = NOBODY
+    canceller = NOBODY
+    if strongest != NOBODY and _can_cancel(problem, plan, n, user, strongest, strongest_w):
+        cancels = strongest
+        heard_w -= (1 - rules.sic_residue) * strongest_w
+    elif count > 0 and not rules.may_reuse:
+        canceller, cost_w = best_canceller(problem, plan, scratch, n, count, user, 1.0, gain, rules.noise_w + heard_w)
+        heard_w = 0.0  # it is part of that cost
+
+    state = plan.users[user]
+    log_price = log_first_price(state)
+    interference = heard_w / rules.noise_w
+    nats = best_nats(cost_w, log_price, state["stiffness"], rules.max_nats, rules.error)
+    marginal_cost_w = cost_w * (1 + interference * math.exp(-2 * nats))
+    nats = best_nats(marginal_cost_w, log_price, state["stiffness"], rules.max_nats, rules.error)
+    sinr = sinr_for(nats, rules.error)
+    surplus_w = worth_w(nats, log_price, state["stiffness"]) - cost_w * sinr * (1 + interference / (1 + sinr))
+    return Newcomer(user, nats, cancels, canceller, surplus_w)
+
+
+@compiled_step
+def _can_cancel(problem: Problem, plan: Plan, n: int, user: int, source: int, heard_w: float) -> bool:
+    """Whether the user may cancel this layer, and would come near to decoding it against the noise alone."""
+    rules = problem.rules
+    layer = plan.layers[n, source]
+    if layer["canceller"] != NOBODY or layer["is_resent"] or not may_cancel(problem, n, user, layer["user"]):
+        return False
+    return bool(heard_w * problem.backoff[user] > _NEAR_ENOUGH * rules.noise_w * sinr_for(layer["nats"], rules.error))

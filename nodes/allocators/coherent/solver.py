@@ -1,0 +1,80 @@
+"""The method's two loops: sweeps that choose the layers, and rounds that make the rates and powers exact."""
+
+import math
+
+from nodes.allocators.coherent.caps import measure_load, trim_to_caps, update_weights
+from nodes.allocators.coherent.plan import empty_plan
+from nodes.allocators.coherent.powers import set_powers, system_for
+from nodes.allocators.coherent.problem import Problem
+from nodes.allocators.coherent.steps import aim_beams, carry_over, visit_all
+from nodes.allocators.coherent.water_filling import fill_demands
+from nodes.allocators.coherent.whitening import scratch_for
+
+_FAR_FROM_A_CAP = 0.1  # these three are logarithms of power / cap
+_NEAR_A_CAP = 1e-2
+_AT_A_CAP = 1e-4
+_QUICK_ROUNDS = 4
+_THOROUGH_ROUNDS = 300
+_CUTTING_ROUNDS = 2  # the last ones; until then, an infeasible subcarrier's rising prices may move its load elsewhere
+_SETTLED = 1e-5  # the share by which the power still falls in a round
+
+
+def sizes_of(problem: Problem) -> tuple[int, int, int, int, int]:
+    """A plan serves every problem of the same users, subcarriers, layers, RRHs and cluster antennas."""
+    users, subcarriers = problem.lone_gain.shape
+    return users, subcarriers, problem.rules.most_layers, len(problem.caps_w), problem.cluster.shape[1]
+
+
+class Solver:
+    """Works on one plan, which starts empty."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.plan = empty_plan(*sizes_of(problem))
+        self._scratch = scratch_for(self.plan)
+        self._system = system_for(self.plan)
+        self._turn = 0
+
+    def begin(self, problem: Problem, has_jumped: bool) -> None:
+        """Turn to a new problem. If its channel `has_jumped`, the layers' old costs are no guide."""
+        self.problem = problem
+        carry_over(problem, self.plan)
+        if has_jumped or problem.resent_nats.any():
+            aim_beams(problem, self.plan, self._scratch)
+
+    def sweep(self, period: int, minds_caps: bool = True) -> bool:
+        """Update the prices, and then every subcarrier. One in every `period` tries other users.
+
+        Returns whether another sweep is needed, since a user lacked layers or an RRH is far from its cap.
+        """
+        problem = self.problem
+        plan = self.plan
+        self._turn += 1
+        is_wanting = fill_demands(problem, plan, False) > 0
+        visit_all(problem, plan, self._scratch, self._turn, 1 if is_wanting else period)
+        if not minds_caps:
+            return is_wanting
+        measure_load(problem, plan)
+        if update_weights(plan.rrhs, problem.caps_w) > _FAR_FROM_A_CAP:
+            aim_beams(problem, plan, self._scratch)
+            return True
+        return is_wanting
+
+    def finish(self, is_thorough: bool) -> None:
+        """Make the rates add up to the demands, and give them the least powers within the caps. No layer is added."""
+        problem = self.problem
+        plan = self.plan
+        power_w = math.inf
+        for rounds_left in reversed(range(_THOROUGH_ROUNDS if is_thorough else _QUICK_ROUNDS)):
+            fill_demands(problem, plan, True)
+            aim_beams(problem, plan, self._scratch)
+            is_feasible = set_powers(problem, plan, self._system, rounds_left < _CUTTING_ROUNDS)
+            is_within_caps = measure_load(problem, plan) <= 1
+            is_done = update_weights(plan.rrhs, problem.caps_w) <= (_AT_A_CAP if is_thorough else _NEAR_A_CAP)
+            if is_thorough:
+                last_power_w = power_w
+                power_w = float(plan.rrhs["power_w"].sum())
+                is_done &= last_power_w - power_w <= _SETTLED * power_w
+            if is_feasible and is_within_caps and is_done:
+                return
+        trim_to_caps(problem, plan, self._system)
