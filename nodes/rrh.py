@@ -52,8 +52,8 @@ class Rrh:
             yield clock.at(tti, TRANSMIT)
             share = self._share_for(tti, now_ns, counters)
             if share and is_online:
-                self._air.shares[self._index] = share[HEAD.size :]
-                _, self._air.has_precoders = HEAD.unpack_from(share)
+                _, is_precoded = HEAD.unpack_from(share)
+                self._air.transmit(self._index, share[HEAD.size :], bool(is_precoded))
 
     def _forward_reports(self, tti: int, now_ns: int, counters: Counters) -> None:
         csi_bytes = sum(map(len, self.csi))

@@ -54,8 +54,11 @@ def grant_type(cell: Cell) -> np.dtype[np.void]:
 
 
 def precoded_grant_type(cell: Cell) -> np.dtype[np.void]:
-    """A grant with the layer's label, the number of RRHs that take part in it, and this RRH's part of its precoder."""
-    return np.dtype([*grant_type(cell).descr, ("rrh", "u1"), ("parts", "<u2"), ("weights", "<c16", (cell.antennas,))])
+    """A grant with the layer's label, and the number of RRHs that take part in it.
+
+    In a message, all grants are followed by this RRH's weights in their precoders: [grant, antenna], as complex128.
+    """
+    return np.dtype([*grant_type(cell).descr, ("rrh", "u1"), ("parts", "<u2")])
 
 
 class SocketPair(NamedTuple):

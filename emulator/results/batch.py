@@ -15,7 +15,7 @@ _FIELDS = (
     *("delivered_bits", "dropped_bits", "packets_done_bits", "packets_lost", "allocation.lower_bound_w"),
     *(f"request.{name}" for name in ("queued_bits", "rates_bps", "csi_age_s", "margin_db", "rrh_up")),
     *(f"{part}.{name}" for part in ("allocation", "on_air") for name in ARRAY_NAMES),
-    *("allocation.precoder", "on_air"),
+    *("allocation", "on_air"),
     *(f"reception.{name}" for name in ("sinr", "cancelled", "decoded", "verdict", "user_rates_bps")),
 )
 BLOCK_FIELDS = ("blocks.first_prb", "blocks.mcs", "blocks.attempt")

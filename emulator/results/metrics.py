@@ -19,6 +19,8 @@ from emulator.results.samples import Samples
 from emulator.world.world import Window, World, cell_of
 from nodes.runtime.budgets import delay_budgets
 from nodes.runtime.counters import DROP_CAUSES, Counters
+from nodes.runtime.precoded_allocation import has_precoders, precoders_of
+from nodes.runtime.sparse_precoders import rrh_powers_w
 from nodes.runtime.timeline import Timeline
 from nodes.ue.reception import Verdict
 from protocols.arrays import Floats, Ints
@@ -50,8 +52,6 @@ _TTI_ROW = [
 ]
 
 _BLOCK_ROW = [("blocks_sent", "i4"), ("blocks_failed", "i4")]
-
-
 _COUNT_OF_COLUMN = {
     "users_present": "present_ttis",
     "users_unserved": "unserved_ttis",
@@ -100,7 +100,7 @@ class Metrics:
         self.has_phase = False  # in any TTI with precoders
         self.bounded_ttis = 0
         self.lower_bound_w = 0.0
-        self.fingerprint = Fingerprint()
+        self.fingerprint = Fingerprint(cell.antennas)
         self.samples = Samples(cell)
 
     def add(self, record: TtiRecord) -> None:
@@ -109,7 +109,7 @@ class Metrics:
             self.catch_up()
             self._enter(window)
         self.mutual_sic.add(record)
-        if record.on_air.precoder is not None and not self.has_phase:
+        if not self.has_phase and has_precoders(record.on_air):
             self.has_phase = bool(record.amplitudes.imag.any())
         self.ttis += 1
         if self._batch.add(record) >= self._batch_ttis:
@@ -176,12 +176,13 @@ class Metrics:
 
     def _count_precoded_rrhs(self, batch: Batch) -> bool:
         """If any TTI has precoders, add each RRH's parts of the layers to its totals. Returns whether it did."""
-        if all(precoder is None for precoder in batch["allocation.precoder"]):
+        if not any(map(has_precoders, batch["allocation"])):
             return False
         self.has_precoded = True
-        powers_w = np.array([on_air.rrh_powers_w(self.cell.rrhs) for on_air in batch["on_air"]])
-        self.rrh_power_w += powers_w.sum(axis=0)
-        self.rrh_sending_ttis += np.count_nonzero(powers_w, axis=0)
+        for on_air in batch["on_air"]:
+            powers_w = rrh_powers_w(precoders_of(on_air, self.cell.antennas), on_air.power_w, self.cell.rrhs)
+            self.rrh_power_w += powers_w
+            self.rrh_sending_ttis += powers_w > 0
         return True
 
     def _count_users(self, batch: Batch, decoded_bps: Floats, counts: Floats) -> None:

@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.results.batch import BLOCK_FIELDS, Batch
-from protocols.allocation import ARRAY_NAMES, NOBODY, sum_by
-from protocols.arrays import Bytes, Ints, Precoders
-from protocols.precoders import rrh_shares
+from nodes.runtime.precoded_allocation import has_precoders, precoders_of
+from protocols.allocation import ARRAY_NAMES, NOBODY, Allocation, sum_by
+from protocols.arrays import Bytes, Ints
 from protocols.request import Cell
 
 _MOST_TTIS = 200
 _MOST_VALUES = 30_000  # layers and users, over all whole TTIs
 _MOST_PLACES = 20_000
-
 
 _PATH = ("tti", "positions_m", "serving_rrh", "on_air.user", "on_air.power_w")
 _WHOLE = (
@@ -41,9 +40,9 @@ class _Thinned:
                 self._kept = self._kept[1::2]
                 self._stride *= 2
 
-    def ttis(self) -> set[int]:
-        """Those that it holds now."""
-        return {fields[self._names.index("tti")] for _, fields in self._kept}
+    def values(self, name: str) -> list[Any]:
+        """Of one field, as the records held it."""
+        return [fields[self._names.index(name)] for _, fields in self._kept]
 
     def arrays(self, users: int) -> dict[str, NDArray[Any]]:
         """With users numbered as in the whole run."""
@@ -65,36 +64,30 @@ class _Thinned:
         return {name: np.array([sample[name] for sample in samples]) for name in self._names if samples}
 
 
-def _rrh_percent(precoder: Precoders | None, rrh: Ints, rrhs: int) -> Bytes:
+def _rrh_percent(allocation: Allocation, cell: Cell) -> Bytes:
     """[subcarrier, layer, rrh] Each RRH's share of the layer's power, in percent and rounded up."""
-    shares = rrh[..., None] == np.arange(rrhs) if precoder is None else rrh_shares(precoder, rrhs)
-    return np.asarray(np.minimum(np.ceil(100 * shares), 100), np.uint8)
+    precoders = precoders_of(allocation, cell.antennas)
+    rows = np.arange(allocation.user.size).repeat(np.diff(precoders.starts))
+    percent = np.zeros((allocation.user.size, cell.rrhs), np.uint8)
+    percent[rows, precoders.rrh] = np.minimum(np.ceil(100 * (np.abs(precoders.weights) ** 2).sum(axis=1)), 100)
+    return percent.reshape(*allocation.user.shape, cell.rrhs)
 
 
 class Samples:
     """What a run keeps of its records."""
 
     def __init__(self, cell: Cell) -> None:
+        self._cell = cell
         self._users = cell.users
-        fields = _WHOLE + BLOCK_FIELDS if cell.nr else _WHOLE
-        self._whole = _Thinned(fields, _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users))
-        self._rrhs = cell.rrhs
-        self._rrh_percent_by_tti: dict[int, Bytes] = {}
+        most_whole = _MOST_VALUES // (cell.subcarriers * cell.layers + cell.users)
+        self._whole = _Thinned(_WHOLE + BLOCK_FIELDS if cell.nr else _WHOLE, most_whole)
+        self._allocations = _Thinned(("allocation",), most_whole)
         self._paths = _Thinned(_PATH, _MOST_PLACES // cell.users)
 
     def offer(self, first: int, batch: Batch, users: Ints) -> None:
         """Of the run's records from the `first`, which hold `users`, keep those whose turn has come."""
-        self._whole.offer(first, batch, users)
-        self._paths.offer(first, batch, users)
-        precoders = batch["allocation.precoder"]
-        if any(precoder is not None for precoder in precoders):
-            kept = self._whole.ttis()
-            self._rrh_percent_by_tti = {
-                tti: percent for tti, percent in self._rrh_percent_by_tti.items() if tti in kept
-            }
-            for tti, precoder, rrh in zip(batch["tti"], precoders, batch["allocation.rrh"], strict=True):
-                if tti in kept:
-                    self._rrh_percent_by_tti[tti] = _rrh_percent(precoder, rrh, self._rrhs)
+        for kept in (self._whole, self._allocations, self._paths):
+            kept.offer(first, batch, users)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Each field with the samples along a new first axis; empty if none was kept.
@@ -103,10 +96,9 @@ class Samples:
         `rrh_percent[sample, subcarrier, layer, rrh]` says which RRHs carried it.
         """
         whole = self._whole.arrays(self._users)
-        if self._rrh_percent_by_tti:
-            unprecoded = _rrh_percent(None, whole["rrh"], self._rrhs)
-            by_tti = zip(whole["tti"].tolist(), unprecoded, strict=True)
-            whole["rrh_percent"] = np.array([self._rrh_percent_by_tti.get(tti, percent) for tti, percent in by_tti])
+        allocations = self._allocations.values("allocation")
+        if any(map(has_precoders, allocations)):
+            whole["rrh_percent"] = np.array([_rrh_percent(allocation, self._cell) for allocation in allocations])
         paths = self._paths.arrays(self._users)
         if not paths:
             return whole

@@ -18,8 +18,8 @@ from nodes.air import Air
 from nodes.bbu.csi.belief import rule_out_rrhs
 from nodes.bbu.csi.kinds import reporting_for
 from nodes.bbu.uplinks import Uplinks
-from nodes.fronthaul.grants import Transmission, shares_for
-from nodes.fronthaul.precoded_grants import PrecodedShares
+from nodes.fronthaul.grants import Transmission
+from nodes.fronthaul.shares import Shares
 from nodes.rrh import Rrh
 from nodes.runtime.clock import DECIDE, Clock, Process
 from nodes.runtime.counters import Counters
@@ -60,8 +60,7 @@ class _CsiPath:
 
         connections = connections_of(socket_pairs, timeline, scenario.run.seed)
         writer, self._reports = reporting_for(scenario, cell, timeline, ttis.start, always_rsrp)
-        self._shares = shares_for(cell)
-        self._precoded_shares = PrecodedShares(cell)
+        self._shares = Shares(cell)
         self._air = Air(cell, Synchronisation(scenario, ttis.start) if has_sync_errors(cell) else None)
         self._phy = UePhy(cell, scenario, writer, timeline.ack_ttis, world.user_streams)
         self._rrhs = [
@@ -93,9 +92,9 @@ class _CsiPath:
 
     def _put_on_air(self, record: TtiRecord) -> None:
         sent = Transmission(record.on_air, record.blocks.tags() if record.blocks else None)
-        self._air.has_precoders = record.on_air.precoder is not None
-        writer = self._precoded_shares if self._air.has_precoders else self._shares
-        self._air.shares = [bytes(share) for share in writer.split(sent)]
+        split = self._shares.split(sent)
+        for rrh, share in enumerate(split.shares):
+            self._air.transmit(rrh, bytes(share), split.is_precoded)
 
     def _report(self, tti: int, channels_tti: int, record: TtiRecord | None) -> None:
         frame = self._frame(channels_tti)

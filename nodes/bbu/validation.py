@@ -4,8 +4,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from nodes.bbu.precoder_checks import check_precoder
+from nodes.bbu.precoder_checks import with_checked_precoders
 from nodes.runtime.compiled import compiled_phase
+from nodes.runtime.precoded_allocation import has_precoders
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Floats, Ints
 from protocols.errors import ProtocolError
@@ -44,9 +45,7 @@ def validated(answer: object, cell: Cell, is_ours: bool = False) -> Allocation:
         given.user, given.rrh, given.power_w, given.rate_bps, given.cancels, cell.users, cell.rrhs
     )
     if fault == _NO_FAULT:
-        if given.precoder is not None:
-            check_precoder(given, cell)
-        return given
+        return with_checked_precoders(given, cell) if has_precoders(given) else given
     name, rule = _RULES[fault]
     rule = rule.format(last_user=cell.users - 1, last_rrh=cell.rrhs - 1, other_layers=cell.layers - 1)
     raise ProtocolError(f"{name}[{n}][{layer}] is {getattr(given, name)[n, layer]}; it must be {rule}")

@@ -1,12 +1,13 @@
-"""An allocation cut into each RRH's share of grants, and put together again on the air."""
+"""Write and read grants. A grant tells one RRH to send one layer; `protocols.fronthaul` lays out its bytes."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodes.runtime.compiled import compiled_phase
+from nodes.runtime.compiled import compiled_inline, compiled_phase
 from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
 from protocols.arrays import Floats, Ints, Records
 from protocols.fronthaul import grant_type
@@ -23,55 +24,84 @@ class Transmission(NamedTuple):
     tags: Tags | None = None
 
 
-class Shares:
-    """Writes and reads the grants of the Shannon link."""
+class GrantCodec(ABC):
+    """Of one kind of grant. On the NR link, every kind also carries the tags."""
 
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self._caps_w = np.array(cell.max_power_w, np.float64)
+
+    @abstractmethod
+    def split(self, sent: Transmission) -> list[memoryview]:
+        """[rrh] Its own grants, valid until the next call."""
+
+    @abstractmethod
+    def join(self, shares: Sequence[bytes]) -> tuple[Transmission, int]:
+        """What the RRHs' grants add up to, and how many RRHs were held to their power caps."""
+
+    @abstractmethod
+    def line_bytes(self, share: memoryview) -> int:
+        """The size that one RRH's grants count for on the line."""
+
+    def _write_tags(self, sent: Transmission, grants: Records) -> None:
+        if sent.tags is not None:
+            _write_tags(sent.tags, grants)
+
+    def _read_tags(self, grants: Records) -> Tags | None:
+        if self._cell.nr is None:
+            return None
+        tags = no_tags(self._cell.subcarriers, self._cell.layers)
+        _read_tags(grants, tags)
+        return tags
+
+
+class PlainGrantCodec(GrantCodec):
+    """Writes and reads grants without precoders."""
+
+    def __init__(self, cell: Cell) -> None:
+        super().__init__(cell)
         self._grants = np.empty(cell.subcarriers * cell.layers, grant_type(cell))
-        self._bytes = memoryview(self._grants.view(np.uint8).data)
+        self._bytes = self._grants.view(np.uint8).data
         self._ends = np.empty(cell.rrhs, np.int64)
         self._sizes_bytes = np.empty(cell.rrhs, np.int64)
 
     def split(self, sent: Transmission) -> list[memoryview]:
-        """Each RRH's own grants, valid until the next call."""
         count = _write_grants(arrays_of(sent.allocation), self._grants, self._ends)
-        self._write_tags(sent, count)
+        self._write_tags(sent, self._grants[:count])
         size = self._grants.itemsize
         return [self._bytes[start * size : end * size] for start, end in pairwise([0, *self._ends.tolist()])]
 
     def join(self, shares: Sequence[bytes]) -> tuple[Transmission, int]:
-        """What the RRHs' grants add up to, and how many RRHs were held to their power caps."""
         allocation = Allocation.empty(self._cell.subcarriers, self._cell.layers)
         grants = np.frombuffer(b"".join(shares), self._grants.dtype)
         self._sizes_bytes[:] = list(map(len, shares))
         rrhs_clipped = _read_grants(grants, self._sizes_bytes, self._caps_w, arrays_of(allocation))
         return Transmission(allocation, self._read_tags(grants)), rrhs_clipped
 
-    def _write_tags(self, sent: Transmission, count: int) -> None:
-        """These grants have none."""
-
-    def _read_tags(self, grants: Records) -> Tags | None:
-        return None
+    def line_bytes(self, share: memoryview) -> int:
+        return len(share)
 
 
-class BlockShares(Shares):
-    """The grants of the NR link, which also carry tags."""
-
-    def _write_tags(self, sent: Transmission, count: int) -> None:
-        assert sent.tags is not None
-        _write_tags(sent.tags, self._grants, count)
-
-    def _read_tags(self, grants: Records) -> Tags:
-        tags = no_tags(self._cell.subcarriers, self._cell.layers)
-        _read_tags(grants, tags)
-        return tags
+@compiled_inline
+def write_layer(layers: Layers, n: int, layer: int, grant: Any) -> None:
+    """Set the fields that every kind of grant has."""
+    grant["subcarrier"] = n
+    grant["layer"] = layer
+    grant["user"] = layers.user[n, layer]
+    grant["power_w"] = layers.power_w[n, layer]
+    grant["rate_bps"] = layers.rate_bps[n, layer]
+    grant["cancels"] = layers.cancels[n, layer]
 
 
-def shares_for(cell: Cell) -> Shares:
-    """For the cell's link."""
-    return BlockShares(cell) if cell.nr else Shares(cell)
+@compiled_inline
+def read_layer(grant: Any, rrh: int, layers: Layers) -> None:
+    """The reverse of `write_layer`."""
+    place = (grant["subcarrier"], grant["layer"])
+    layers.user[place] = grant["user"]
+    layers.rrh[place] = rrh
+    layers.power_w[place] = grant["power_w"]
+    layers.rate_bps[place] = grant["rate_bps"]
+    layers.cancels[place] = grant["cancels"]
 
 
 @compiled_phase
@@ -94,13 +124,7 @@ def _write_grants(arrays: Arrays, grants: Records, ends: Ints) -> int:
         for layer in range(depth):
             rrh = layers.rrh[n, layer]
             if rrh != NOBODY:
-                grant = grants[ends[rrh]]
-                grant["subcarrier"] = n
-                grant["layer"] = layer
-                grant["user"] = layers.user[n, layer]
-                grant["power_w"] = layers.power_w[n, layer]
-                grant["rate_bps"] = layers.rate_bps[n, layer]
-                grant["cancels"] = layers.cancels[n, layer]
+                write_layer(layers, n, layer, grants[ends[rrh]])
                 ends[rrh] += 1
     return count
 
@@ -122,20 +146,15 @@ def _read_grants(grants: Records, sizes_bytes: Ints, caps_w: Floats, arrays: Arr
             rrhs_clipped += 1
         for index in range(start, end):
             grant = grants[index]
-            n = grant["subcarrier"]
-            layer = grant["layer"]
-            layers.user[n, layer] = grant["user"]
-            layers.rrh[n, layer] = rrh
-            layers.power_w[n, layer] = grant["power_w"] * scale
-            layers.rate_bps[n, layer] = grant["rate_bps"]
-            layers.cancels[n, layer] = grant["cancels"]
+            read_layer(grant, rrh, layers)
+            layers.power_w[grant["subcarrier"], grant["layer"]] *= scale
         start = end
     return rrhs_clipped
 
 
 @compiled_phase
-def _write_tags(tags: Tags, grants: Records, count: int) -> None:
-    for index in range(count):
+def _write_tags(tags: Tags, grants: Records) -> None:
+    for index in range(len(grants)):
         grant = grants[index]
         for tag in range(TAGS):
             grant["tags"][tag] = tags[tag, grant["subcarrier"], grant["layer"]]

@@ -25,11 +25,11 @@ class Link:
         self._free_at_ns = -(2**63)
         self._arrivals_ns: deque[int] = deque()
 
-    def send(self, now_ns: int, message: bytes, payload_bytes: int = 0) -> bool:
-        """Send a message, which holds the line as if it had `payload_bytes` more. False if it is lost."""
+    def send(self, now_ns: int, message: bytes, line_bytes: int | None = None) -> bool:
+        """Send a message. It holds the line for `line_bytes`, or else for its own size. False if it is lost."""
         arrival_ns: int | None = now_ns + self._quality.latency_ns
         if not self._is_a_plain_delay:
-            arrival_ns = self._arrival_ns(now_ns, len(message) + payload_bytes)
+            arrival_ns = self._arrival_ns(now_ns, len(message) if line_bytes is None else line_bytes)
         if arrival_ns is None:
             return False
         send(self._sender, message)

@@ -7,7 +7,7 @@ import numpy as np
 
 from nodes.fronthaul.grants import Transmission
 from nodes.fronthaul.precoded_grants import rrhs_taking_part
-from protocols.allocation import precoder_of
+from nodes.runtime.precoded_allocation import precoders_of
 from protocols.request import Cell
 from scenarios.schema import FronthaulSettings
 
@@ -33,14 +33,18 @@ def _iq_bytes(cell: Cell, iq_bits: int, sent: Transmission) -> list[int]:
 
     In block floating point, a PRB and symbol take 24 mantissas and one byte for their exponent.
     """
-    allocation = sent.allocation
-    is_sending = (precoder_of(allocation, cell.rrhs, cell.antennas) != 0) & (allocation.power_w > 0)[..., None]
-    subcarriers_in_use = is_sending.any(axis=1).sum(axis=0).reshape(cell.rrhs, cell.antennas).sum(axis=1)
+    precoders = precoders_of(sent.allocation, cell.antennas)
+    row = np.arange(len(precoders.starts) - 1).repeat(np.diff(precoders.starts))  # of each part
+    has_power = sent.allocation.power_w.ravel()[row] > 0
+    part, antenna = np.nonzero((precoders.weights != 0) & has_power[:, None])
+    is_in_use = np.zeros((cell.subcarriers, cell.rrhs, cell.antennas), np.bool_)
+    is_in_use[row[part] // cell.layers, precoders.rrh[part], antenna] = True
+    subcarriers_in_use = np.count_nonzero(is_in_use, axis=(0, 2))
     bytes_each = (3 * iq_bits + 1) * _SYMBOLS_A_SLOT * cell.subcarrier_hz * cell.tti_s / _PRB_SLOT_HZ_S
     return [round(bytes_each * count) for count in subcarriers_in_use.tolist()]
 
 
 def _block_bytes(cell: Cell, sent: Transmission) -> list[int]:
     """Split 6: each RRH is sent the bits of every layer that it takes part in."""
-    rates_bps = np.einsum("nl,nlr->r", sent.allocation.rate_bps, rrhs_taking_part(sent, cell.rrhs))
+    rates_bps = np.einsum("nl,nlr->r", sent.allocation.rate_bps, rrhs_taking_part(sent, cell))
     return [round(rate_bps * cell.tti_s / 8) for rate_bps in rates_bps.tolist()]

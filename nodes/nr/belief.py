@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.nr.link import curves_of
-from nodes.runtime.beams import Beams, Paths, beams_of, precoded_beams
+from nodes.runtime.beams import Beams, Paths, beams_of, precoded_beams_apart
 from nodes.runtime.compiled import compiled_step
+from nodes.runtime.precoded_allocation import has_precoders
 from nodes.runtime.synchronisation import expected_coherence
 from protocols.allocation import Allocation
 from protocols.arrays import Floats, Ints
@@ -52,11 +53,11 @@ def belief_of(request: Request, allocation: Allocation) -> LinkBelief:
     """For planning the layers of this allocation."""
     cell = request.cell
     margin = 10 ** (request.margin_db / 10)
-    if allocation.precoder is None:
+    if has_precoders(allocation):
+        beams, gain_error = _believed_precoded_beams(request, allocation, margin)
+    else:
         beams = beams_of(request.gains, allocation)
         gain_error = request.gain_error[:, None]
-    else:
-        beams, gain_error = _believed_precoded_beams(request, allocation, margin)
     error = float(cell.estimation_error)
     return LinkBelief(*beams, margin, gain_error, cell.noise_w, cell.sic_residue + error, error)
 
@@ -69,15 +70,18 @@ def _believed_precoded_beams(request: Request, allocation: Allocation, margin: F
     if channel is None:  # the scheduler did not ask for the phases, so it cannot have aligned them
         channel = np.sqrt(request.gains * margin[:, None, None]).astype(np.complex64).repeat(cell.antennas, axis=2)
         coherence = np.zeros(cell.subcarriers)
+    has_phase = np.ones((cell.users, cell.rrhs), np.bool_)
+    if cell.faded_rrhs:  # in such a network most links are not reported, and it saves time to leave their zeros out
+        has_phase = channel[:, 0, :: cell.antennas] != 0
     paths = Paths(
         amplitudes=channel,
-        has_phase=np.ones((cell.users, cell.rrhs), np.bool_),
+        has_phase=has_phase,
         turns=np.ones((cell.subcarriers, cell.rrhs), np.complex128),
         coherence=coherence,
-        added_gains=request.gain_error,
+        backoff=1 / margin,
+        incoherent_gains=request.gain_error,
     )
-    beams, gain_error = precoded_beams(paths, allocation)
-    return beams._replace(gains=beams.gains / margin[:, None, None]), gain_error
+    return precoded_beams_apart(paths, allocation)
 
 
 @cache

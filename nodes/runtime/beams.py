@@ -4,22 +4,26 @@ Receivers and the choice of MCS know a layer's way through the air only by these
 channel, and the BBU from its belief. Without precoders, each RRH is one beam. With them, each layer is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nodes.runtime.compiled import compiled, compiled_step
+from nodes.runtime.precoded_allocation import precoders_of
+from nodes.runtime.sparse_precoders import SparsePrecoders, share_of
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Amplitudes, Fields, Flags, Floats, Ints, Precoders
-from protocols.precoders import rrh_shares
+
+_Indices = NDArray[np.uint64]  # an unsigned index needs no check for a negative one
 
 
 class Beams(NamedTuple):
     """A user hears a layer at `power_w[subcarrier, layer] * gains[user, subcarrier, beam[subcarrier, layer]]`.
 
     Attributes:
-        gains: [user, subcarrier, beam] Linear power gains.
+        gains: [user, subcarrier, beam] Linear power gains. Those of precoded beams are set only for the users who
+            listen on a subcarrier: its own users, and every user who cancels a layer anywhere.
         beam: [subcarrier, layer] -1 on an empty layer.
         is_wideband: Whether a beam is the same one on every subcarrier, as an RRH is.
     """
@@ -32,21 +36,23 @@ class Beams(NamedTuple):
 class Paths(NamedTuple):
     """The ways from the antennas to the users. With g[r] what a layer's part at RRH r gives a user, its gain is
 
-        coherence |sum of turns[r] g[r]|^2 + (1 - coherence) sum of |g[r]|^2
+        backoff (coherence |sum of turns[r] g[r]|^2 + (1 - coherence) sum of |g[r]|^2)
 
     Attributes:
         amplitudes: [user, subcarrier, antenna]
         has_phase: [user, rrh] The other links have no part in those sums.
         turns: [subcarrier, rrh] exp(j phase error).
         coherence: [subcarrier] 1 where the RRHs' phases are known, and 0 where they are not.
-        added_gains: [user, rrh] Gains that add as powers, each times the RRH's share of the layer.
+        backoff: [user] The inverse of its linear margin.
+        incoherent_gains: [user, rrh] Further gains that add as powers, each times the RRH's share of the layer.
     """
 
     amplitudes: Amplitudes
     has_phase: Flags
     turns: NDArray[np.complex128]
     coherence: Floats
-    added_gains: Floats
+    backoff: Floats
+    incoherent_gains: Floats
 
 
 def beams_of(gains: Floats, allocation: Allocation) -> Beams:
@@ -54,57 +60,158 @@ def beams_of(gains: Floats, allocation: Allocation) -> Beams:
     return Beams(gains, allocation.rrh, True)
 
 
-def precoded_beams(paths: Paths, allocation: Allocation) -> tuple[Beams, Floats]:
-    """The beams by the links that have a phase, and [user, subcarrier, layer] what `added_gains` give.
+def precoded_beams(paths: Paths, allocation: Allocation) -> Beams:
+    """Each beam's gain includes what the `incoherent_gains` give."""
+    beams, _ = _precoded_beams(paths, allocation, keeps_apart=False)
+    return beams
 
-    Both are worked out only for those who listen on a subcarrier: its own users, and every user who cancels anywhere.
+
+def precoded_beams_apart(paths: Paths, allocation: Allocation) -> tuple[Beams, Floats]:
+    """The beams without what the `incoherent_gains` give; and that on its own, in the shape of `Beams.gains`."""
+    return _precoded_beams(paths, allocation, keeps_apart=True)
+
+
+def _precoded_beams(paths: Paths, allocation: Allocation, keeps_apart: bool) -> tuple[Beams, Floats]:
+    antennas = paths.amplitudes.shape[2] // paths.has_phase.shape[1]
+    precoders = tuple(precoders_of(allocation, antennas))
+    gains, incoherent, beam = _work_out(tuple(paths), precoders, allocation.user, allocation.cancels, keeps_apart)
+    return Beams(gains, beam, False), incoherent
+
+
+class _PartsOnAir(NamedTuple):
+    """The precoders' parts on one subcarrier, sorted by RRH. RRH r has those from `starts[r]` up to `starts[r + 1]`.
+
+    Attributes:
+        rrh, layer, share: [part]
+        weights: [part, antenna] Turned by the RRH's phase error.
     """
-    assert allocation.precoder is not None
-    users, rrhs = paths.has_phase.shape
-    subcarriers, layers = allocation.user.shape
-    is_sent = allocation.user != NOBODY
-    listens = np.zeros((subcarriers, users), np.bool_)
-    listens[is_sent.nonzero()[0], allocation.user[is_sent]] = True
-    listens[:, allocation.user[allocation.cancels > 0]] = True
-    gains = np.zeros((users, subcarriers, layers))
-    added = np.zeros((users, subcarriers, layers))
-    _fill_gains(tuple(paths), allocation.precoder, rrh_shares(allocation.precoder, rrhs), listens, gains, added)
-    return Beams(gains, np.where(is_sent, np.arange(layers), NOBODY), False), added
+
+    starts: _Indices
+    rrh: _Indices
+    layer: _Indices
+    share: Floats
+    weights: Precoders
+
+
+class _Sums(NamedTuple):
+    """[layer] At one user: the two sums in the formula of `Paths`, and that of the incoherent gains."""
+
+    amplitude: Precoders
+    power: Floats
+    incoherent_gain: Floats
 
 
 @compiled
-def _fill_gains(
-    path_fields: Fields, precoder: Precoders, shares: Floats, listens: Flags, gains: Floats, added: Floats
-) -> None:
+def _work_out(
+    path_fields: Fields, precoder_fields: Fields, user_on: Ints, cancels: NDArray[Any], keeps_apart: bool
+) -> tuple[Floats, Floats, Ints]:
     paths = Paths(*path_fields)
-    subcarriers, layers, rrhs = shares.shape
-    antennas = precoder.shape[2] // rrhs
-    senders = np.empty(rrhs, np.int64)
+    precoders = SparsePrecoders(*precoder_fields)
+    users = len(paths.amplitudes)
+    subcarriers, depth = user_on.shape
+    beam, beams = _number_beams(user_on)
+    listens = _find_listeners(user_on, cancels, users)
+    gains = np.empty((users, subcarriers, beams))
+    incoherent = np.empty((users if keeps_apart else 0, subcarriers, beams))
+    sums = _Sums(np.empty(beams, np.complex128), np.empty(beams), np.empty(beams))
     for n in range(subcarriers):
-        (listeners,) = listens[n].nonzero()
-        for layer in range(layers):
-            count = _list_senders(shares[n, layer], senders)
-            for user in listeners:
-                total = 0j
-                total_power = 0.0
-                for rrh in senders[:count]:
-                    added[user, n, layer] += paths.added_gains[user, rrh] * shares[n, layer, rrh]
-                    if paths.has_phase[user, rrh]:
-                        part = 0j
-                        for antenna in range(rrh * antennas, (rrh + 1) * antennas):
-                            part += paths.amplitudes[user, n, antenna] * precoder[n, layer, antenna]
-                        total += paths.turns[n, rrh] * part
-                        total_power += part.real**2 + part.imag**2
-                coherent_gain = total.real**2 + total.imag**2
-                gains[user, n, layer] = paths.coherence[n] * coherent_gain + (1 - paths.coherence[n]) * total_power
+        parts = _sort_by_rrh(precoders, n * depth, beams, paths.turns[n])
+        coherence = paths.coherence[n]
+        for user in range(users):
+            if not listens[n, user]:
+                continue
+            _add_up(paths, parts, user, n, sums)
+            backoff = paths.backoff[user]
+            for layer in range(beams):
+                coherent_gain = sums.amplitude[layer].real ** 2 + sums.amplitude[layer].imag ** 2
+                gains[user, n, layer] = backoff * (coherence * coherent_gain + (1 - coherence) * sums.power[layer])
+            for layer in range(beams):
+                if keeps_apart:
+                    incoherent[user, n, layer] = sums.incoherent_gain[layer]
+                else:
+                    gains[user, n, layer] += sums.incoherent_gain[layer]
+    return gains, incoherent, beam
+
+
+@compiled
+def _number_beams(user_on: Ints) -> tuple[Ints, int]:
+    """Each layer that is sent is a beam, with the layer's own number. Also returns how many numbers that takes."""
+    beam = np.empty_like(user_on)
+    beams = 1
+    for n in range(user_on.shape[0]):
+        for layer in range(user_on.shape[1]):
+            beam[n, layer] = NOBODY if user_on[n, layer] == NOBODY else layer
+            beams = max(beams, beam[n, layer] + 1)
+    return beam, beams
+
+
+@compiled
+def _find_listeners(user_on: Ints, cancels: NDArray[Any], users: int) -> Flags:
+    """[subcarrier, user] A block to cancel may reach over other subcarriers, so a user who cancels listens on all."""
+    subcarriers, depth = user_on.shape
+    listens = np.zeros((subcarriers, users), np.bool_)
+    is_canceller = np.zeros(users, np.bool_)
+    for n in range(subcarriers):
+        for layer in range(depth):
+            user = user_on[n, layer]
+            if user != NOBODY:
+                listens[n, user] = True
+                is_canceller[user] |= cancels[n, layer] > 0
+    for n in range(subcarriers):
+        for user in range(users):
+            listens[n, user] |= is_canceller[user]
+    return listens
+
+
+@compiled
+def _sort_by_rrh(precoders: SparsePrecoders, first_row: int, layers: int, turns: Precoders) -> _PartsOnAir:
+    """Of the subcarrier whose layers start at this row."""
+    antennas = precoders.weights.shape[1]
+    starts = np.zeros(len(turns) + 1, np.uint64)
+    for part in range(precoders.starts[first_row], precoders.starts[first_row + layers]):
+        starts[precoders.rrh[part] + 1] += 1
+    for rrh in range(len(turns)):
+        starts[rrh + 1] += starts[rrh]
+    count = np.int64(starts[-1])
+    parts = _PartsOnAir(
+        starts=starts,
+        rrh=np.empty(count, np.uint64),
+        layer=np.empty(count, np.uint64),
+        share=np.empty(count),
+        weights=np.empty((count, antennas), np.complex128),
+    )
+    next_index = starts.copy()
+    for layer in range(layers):
+        for part in range(precoders.starts[first_row + layer], precoders.starts[first_row + layer + 1]):
+            rrh = precoders.rrh[part]
+            index = next_index[rrh]
+            next_index[rrh] += 1
+            parts.rrh[index] = rrh
+            parts.layer[index] = layer
+            parts.share[index] = share_of(precoders, part)
+            for antenna in range(antennas):
+                parts.weights[index, antenna] = turns[rrh] * precoders.weights[part, antenna]
+    return parts
 
 
 @compiled_step
-def _list_senders(shares: Floats, senders: Ints) -> int:
-    """Put the RRHs that have a share at the start of `senders`, and count them."""
-    count = 0
-    for rrh in range(len(shares)):
-        if shares[rrh] > 0:
-            senders[count] = rrh
-            count += 1
-    return count
+def _add_up(paths: Paths, parts: _PartsOnAir, user: int, n: int, sums: _Sums) -> None:
+    """Fill the sums of one user on subcarrier n."""
+    antennas = parts.weights.shape[1]
+    for layer in range(len(sums.power)):
+        sums.amplitude[layer] = 0
+        sums.power[layer] = 0
+        sums.incoherent_gain[layer] = 0
+    incoherent_gains = paths.incoherent_gains[user]
+    for part in range(len(parts.share)):
+        sums.incoherent_gain[parts.layer[part]] += parts.share[part] * incoherent_gains[parts.rrh[part]]
+    for rrh in range(len(incoherent_gains)):
+        if not paths.has_phase[user, rrh]:
+            continue
+        channel = paths.amplitudes[user, n, rrh * antennas :]
+        for part in range(parts.starts[rrh], parts.starts[rrh + 1]):
+            amplitude = 0j
+            for antenna in range(antennas):
+                amplitude += channel[antenna] * parts.weights[part, antenna]
+            sums.amplitude[parts.layer[part]] += amplitude
+            sums.power[parts.layer[part]] += amplitude.real**2 + amplitude.imag**2

@@ -1,9 +1,6 @@
 """From complex amplitudes to power gains."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from nodes.runtime.compiled import compiled, compiled_step
 from protocols.arrays import Amplitudes, Floats
@@ -20,24 +17,28 @@ def power_gains(amplitudes: Amplitudes, antennas: int = 1) -> tuple[Floats, Floa
     if antennas == 1:
         _square(amplitudes, gains, mean_gains)
     else:
-        _square_arrays(amplitudes, antennas, gains, mean_gains)
+        _square_arrays(np.ascontiguousarray(amplitudes), antennas, gains, mean_gains)
     return gains, mean_gains
 
 
 @compiled
 def _square_arrays(amplitudes: Amplitudes, antennas: int, gains: Floats, mean_gains: Floats) -> None:
     users, subcarriers, rrhs = gains.shape
-    antenna_gains = np.empty(rrhs * antennas)
+    squares = np.empty(2 * rrhs * antennas)  # of each antenna's real and imaginary part, summed over the band
     for user in range(users):
-        totals = np.zeros(rrhs * antennas)
+        squares[:] = 0
+        parts = amplitudes[user].view(np.float32)
         for n in range(subcarriers):
-            for antenna, amplitude in enumerate(amplitudes[user, n]):
-                antenna_gains[antenna] = np.float64(amplitude.real) ** 2 + np.float64(amplitude.imag) ** 2
-                totals[antenna] += antenna_gains[antenna]
+            for part in range(len(squares)):
+                squares[part] += np.float64(parts[n, part]) ** 2
             for rrh in range(rrhs):
-                gains[user, n, rrh] = antenna_gains[rrh * antennas]
+                amplitude = amplitudes[user, n, np.uint64(rrh * antennas)]
+                gains[user, n, rrh] = np.float64(amplitude.real) ** 2 + np.float64(amplitude.imag) ** 2
         for rrh in range(rrhs):
-            mean_gains[user, rrh] = totals[rrh * antennas : (rrh + 1) * antennas].mean() / subcarriers
+            total = 0.0
+            for part in range(2 * antennas * rrh, 2 * antennas * (rrh + 1)):
+                total += squares[part]
+            mean_gains[user, rrh] = total / (antennas * subcarriers)
 
 
 @compiled
@@ -68,12 +69,3 @@ def _average_over_band(gains: Floats, partial_sums: Floats, mean_gains: Floats) 
         mean_gains[rrh] = 0
         for link in range(rrh, len(partial_sums), rrhs):
             mean_gains[rrh] += partial_sums[link] / subcarriers
-
-
-@compiled_step
-def repeat_start(values: NDArray[Any], count: int) -> None:
-    """Fill an array with its first `count` values, again and again, so that flat loops can take one value a link."""
-    while count < len(values):
-        for index in range(min(count, len(values) - count)):
-            values[np.uint64(count + index)] = values[index]  # an unsigned index needs no check for a negative one
-        count *= 2

@@ -43,6 +43,7 @@ class _BlocksOnAir(NamedTuple):
     places: Places  # of each block
     block_on: Ints  # [prb, layer] -1 on an empty layer
     removed_by: Ints  # [block] the last user who cancelled it, or -1
+    depth: int  # all layers from this one on are empty
 
 
 class BlockReceiver:
@@ -81,7 +82,7 @@ def _decode_blocks(
     curves = ErrorCurves(*curve_fields)
     impairments = _Impairments(*impairment_fields)
     out = ReceptionArrays(*out_fields)
-    blocks = _find_blocks(layers.user, tags)
+    blocks = _find_blocks(layers.user, tags, len(keys))
     own_places = places_by(layers.user, len(keys))
     all_targets = np.empty(layers.user.size, _TARGET)
     band_gains = np.empty(beams.gains.shape[2])
@@ -95,7 +96,7 @@ def _decode_blocks(
                 break
             n, layer = place_of(blocks.places, block, 0)
             sinr = all_sinr[: size_of(blocks.places, block)]
-            _fill_sinr(user, block, beams, layers, blocks, impairments, sinr)
+            _fill_sinr(user, True, block, beams, layers, blocks, impairments, sinr)
             key = keys[user] ^ (keys[layers.user[n, layer]] >> np.uint64(1))
             if uniform_draw(key, tti, n) >= block_error_rate(sinr, tags[MCS, n, layer], 1.0, curves):
                 blocks.removed_by[block] = user
@@ -107,33 +108,34 @@ def _decode_blocks(
                 continue
             block = blocks.block_on[n, layer]
             sinr = all_sinr[: size_of(blocks.places, block)]
-            _fill_sinr(user, block, beams, layers, blocks, impairments, sinr)
+            _fill_sinr(user, count > 0, block, beams, layers, blocks, impairments, sinr)
             attempts = _combine(block, blocks.places, tags[ATTEMPT, n, layer], kept_sinr, sinr, out.sinr)
             bler = block_error_rate(sinr, tags[MCS, n, layer], attempts, curves)
             _note_outcome(user, block, blocks.places, uniform_draw(keys[user], tti, n) >= bler, layers.rate_bps, out)
 
 
 @compiled
-def _find_blocks(user_on: Ints, tags: Tags) -> _BlocksOnAir:
+def _find_blocks(user_on: Ints, tags: Tags, users: int) -> _BlocksOnAir:
     """The layers with the same user and the same first PRB are one block."""
     prbs, depth = user_on.shape
     block_on = np.empty((prbs, depth), np.int64)
+    block_from = np.full((prbs, users), NOBODY, np.int32)  # by first PRB
     count = 0
+    used_depth = 0
     for n in range(prbs):
         for layer in range(depth):
             block_on[n, layer] = NOBODY
-            if user_on[n, layer] == NOBODY:
+            user = user_on[n, layer]
+            if user == NOBODY:
                 continue
             first_prb = tags[FIRST_PRB, n, layer]
-            if 0 <= first_prb < n:
-                for first_layer in range(depth):
-                    if user_on[first_prb, first_layer] == user_on[n, layer]:
-                        block_on[n, layer] = block_on[first_prb, first_layer]
-                        break
-            if block_on[n, layer] == NOBODY:
-                block_on[n, layer] = count
+            if not 0 <= first_prb < n or block_from[first_prb, user] == NOBODY:
+                first_prb = n
+                block_from[n, user] = count
                 count += 1
-    return _BlocksOnAir(places_by(block_on, count), block_on, np.full(count, NOBODY))
+            block_on[n, layer] = block_from[first_prb, user]
+            used_depth = max(used_depth, layer + 1)
+    return _BlocksOnAir(places_by(block_on, count), block_on, np.full(count, NOBODY), used_depth)
 
 
 @compiled_step
@@ -211,17 +213,27 @@ def _take_strongest(targets: Records) -> int:
 
 @compiled_step
 def _fill_sinr(
-    user: int, block: int, beams: Beams, layers: Layers, blocks: _BlocksOnAir, impairments: _Impairments, sinr: Floats
+    user: int,
+    cancels: bool,
+    block: int,
+    beams: Beams,
+    layers: Layers,
+    blocks: _BlocksOnAir,
+    impairments: _Impairments,
+    sinr: Floats,
 ) -> None:
-    """A block's SINR at a user on each of its PRBs, after what that user has cancelled so far."""
+    """A block's SINR at a user on each of its PRBs, after what that user has cancelled so far, if it `cancels`."""
     for index in range(len(sinr)):
         n, wanted = place_of(blocks.places, block, index)
         signal_w = layers.power_w[n, wanted] * beams.gains[user, n, beams.beam[n, wanted]]
         rest_w = impairments.noise_w + impairments.estimation_error * signal_w
-        for layer in range(layers.user.shape[1]):
-            if layer != wanted and layers.user[n, layer] != NOBODY:
-                share_left = impairments.residue if blocks.removed_by[blocks.block_on[n, layer]] == user else 1.0
-                rest_w += share_left * layers.power_w[n, layer] * beams.gains[user, n, beams.beam[n, layer]]
+        for layer in range(blocks.depth):
+            if layer == wanted or layers.user[n, layer] == NOBODY:
+                continue
+            power_w = layers.power_w[n, layer]
+            if cancels and blocks.removed_by[blocks.block_on[n, layer]] == user:
+                power_w *= impairments.residue
+            rest_w += power_w * beams.gains[user, n, np.uint64(beams.beam[n, layer])]
         sinr[index] = signal_w / rest_w
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.runtime.compiled import compiled_inline, compiled_simd, compiled_step
-from nodes.runtime.gains import repeat_start
 from nodes.runtime.random_streams import stream
+from nodes.runtime.vectors import repeat_start, unit_circle
 from protocols.arrays import Amplitudes, Floats, Ints
 
 _single = np.float32  # a plain number would widen the sums to 64 bits
@@ -52,7 +52,7 @@ def _add(
         turns = draws[count:]
         for index in range(count):
             size = deviations[index] * np.sqrt(-_log(_uniform(draws[index])))
-            cosine, sine = _unit_circle(_uniform(turns[index]))
+            cosine, sine = unit_circle(_uniform(turns[index]))
             noisy[index] = complex(true[index].real + size * cosine, true[index].imag + size * sine)
 
 
@@ -91,15 +91,3 @@ def _log(x: np.float32) -> np.float32:
     s = (mantissa - _single(1)) / (mantissa + _single(1))
     series = _single(2) + s * s * (_single(2 / 3) + s * s * (_single(2 / 5) + s * s * _single(2 / 7)))
     return _single(_single(exponent) * _single(math.log(2)) + s * series)
-
-
-@compiled_inline
-def _unit_circle(turn: np.float32) -> tuple[np.float32, np.float32]:
-    """The cosine and the sine of 2 pi turn, from the series of half the angle past pi."""
-    x = (turn - _single(0.5)) * _single(math.pi)
-    y = x * x
-    sine = _single(1 / 120) + y * (_single(-1 / 5040) + y * _single(1 / 362880))
-    sine = x * (_single(1) + y * (_single(-1 / 6) + y * sine))
-    cosine = _single(-1 / 720) + y * (_single(1 / 40320) + y * _single(-1 / 3628800))
-    cosine = _single(1) + y * (_single(-1 / 2) + y * (_single(1 / 24) + y * cosine))
-    return sine * sine - cosine * cosine, _single(-2) * sine * cosine

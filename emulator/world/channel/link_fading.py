@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from emulator.world.channel.fading import IMAGINARY, LIGHT_M_S, REAL, Parts, as_parts, combine, tap_responses
 from emulator.world.channel.profiles import Profile, delay_profile
 from nodes.runtime.compiled import compiled_inline, compiled_simd
-from nodes.runtime.gains import repeat_start
+from nodes.runtime.vectors import repeat_start, unit_circle
 from protocols.arrays import Amplitudes, Floats, Ints
 from scenarios.schema import Scenario
 
@@ -167,7 +167,7 @@ def _fade(
     rrhs = links.amplitude.shape[1]
     antennas = 1 if scatter_rad is None else all_antennas // rrhs  # so the loops over one antenna compile to nothing
     factors = np.empty((2, WAVES), np.float32)
-    steps = np.empty(WAVES, np.complex64)
+    steps = np.empty((2, WAVES), np.float32)
     band = np.empty((2, responses.shape[3]), np.float32)
     for user in range(users):
         row = rows[user]
@@ -205,9 +205,12 @@ def _fade(
                 if scatter_rad is not None:
                     azimuth_rad = links.azimuth_rad[row, rrh]
                     cos_elevation = links.cos_elevation[row, rrh]
-                    ray_step = _step(azimuth_rad, cos_elevation)
+                    cosine, sine = _step(azimuth_rad, cos_elevation)
+                    ray_step = np.complex64(complex(cosine, sine))
                     for w in range(WAVES):
-                        steps[w] = _step(azimuth_rad + scatter_rad[user, rrh, state, w], cos_elevation)
+                        cosine, sine = _step(azimuth_rad + scatter_rad[user, rrh, state, w], cos_elevation)
+                        steps[REAL, w] = cosine
+                        steps[IMAGINARY, w] = sine
                 is_second = state != first_state
                 first_antenna = rrh * antennas
                 for antenna in range(first_antenna, first_antenna + antennas):
@@ -222,15 +225,18 @@ def _fade(
 
 
 @compiled_inline
-def _step(azimuth_rad: np.float32, cos_elevation: np.float32) -> np.complex64:
-    """What a wave is multiplied by from one antenna to the next, half a wavelength on."""
-    phase = np.float32(-math.pi) * np.sin(azimuth_rad) * cos_elevation
-    return np.complex64(complex(np.cos(phase), np.sin(phase)))
+def _step(azimuth_rad: np.float32, cos_elevation: np.float32) -> tuple[np.float32, np.float32]:
+    """What a wave is multiplied by from one antenna to the next, half a wavelength on: its real and imaginary part."""
+    azimuth_turns = azimuth_rad * np.float32(1 / math.tau)
+    _, sine = unit_circle(azimuth_turns - np.floor(azimuth_turns))
+    phase_turns = np.float32(-0.5) * sine * cos_elevation
+    return unit_circle(phase_turns - np.floor(phase_turns))
 
 
 @compiled_inline
-def _turn(factors: Parts, steps: Amplitudes) -> None:
+def _turn(factors: Parts, steps: Parts) -> None:
     for w in range(WAVES):
-        turned = np.complex64(complex(factors[REAL, w], factors[IMAGINARY, w])) * steps[w]
-        factors[REAL, w] = turned.real
-        factors[IMAGINARY, w] = turned.imag
+        a = factors[REAL, w]
+        b = factors[IMAGINARY, w]
+        factors[REAL, w] = a * steps[REAL, w] - b * steps[IMAGINARY, w]
+        factors[IMAGINARY, w] = a * steps[IMAGINARY, w] + b * steps[REAL, w]

@@ -4,11 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nodes.bbu.csi.history import History
 from nodes.bbu.csi.prediction import NEVER, j0, wiener_filter
 from nodes.runtime.compiled import compiled, compiled_simd, compiled_step
-from nodes.runtime.gains import repeat_start
+from nodes.runtime.vectors import list_antennas, repeat_start
 from protocols.arrays import Amplitudes, Fields, Flags, Floats, Ints, Parts
 
 _LEAST_NOISE = 1e-4  # keeps the predictor from trusting its model without limit
@@ -49,6 +50,7 @@ def fill_belief(
     of_first_antennas = estimate if history.antennas == 1 else np.empty(parts // history.antennas, np.float32)
     added_gains = np.zeros(len(of_first_antennas) // 2)
     link_gains = np.empty(len(added_gains))
+    reported_antennas = np.empty(history.rrhs.shape[1] * history.antennas, np.uint64)
     for k in range(users):
         user = history.users[k]
         for back in range(slots):
@@ -67,9 +69,10 @@ def fill_belief(
 
         _weigh_reports(history.reports[k], user["newest"], user["weights"], estimate)
         if len(belief.channel) > 0:
-            _fill_channel(estimate, history.rrhs[k], history.antennas, belief.channel[k])
+            list_antennas(history.rrhs[k], history.antennas, reported_antennas)
+            _fill_channel(estimate.view(np.complex64), reported_antennas, belief.channel[k])
         if history.antennas > 1:
-            _pick_first_antennas(estimate, history.antennas, of_first_antennas)
+            _pick_first_antennas(estimate.view(np.complex64), history.antennas, of_first_antennas.view(np.complex64))
         backoff = 10 ** (belief.margin_db[k] / -10)
         own_gains = belief.gains[k].reshape(-1)
         if history.rrhs.shape[1] == rrhs:
@@ -134,21 +137,21 @@ def _weigh_reports(reports: Parts, newest: int, weights: Parts, estimate: Parts)
 
 
 @compiled_step
-def _fill_channel(estimate: Parts, rrhs: Ints, antennas: int, channel: Amplitudes) -> None:
-    """One user's `channel[subcarrier, antenna]`, which comes as zeros, from its estimate by link."""
-    part = 0
+def _fill_channel(estimate: Amplitudes, reported_antennas: NDArray[np.uint64], channel: Amplitudes) -> None:
+    """One user's `channel[subcarrier, antenna]`, from its flat estimate. Antennas that are not reported get 0."""
+    reported = len(reported_antennas)
     for n in range(len(channel)):
-        for rrh in rrhs:
-            for antenna in range(rrh * antennas, (rrh + 1) * antennas):
-                channel[n, antenna] = complex(estimate[part], estimate[part + 1])
-                part += 2
+        for antenna in range(channel.shape[1]):
+            channel[n, antenna] = 0
+        values = estimate[n * reported : (n + 1) * reported]
+        for index in range(reported):
+            channel[n, reported_antennas[index]] = values[index]
 
 
 @compiled_step
-def _pick_first_antennas(estimate: Parts, antennas: int, picked: Parts) -> None:
-    for index in range(0, len(picked), 2):
-        picked[index] = estimate[index * antennas]
-        picked[index + 1] = estimate[index * antennas + 1]
+def _pick_first_antennas(estimate: Amplitudes, antennas: int, picked: Amplitudes) -> None:
+    for index in range(len(picked)):
+        picked[index] = estimate[np.uint64(index * antennas)]
 
 
 @compiled_step

@@ -9,7 +9,7 @@ from nodes.bbu.csi.doppler import KEPT_A_LAG, LAGS, PAIRS, add_pair, slope_rad, 
 from nodes.bbu.csi.history import History
 from nodes.bbu.csi.prediction import NEVER
 from nodes.runtime.compiled import compiled, compiled_simd, compiled_step
-from nodes.runtime.gains import repeat_start
+from nodes.runtime.vectors import repeat_start
 from protocols.arrays import Fields, Flags, Floats, Ints, Parts
 from protocols.request import Cell
 
@@ -78,16 +78,15 @@ def _update_mean_gains(history: History, k: int, memory_reports: float, mean_gai
     """For user k. A link that is no longer reported starts anew when it returns."""
     parts = history.reports[k, history.users[k]["newest"]]
     rrhs = history.rrhs[k]
-    columns = len(rrhs) * history.antennas
     link = 0
     for rrh in range(len(mean_gains)):
         if link == len(rrhs) or rrhs[link] != rrh:
             reports[rrh] = 0
             continue
-        first_column = link * history.antennas
-        total_gain = _total_gain(parts, first_column, columns)
-        for antenna in range(1, history.antennas):
-            total_gain += _total_gain(parts, first_column + antenna, columns)
+        if history.antennas == 1:
+            total_gain = _total_gain(parts, link, len(rrhs))
+        else:
+            total_gain = _total_array_gain(parts, link, len(rrhs), history.antennas)
         gain = total_gain * (2 * len(rrhs)) / len(parts)
         reports[rrh] = min(reports[rrh] + 1, memory_reports) if gain else 0
         mean_gains[rrh] += (gain - mean_gains[rrh]) / max(reports[rrh], 1)
@@ -95,11 +94,24 @@ def _update_mean_gains(history: History, k: int, memory_reports: float, mean_gai
 
 
 @compiled_simd
-def _total_gain(parts: Parts, column: int, columns: int) -> float:
-    """The sum over the band of one antenna's gains, from flat parts [subcarrier, column, (I, Q)]."""
+def _total_gain(parts: Parts, link: int, links: int) -> float:
+    """The sum over the band of a link's gains, from flat parts [subcarrier, link, (I, Q)]."""
     total = 0.0
-    for part in range(np.uint64(2 * column), np.uint64(len(parts)), np.uint64(2 * columns)):
+    for part in range(np.uint64(2 * link), np.uint64(len(parts)), np.uint64(2 * links)):
         total += np.float64(parts[part]) ** 2 + np.float64(parts[part + np.uint64(1)]) ** 2
+    return total
+
+
+@compiled_simd
+def _total_array_gain(parts: Parts, link: int, links: int, antennas: int) -> float:
+    """Likewise over the band and the antennas, from flat parts [subcarrier, link, antenna, (I, Q)]."""
+    width = 2 * antennas
+    total = 0.0
+    for start in range(link * width, len(parts), links * width):
+        on_subcarrier = 0.0
+        for index in range(width):
+            on_subcarrier += np.float64(parts[np.uint64(start + index)]) ** 2
+        total += on_subcarrier
     return total
 
 

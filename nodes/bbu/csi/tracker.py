@@ -76,7 +76,7 @@ class CsiTracker:
         cell = self._cell
         channel = self._no_channel
         if self.states_channel:
-            channel = np.zeros((cell.users, cell.subcarriers, cell.all_antennas), np.complex64)
+            channel = np.empty((cell.users, cell.subcarriers, cell.all_antennas), np.complex64)
         belief = Belief(
             gains=np.empty((cell.users, cell.subcarriers, cell.rrhs)),
             gain_error=np.zeros((cell.users, cell.rrhs)),

@@ -8,14 +8,17 @@ from nodes.bbu.queues import Held
 from nodes.bbu.sending.expected_cancelling import drop_failing_cancellations
 from nodes.bbu.sending.expected_layers import expected_sinr
 from nodes.bbu.sending.new_blocks import tag_new_blocks
-from nodes.bbu.sending.retransmissions import Reservation, Retransmission
-from nodes.fronthaul.grants import Transmission, shares_for
-from nodes.fronthaul.precoded_grants import PrecodedShares
+from nodes.bbu.sending.reservation import Reservation
+from nodes.bbu.sending.retransmissions import Retransmission
+from nodes.fronthaul.grants import Transmission
+from nodes.fronthaul.shares import Shares
 from nodes.nr.belief import LinkBelief, belief_of, mcs_table_of
 from nodes.nr.blocks import count_blocks, cut_into_blocks
 from nodes.nr.mcs_choice import fill_sinr_per_w
 from nodes.runtime.compiled import compiled
 from nodes.runtime.places import place_of, size_of
+from nodes.runtime.precoded_allocation import has_precoders
+from nodes.runtime.sparse_precoders import sparse_of
 from protocols.allocation import Allocation, Arrays, Layers, arrays_of, sum_by
 from protocols.arrays import Fields, Flags, Floats
 from protocols.nr import no_tags
@@ -60,18 +63,18 @@ def _of_layers(request: Request, allocation: Allocation) -> Expectation:
     return Expectation(sinr, capacity_bps(sinr), sum_by(allocation.user, decoded_bps, cell.users) * cell.tti_s)
 
 
-def _of_blocks(request: Request, allocation: Allocation) -> Expectation:
+def _of_blocks(request: Request, answer: Allocation) -> Expectation:
     """The steps of `BlockSender.prepare`."""
     cell = request.cell
-    shape = allocation.user.shape
+    shape = answer.user.shape
     tags = no_tags(*shape)
     free_processes = np.ones(cell.users, np.int64) if request.harq_free is None else request.harq_free
-    reservation = _reservation_of(request, is_precoded=allocation.precoder is not None)
-    is_new = reservation.put_into(allocation, tags, request.tti, free_processes)
+    reservation = _reservation_of(request, is_precoded=has_precoders(answer))
+    allocation, is_new = reservation.put_into(answer, tags, request.tti, free_processes)
     arrays = arrays_of(allocation)
     belief = tuple(belief_of(request, allocation))
     table = tuple(mcs_table_of(cell))
-    named_mcs = np.full(shape, -1) if allocation.mcs is None else allocation.mcs
+    named_mcs = np.full(shape, -1) if answer.mcs is None else answer.mcs
     open_blocks = np.zeros((cell.users, 1), np.int64)
     block_bps = np.zeros(shape)
     tag_new_blocks(arrays, is_new, belief, table, named_mcs, cell.tti_s, open_blocks, tags, block_bps, np.ones(shape))
@@ -86,8 +89,9 @@ def _within_caps(sent: Transmission, cell: Cell) -> Allocation:
     """As the RRHs would send it: each scales down what exceeds its cap."""
     if (sent.allocation.rrh_powers_w(cell.rrhs) <= cell.max_power_w).all():
         return sent.allocation
-    grants = shares_for(cell) if sent.allocation.precoder is None else PrecodedShares(cell)
-    on_air, _ = grants.join([bytes(share) for share in grants.split(sent)])
+    shares = Shares(cell)
+    split = shares.split(sent)
+    on_air, _ = shares.join(list(map(bytes, split.shares)), split.is_precoded)
     return on_air.allocation
 
 
@@ -107,8 +111,9 @@ def _reservation_of(request: Request, is_precoded: bool) -> Reservation:
         rrhs = np.flatnonzero(rrh_powers_w).tolist()
         is_closed = not request.gains[:, n].any()
         if is_precoded and rrhs and not is_closed:
-            precoders = np.zeros((1, cell.all_antennas), np.complex128)
-            precoders[0, :: cell.antennas] = np.sqrt(rrh_powers_w / rrh_powers_w.sum())
+            precoder = np.zeros((1, cell.all_antennas), np.complex128)
+            precoder[0, :: cell.antennas] = np.sqrt(rrh_powers_w / rrh_powers_w.sum())
+            precoders = sparse_of(precoder, np.array(rrhs[:1]), cell.antennas)
             for user in users:
                 block = _block_on(n, user, rrhs[0], rrh_powers_w.sum() / len(users), request.tti)
                 reservation.take(block._replace(precoders=precoders))

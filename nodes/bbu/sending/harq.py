@@ -16,13 +16,14 @@ from nodes.bbu.queues import Queues
 from nodes.bbu.sending.book import BLOCK, SentBlock, count_free_processes, list_blocks, settle_blocks
 from nodes.bbu.sending.new_blocks import tag_new_blocks
 from nodes.bbu.sending.prospects import expected_signal_w, least_snr_of
-from nodes.bbu.sending.retransmissions import Reservation, Retransmission, retransmission_of
+from nodes.bbu.sending.reservation import Reservation
+from nodes.bbu.sending.retransmissions import Retransmission, retransmission_of
 from nodes.bbu.sending.sender import Prepared
 from nodes.fronthaul.grants import Transmission
 from nodes.nr.belief import belief_of, mcs_table_of
 from nodes.runtime.budgets import DelayBudgets
 from nodes.runtime.timeline import Timeline
-from protocols.allocation import Allocation, arrays_of, copy_of
+from protocols.allocation import Allocation, arrays_of
 from protocols.arrays import Bytes, Flags, Ints, Records
 from protocols.feedback import blank_feedback
 from protocols.nr import MCS, Tags, no_tags
@@ -104,9 +105,8 @@ class BlockSender:
         """The scheduler's powers stay as they are. Each new block has its whole rate on its first layer."""
         assert request.harq_free is not None
         cell = self._cell
-        allocation = copy_of(answer)
         tags = no_tags(cell.subcarriers, cell.layers)
-        is_new = self._reservation.put_into(allocation, tags, request.tti, request.harq_free)
+        allocation, is_new = self._reservation.put_into(answer, tags, request.tti, request.harq_free)
         new_bps = np.zeros(is_new.shape)
         spare = np.ones(is_new.shape)
         belief = tuple(belief_of(request, allocation))
@@ -132,7 +132,7 @@ class BlockSender:
         for block in map(SentBlock._make, self._scratch_blocks[:failures].tolist()):
             may_retry = block.attempt + 1 < self._max_attempts
             if may_retry and (held := self._queues.hold(tti, block.user, block.first_prb)):
-                self._due.append(retransmission_of(block, held, sent.allocation, sent.tags, tti))
+                self._due.append(retransmission_of(block, held, sent.allocation, sent.tags, tti, self._cell.antennas))
             else:
                 self._open_blocks[block.user, block.process] -= 1
         return heard, failed

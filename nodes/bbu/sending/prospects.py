@@ -1,14 +1,11 @@
 """Whether a failed block can still decode. Both sides of that comparison err toward sending it again."""
 
-import numpy as np
-
 from nodes.bbu.csi.belief import Belief
 from nodes.bbu.sending.retransmissions import Retransmission
 from nodes.nr.belief import mcs_table_of
 from nodes.nr.link import curves_of
 from nodes.runtime.compiled import compiled_phase
 from protocols.arrays import Floats, Ints
-from protocols.precoders import rrh_shares
 from protocols.request import Cell
 
 
@@ -27,8 +24,8 @@ def expected_signal_w(block: Retransmission, belief: Belief, cell: Cell) -> floa
     if block.precoders is None:
         gain = _link_gain(block, block.rrh, belief)
     else:
-        rrhs = np.flatnonzero(rrh_shares(block.precoders, cell.rrhs).any(axis=0))
-        gain = cell.antennas * sum(_link_gain(block, rrh, belief) for rrh in rrhs.tolist())
+        rrhs = sorted(set(block.precoders.rrh.tolist()))
+        gain = cell.antennas * sum(_link_gain(block, rrh, belief) for rrh in rrhs)
     return gain * block.total_w / len(block.prbs)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.runtime.compiled import compiled, compiled_simd, compiled_step
-from nodes.runtime.gains import repeat_start
+from nodes.runtime.vectors import repeat_start
 from protocols.arrays import Amplitudes, Bytes, Ints, Parts
 from protocols.csi import HEAD_BYTES, HEAD_WORDS, NOISE_WORD
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emulator import InputError, run
-from nodes.fronthaul.grants import Shares, Transmission
+from nodes.fronthaul.grants import PlainGrantCodec, Transmission
 from nodes.fronthaul.link import Link, LinkQuality
 from protocols.fronthaul import GRANT, open_socket_pairs
 from tests.support import SMALL, recorded
@@ -27,11 +27,11 @@ def test_a_busy_line_queues_by_real_size_and_drops_past_its_limit(transport):
 
 def test_each_rrh_gets_only_its_own_share():
     record = recorded(ttis=1, allocator="mut-sing-sic")[1][0]
-    shares = Shares(record.request.cell).split(Transmission(record.allocation))
+    shares = PlainGrantCodec(record.request.cell).split(Transmission(record.allocation))
     for rrh, share in enumerate(shares):
         own = record.allocation.rrh == rrh
         assert np.frombuffer(share, GRANT)["power_w"].tolist() == record.allocation.power_w[own].tolist()
-    without_first, _ = Shares(record.request.cell).join([b"", *shares[1:]])
+    without_first, _ = PlainGrantCodec(record.request.cell).join([b"", *shares[1:]])
     assert np.array_equal(
         without_first.allocation.user, np.where(record.allocation.rrh == 0, -1, record.allocation.user)
     )

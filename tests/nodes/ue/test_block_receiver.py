@@ -8,7 +8,7 @@ import pytest
 
 from emulator import Allocation, Verdict, load_scenario
 from emulator.world.world import cell_of
-from nodes.fronthaul.grants import Transmission, shares_for
+from nodes.fronthaul.grants import PlainGrantCodec, Transmission
 from nodes.runtime.beams import beams_of
 from nodes.ue.decoders import decoder_for
 from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, no_tags
@@ -98,7 +98,7 @@ def test_it_agrees_with_the_plain_receiver(layers, combining):
 def run_both(cell, chance, seen):
     plain = PlainReceiver(cell, SEED)
     decoder = decoder_for(cell, SEED, range(USERS))
-    shares = shares_for(cell)
+    shares = PlainGrantCodec(cell)
     due = []
     for tti in range(TTIS):
         gains = 10 ** chance.uniform(-2, 0, (USERS, 1, RRHS)) * chance.exponential(size=(USERS, PRBS, RRHS))
