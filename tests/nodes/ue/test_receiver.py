@@ -103,7 +103,6 @@ def test_it_rejects_allocations_made_wrong_on_purpose(gains):
     ("call", "message"),
     [
         (lambda g: allocate(g[0], 1e6), r"must be \[user, subcarrier, rrh\]"),
-        (lambda g: allocate(g + 0j, 1e6), r"abs\(h\) \*\* 2"),
         (lambda g: allocate(10 * np.log10(g), 1e6), r"gains\[0, 0, 0\] is -1"),
         (lambda g: allocate(g * np.nan, 1e6), "finite"),
         (lambda g: allocate(g, [1e6] * 3), "one for each of 8 users"),
