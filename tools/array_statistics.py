@@ -2,8 +2,7 @@
 
 python -m tools.array_statistics uma_sionna_percentiles.csv
 
-The table has the columns state, antennas, metric, p5, p10, p25, p50, p75, p90 and p95. Its metric for two UE antennas
-is left out.
+The table has the columns state, antennas, metric, p5, p50 and p95. Its metric for two UE antennas is left out.
 """
 
 import argparse
@@ -15,7 +14,7 @@ import numpy as np
 from emulator import load_scenario
 from emulator.world.build import build_world
 
-PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
+PERCENTILES = (5, 50, 95)
 STATES = {
     "los": {"channel.line_of_sight": "always", "channel.indoor_share": 0},
     "nlos": {"channel.line_of_sight": "never", "channel.indoor_share": 0},
@@ -48,7 +47,7 @@ def uma_channels(state: str, antennas: int, users: int, seed: int = 0) -> np.nda
 
 
 def wideband_beam_gain_db(h: np.ndarray) -> np.ndarray:
-    """[user] The best single beam for the whole band, over the mean antenna."""
+    """[user] The best single beam for the whole band, divided by the mean gain of one antenna."""
     eigenvalues = np.linalg.eigvalsh(h.conj().swapaxes(1, 2) @ h)
     return 10 * np.log10(eigenvalues[:, -1] / eigenvalues.mean(axis=1))
 
@@ -74,14 +73,16 @@ def main() -> None:
     parser.add_argument("--users", type=int, default=2000)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    print("| Metric | State | Antennas | Sionna's median |", " | ".join(f"{each} %" for each in PERCENTILES), "|")
-    print("| --- | --- |" + " ---: |" * (2 + len(PERCENTILES)))
-    for row in sorted(reference_rows(options.table), key=lambda row: row["metric"], reverse=True):
-        h = uma_channels(row["state"], int(row["antennas"]), options.users, options.seed)
-        own = np.percentile(METRICS[row["metric"]](h), PERCENTILES)
-        distances = own - [float(row[f"p{each}"]) for each in PERCENTILES]
-        cells = [row["metric"], row["state"], row["antennas"], f"{float(row['p50']):.2f}"]
-        print("|", " | ".join(cells + [f"{distance:+.2f}" for distance in distances]), "|")
+    for metric, statistic in METRICS.items():
+        print(f"\n{metric}: ours, and Sionna's in brackets\n")
+        print("| State | Antennas |", " | ".join(f"{each}th percentile" for each in PERCENTILES), "|")
+        print("| --- |" + " ---: |" * (1 + len(PERCENTILES)))
+        for row in reference_rows(options.table):
+            if row["metric"] == metric:
+                h = uma_channels(row["state"], int(row["antennas"]), options.users, options.seed)
+                values = statistic(h)
+                cells = [f"{np.percentile(values, at):.2f} ({float(row[f'p{at}']):.2f})" for at in PERCENTILES]
+                print("|", " | ".join([row["state"], row["antennas"], *cells]), "|")
 
 
 if __name__ == "__main__":

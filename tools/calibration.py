@@ -15,9 +15,9 @@ from emulator.api.coverage import coverage
 from emulator.report.plots import COLOURS, new_figure, save_figure
 from emulator.studies.coverage import MEASURES
 
-TITLES = {"uma": "UMa", "umi": "UMi", "office": "InH"}
+TITLES = {"uma": "UMa", "umi": "UMi", "office": "InH"}  # in the table
+LABELS = {"uma": "Urban macro", "umi": "Urban micro", "office": "Office"}
 CARRIERS_GHZ = (6, 30)
-MOST_DB = {"coupling_gain_db": 1.5, "sir_db": 0.45, "sinr_db": 1.2}
 COMPARED = slice(5, 96)
 
 
@@ -54,11 +54,13 @@ def main() -> None:
             for axes, (measure, label) in zip(panels[3 * row :], MEASURES.items(), strict=False):
                 mean_db, low_db, high_db = reference_db(options.table, name, carrier_ghz, measure)[:, COMPARED]
                 own_db = np.array(summary[measure][COMPARED])
-                gaps.append(f"{label} {max(own_db - mean_db, key=abs):+.2f} (at most {MOST_DB[measure]})")
+                gaps.append(f"{label} {max(own_db - mean_db, key=abs):+.2f}")
                 axes.fill_betweenx(shares, low_db, high_db, color=colour, alpha=0.15, linewidth=0)
                 axes.plot(own_db, shares, color=colour, label=f"nomaran, {carrier_ghz} GHz")
-                axes.plot(mean_db[::5], shares[::5], "o", color=colour, markersize=4, mfc="white", label="3GPP's mean")
-                axes.set(xlabel=f"{label}, dB", ylabel=f"{TITLES[name]}: share of users" * (axes is panels[3 * row]))
+                theirs = f"3GPP's mean, {carrier_ghz} GHz"
+                axes.plot(mean_db[::5], shares[::5], "o", color=colour, markersize=4, mfc="white", label=theirs)
+                axes.set_xlabel(f"{label} (dB)")
+            panels[3 * row].set_ylabel(f"{LABELS[name]}\nShare of users below this value")
             print(f"{name}, {carrier_ghz} GHz: {'; '.join(gaps)}", flush=True)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     if options.figure:

@@ -107,14 +107,14 @@ def noma_far(folder: Path) -> Iterator[Case]:
     keys = ("demapper", "far_mcs", "far_info_bits", "far_power_share")
     for (demapper, mcs, bits, share), rows in _curves(folder / "link_noma_far.csv", *keys):
         if demapper == "gaussian" and any(row["errors"] < row["blocks"] for row in rows):
-            yield _case(f"MCS {mcs}, far share {share:.2f}", rows, _model(mcs, bits), snr="far_sinr_db")
+            yield _case(f"MCS {mcs}, far user {share:.0%} of the power", rows, _model(mcs, bits), snr="far_sinr_db")
 
 
 def noma_near(folder: Path) -> Iterator[Case]:
     """The near user's own layer, by its SINR after SIC."""
     keys = ("near_mcs", "near_info_bits", "far_power_share")
     for (mcs, bits, share), rows in _curves(folder / "link_noma_near.csv", *keys):
-        name = f"MCS {mcs}, far share {share:.2f}"
+        name = f"MCS {mcs}, far user {share:.0%} of the power"
         yield _case(name, rows, _model(mcs, bits), snr="near_sinr_after_sic_db", errors="near_layer_errors")
 
 
@@ -131,7 +131,9 @@ def noma_near_with_sic(folder: Path) -> Iterator[Case]:
 
     keys = ("far_mcs", "near_mcs", "near_info_bits", "far_power_share")
     for key, rows in _curves(folder / "link_noma_near.csv", *keys):
-        yield _case(f"MCS {key[1]}, far share {key[3]:.2f}", rows, after_sic(*key), errors="near_layer_errors")
+        _, mcs, _, share = key
+        name = f"MCS {mcs}, far user {share:.0%} of the power"
+        yield _case(name, rows, after_sic(*key), errors="near_layer_errors")
 
 
 def redundancy_gains_db(folder: Path) -> Iterator[tuple[int, float, float]]:
@@ -166,8 +168,8 @@ def draw(folder: Path) -> None:
             seen = case.errors > 0
             axes.plot(case.snr_db[seen], (case.errors / case.blocks)[seen], ls="", ms=4, label=case.name, **style)
         axes.axhline(0.1, color="grey", linewidth=0.8, linestyle=":")
-        axes.set(title=title, xlabel=label, ylabel="BLER", ylim=(2e-3, 1.2))
-        axes.legend(fontsize=7, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.27), frameon=False)
+        axes.set(title=title, xlabel=label, ylabel="Block error rate", ylim=(2e-3, 1.2))
+        axes.legend(fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.27), frameon=False)
     figure.savefig(FIGURE, dpi=100)
 
 
@@ -181,10 +183,10 @@ def main(folder: Path) -> None:
     for cases, (title, _) in PANELS.items():
         print(f"{title}: the simulated 10 % point, and the model's less that, in dB")
         for case in cases(folder):
-            print(f"  {case.name:32}{case.simulated_db():7.2f}{case.model_db() - case.simulated_db():+7.2f}")
+            print(f"  {case.name:40}{case.simulated_db():7.2f}{case.model_db() - case.simulated_db():+7.2f}")
     print("Incremental redundancy: the simulated gain and the model's, in dB")
     for mcs, simulated_db, model_db in redundancy_gains_db(folder):
-        print(f"  MCS {mcs:<28}{simulated_db:7.2f}{model_db:7.2f}")
+        print(f"  MCS {mcs:<36}{simulated_db:7.2f}{model_db:7.2f}")
     draw(folder)
 
 

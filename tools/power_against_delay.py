@@ -1,4 +1,4 @@
-"""The plot of docs/queue-aware.md: one user on one Rayleigh subcarrier, against water-filling over time.
+"""A plot of docs/findings.md: `queue-aware` for one user on one Rayleigh subcarrier, against water-filling over time.
 
 python -m tools.power_against_delay docs/figures/power-against-delay.png
 """
@@ -70,7 +70,7 @@ def measure(aim_s: float, ttis: int = TTIS) -> Point:
     return Point(wait_s, summary["mean_power_w"] / water_filling_w())
 
 
-def main() -> None:
+def main(file: Path) -> None:
     points = [measure(aim_s) for aim_s in AIMS_S]
     for aim_s, point in zip(AIMS_S, points, strict=True):
         print(f"aim {1e3 * aim_s:g} ms: wait {1e3 * point.wait_s:.2f} ms, {point.power_ratio:.3f} of water-filling")
@@ -78,13 +78,15 @@ def main() -> None:
     axes = figure.subplots()
     axes.semilogx([1e3 * each.wait_s for each in points], [each.power_ratio for each in points], "o-")
     axes.axhline(1, color="black", linestyle="--", linewidth=1)
-    axes.legend(["queue-aware", "Water-filling over time (closed form)"], frameon=False)
+    axes.legend(["The queue-aware scheduler", "The least power with no limit on the wait"], frameon=False)
     axes.set_xticks([1e3 * aim_s for aim_s in AIMS_S], [f"{1e3 * aim_s:g}" for aim_s in AIMS_S])
     axes.minorticks_off()
-    axes.set(xlabel="Mean wait (ms)", ylabel="Mean power / water-filling's")
+    axes.set(xlabel="Mean wait in the queue (ms)", ylabel="Mean power, relative to the least")
     axes.grid(alpha=0.3)
-    figure.savefig(sys.argv[1], dpi=130)
+    figure.savefig(file, dpi=130)
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) != 2:
+        sys.exit("usage: python -m tools.power_against_delay FILE.png")
+    main(Path(sys.argv[1]))

@@ -28,7 +28,7 @@ from tools.benchmarks import (
 )
 
 
-def parts(drops: Path | None = None, figure: Path | None = None) -> dict[str, Callable[[], None]]:
+def parts(drops: Path | None = None) -> dict[str, Callable[[], None]]:
     return {
         "ttis": ttis.against_aimm,
         "sionna": ttis.against_sionna,
@@ -45,7 +45,7 @@ def parts(drops: Path | None = None, figure: Path | None = None) -> dict[str, Ca
         "prediction": prediction.main,
         "allocators-speed": allocators.speed,
         "allocators-savings": allocators.savings,
-        **joint.parts(drops, figure),
+        **joint.parts(drops),
     }
 
 
@@ -53,9 +53,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"all, or some of: {', '.join(parts())}")
     parser.add_argument("--drops", type=Path, help="joint: an NPZ with gains[drop, 15, 64, 4], in place of fresh drops")
-    parser.add_argument("--figure", type=Path, help="joint-effort: draw power against effort to this file")
     options = parser.parse_args()
-    known = parts(options.drops, options.figure)
+    known = parts(options.drops)
     chosen = []
     for word in options.parts or ["ttis"]:
         matches = [name for name in known if word in ("all", name, name.partition("-")[0])]

@@ -1,4 +1,4 @@
-"""Measure the `joint` allocator: the figures of docs/joint.md.
+"""Measure the `joint` allocator: its distance from the lower bound, and its speed.
 
 Times are CPU times of whole calls.
 """
@@ -24,19 +24,7 @@ from scenarios.schema import AllocatorSettings
 from tools.benchmarks.allocators import drops
 from tools.benchmarks.measuring import NOMARAN, check
 
-EFFORTS = (1, 2, 3, 10, 30)
-SIC = ("sic-one-rrh", "sic-two-rrhs", "mutual-sic")
-STEPS: list[tuple[str, int, dict[str, Any]]] = [
-    ("srrh-lpo", 2, {"name": "srrh-lpo"}),
-    ("joint, no sharing", 1, {}),
-    ("joint, SIC on one RRH", 2, {"sharing": ("sic-one-rrh",)}),
-    ("joint, every SIC, no reuse", 2, {"sharing": SIC}),
-    *(("joint, reuse, no SIC", layers, {"sharing": ("reuse",)}) for layers in (2, 3, 4)),
-    *(("joint", layers, {}) for layers in (2, 3, 4, 8)),
-]
-RUNS = (("srrh-lpo", 2), ("joint", 2), ("joint", 4))
 LARGE_CELLS = (((45, 192, 8), 2, 12e6), ((150, 640, 16), 2, 12e6), ((128, 64, 4), 2, 5e5), ((210, 52, 21), 21, 5e5))
-SMALL_CELLS = ((2, 2, 2), (3, 2, 2), (3, 3, 2), (3, 4, 3))
 
 
 class Answers(NamedTuple):
@@ -118,15 +106,6 @@ def with_layers(requests: list[Request], layers: int) -> list[Request]:
     return [replace(each, cell=replace(each.cell, layers=layers)) for each in requests]
 
 
-def savings(requests: list[Request]) -> None:
-    slow = [replace(each, rates_bps=each.rates_bps / 3) for each in requests]
-    print(f"{'':<30}{'layers':>6}{'12 Mbit/s':>12}{'4 Mbit/s':>13}")
-    for label, layers, settings in STEPS:
-        fast_w = answer(with_layers(requests, layers), **settings).power_w.mean()
-        slow_w = answer(with_layers(slow, layers), **settings).power_w.mean()
-        print(f"{label:<30}{layers:>6}{fast_w:>10.3g} W{1e3 * slow_w:>10.3g} mW", flush=True)
-
-
 def two_and_four(requests: list[Request], warm: bool) -> TwoAndFour:
     time_ratios = []
     for _ in range(3):
@@ -148,71 +127,6 @@ def more_layers(requests: list[Request]) -> None:
         check(f"four layers: time over two layers', in {scenario}", in_a_run.time_ratio, 4)
 
 
-def effort(requests: list[Request], figure: Path | None) -> None:
-    cases = {"Drops, from cold": (requests[:30], False), "walk, warm": (requests_of("walk"), True)}
-    curves = {}
-    for label, (each, warm) in cases.items():
-        answers = [answer(each, warm, repeats=2, effort=effort) for effort in EFFORTS]
-        power_w = np.array([one.power_w.mean() for one in answers])
-        time_s = np.array([one.times_s.mean() for one in answers])
-        curves[label] = 1e3 * time_s, 100 * (power_w / power_w.min() - 1)
-        print(label)
-        for row in zip(EFFORTS, power_w, *curves[label], strict=True):
-            print("  effort {:>2}: {:.4g} W, {:.2f} ms, {:.2f} % above the best".format(*row), flush=True)
-    if figure:
-        draw(curves, figure)
-
-
-def draw(curves: dict[str, tuple[np.ndarray, np.ndarray]], file: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 3.2), layout="constrained")
-    axes = figure.subplots()
-    for label, (time_ms, excess) in curves.items():
-        axes.semilogx(time_ms, excess, "o-", label=label)
-        for effort, *point in zip(EFFORTS, time_ms, excess, strict=True):
-            axes.annotate(str(effort), point, xytext=(3, 5), textcoords="offset points")
-    axes.set(xlabel="Time a call (ms); each point is labelled with its effort", ylabel="Power above the best (%)")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.margins(y=0.12)
-    axes.grid(alpha=0.3)
-    axes.legend(loc="upper left")
-    figure.savefig(file, dpi=120)
-
-
-def runs() -> None:
-    for scenario, most in (("walk", 0.5), ("drive", 0.8)):
-        summaries = [
-            run(scenario, allocator=name, ttis=2000, settings={"cell.layers": layers}).summary for name, layers in RUNS
-        ]
-        lpo, joint, four = summaries
-        for (name, layers), summary in zip(RUNS, summaries, strict=True):
-            print(f"{scenario}, {name}, {layers} layers: {1e3 * summary['mean_power_w']:.3g} mW")
-            check(f"{scenario}, {name}: bits not delivered", 100 * (1 - summary["delivered_share"]), 1, "%")
-        check(f"{scenario}: four layers' power over two's", four["mean_power_w"] / joint["mean_power_w"], 1)
-        check(f"{scenario}: power over srrh-lpo's", joint["mean_power_w"] / lpo["mean_power_w"], most)
-
-
-def small_cells(count: int = 40) -> None:
-    from tests.nodes.allocators.joint.brute_force import least_power_w, small_cell
-
-    print("users, subcarriers, RRHs: power over brute force; certificate over brute force")
-    for size in SMALL_CELLS:
-        requests = [small_cell(seed, *size) for seed in range(count)]
-        least_w = np.array([least_power_w(each) for each in requests])
-        plain = answer(requests)
-        proven = answer(requests, certify=True)
-        met = np.isfinite(plain.bound_w)
-        power = (plain.power_w / least_w)[met]
-        bound = (proven.bound_w / least_w)[met]
-        print(
-            f"{size}: median {np.median(power):.3f}, mean {power.mean():.3f}, worst {power.max():.2f}; "
-            f"median {np.median(bound):.3f}; {count - met.sum()} of {count} shed"
-        )
-        check("highest bound over brute force", max(bound.max(), (plain.bound_w / least_w)[met].max()), 1)
-        check("certificates cut off at their allocation's power", np.sum(proven.bound_w >= proven.power_w), 0)
-
-
 def scale() -> None:
     for layers in (2, 4):  # compile before anything is timed
         answer(with_layers(drops((24, 8, 4), 1), layers) * 2, warm=True)
@@ -231,7 +145,7 @@ def compiling() -> None:
     print(f"The first run after installing, with all that it compiles: {time.perf_counter() - started_s:.0f} s")
 
 
-def parts(drops_file: Path | None, figure: Path | None) -> dict[str, Callable[[], None]]:
+def parts(drops_file: Path | None) -> dict[str, Callable[[], None]]:
     @cache
     def requests() -> list[Request]:
         loaded = paper_drops(drops_file)
@@ -241,10 +155,6 @@ def parts(drops_file: Path | None, figure: Path | None) -> dict[str, Callable[[]
     return {
         "joint-quality": lambda: quality(requests()),
         "joint-layers": lambda: more_layers(requests()),
-        "joint-savings": lambda: savings(requests()),
-        "joint-effort": lambda: effort(requests(), figure),
-        "joint-runs": runs,
-        "joint-small-cells": small_cells,
         "joint-scale": scale,
         "joint-compiling": compiling,
     }

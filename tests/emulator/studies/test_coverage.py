@@ -9,8 +9,9 @@ from emulator.api.coverage import coverage
 from emulator.world.build import build_world
 from scenarios.loader import load_scenario
 from tests.support import nomaran_here, slow
-from tools.calibration import CARRIERS_GHZ, COMPARED, MOST_DB, TITLES, calibration_settings, reference_db
+from tools.calibration import CARRIERS_GHZ, COMPARED, TITLES, calibration_settings, reference_db
 
+MOST_DB = {"coupling_gain_db": 1.5, "sir_db": 0.45, "sinr_db": 1.2}
 FIRST_CALIBRATION, *OTHER_CALIBRATIONS = product(TITLES, CARRIERS_GHZ)
 MEANS = {"channel.profile": "none", "cell.subcarriers": 1, "run.warmup_ttis": 0}
 
