@@ -17,7 +17,7 @@ import protocols
 from emulator import make_allocator, run
 from protocols.scheduler import messages
 from scenarios import bundled
-from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, recorded, require_node_packages, slow
+from tests.support import NODE_EXAMPLE, ROOT, has_node_packages, nomaran_here, recorded, require_node_packages, slow
 
 README = ROOT / "README.md"
 MANUAL = sorted((ROOT / "docs").rglob("*.md"))
@@ -76,6 +76,19 @@ def test_the_notebooks_run(path, tmp_path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
 def test_the_notebooks_are_stored_small(path):
     assert path.stat().st_size < 150_000
+
+
+def test_the_tutorial_shows_lines_that_are_printed():
+    """Without their numbers, whose last digits depend on the processor."""
+
+    def wording(text):
+        return [" ".join(re.sub(r"\d[\d.,]*", "0", line).split()) for line in text.splitlines()]
+
+    summary, table = map(wording, re.findall(r"(?s)```text\n(.*?)```", text_of("tutorial.md")))
+    printed = wording(nomaran_here("run").stdout)
+    assert [line for line in summary if line not in printed] == []
+    compared = nomaran_here("compare", "ideal", "--allocators=oma-das,srrh-lpo", "--ttis=2", "--workers=1")
+    assert table[0] in " ".join(wording(compared.stdout))
 
 
 @pytest.mark.slow
