@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from emulator.api.gym import make_env
     from emulator.api.nr import block_error_rate, transport_block_bits
     from emulator.api.own_schedulers import expect, weighted
+    from emulator.api.precoding import precode
     from emulator.api.result import Result, load_result
     from emulator.api.runs import replay, run
     from emulator.api.snapshot import allocate, make_allocator, receive
@@ -58,6 +59,7 @@ __all__ = [
     "load_trace",
     "make_allocator",
     "make_env",
+    "precode",
     "receive",
     "replay",
     "run",
@@ -95,6 +97,7 @@ _HOMES = {
     "load_trace": "emulator.traces.trace",
     "make_allocator": "emulator.api.snapshot",
     "make_env": "emulator.api.gym",
+    "precode": "emulator.api.precoding",
     "receive": "emulator.api.snapshot",
     "replay": "emulator.api.runs",
     "run": "emulator.api.runs",

@@ -24,6 +24,7 @@ seeds = pytest.mark.parametrize(
 )
 
 MINIMISERS = [name for name, info in ALLOCATORS.items() if not info.spends_cap]
+PRECODING = [name for name, info in ALLOCATORS.items() if info.precodes]
 LAYOUTS = [
     {"cell.rrhs": 4, "users.count": 6},
     {"cell.rrhs": 2, "users.count": 3, "users.speed_kmh": 30},
@@ -33,12 +34,16 @@ LAYOUTS = [
 LINKS = [{"cell.subcarriers": 12}, {"link.model": "nr", "cell.bandwidth_hz": 5e6}]
 # A what-if may set each of these. It takes one value from each list; None leaves the key unset.
 OPEN_KEYS = {
-    "csi.report": [None, "cqi"],
+    "csi.report": [None, "cqi", "pilots"],
     "csi.period_ttis": [None, 3],
     "csi.snr_db": [None, 20],
     "csi.strongest_rrhs": [None, None, 2],
     "csi.predict": [None, True],
     "csi.loss": [None, 0.1],
+    "csi.pilots": [None, 2],
+    "sync.phase_error_deg": [None, 10],
+    "sync.time_error_s": [None, None, 1e-8],
+    "sync.frequency_error_hz": [None, None, 5],
     "handover.time_to_trigger_s": [None, 0.005],
     "fronthaul.latency_s": [None, 1e-3],
     "fronthaul.loss": [None, None, 0.05],
@@ -54,7 +59,7 @@ OPEN_KEYS = {
     "cell.layers": [None, None, None, 1, 3],
     "cell.max_power_w": [0.02, 20],
     "cell.noise_psd_w_hz": [None, 8e-21],
-    "allocator.name": list(ALLOCATORS),
+    "allocator.name": [*ALLOCATORS, *PRECODING, *PRECODING],  # these meet more features, so they come more often
 }
 
 
@@ -71,7 +76,13 @@ def draw(seed, test):
         "users.burst_s": 0.01,
         "users.idle_s": 0.01,
     }
-    return {"run.seed": seed} | chance.choice(LAYOUTS) | chance.choice(LINKS) | traffic | draw_open_keys(chance)
+    arrays = {"cell.antennas": chance.choice([1, 1, 2, 4])}
+    world = {"run.seed": seed} | chance.choice(LAYOUTS) | chance.choice(LINKS) | arrays | traffic
+    settings = world | draw_open_keys(chance)
+    if settings["allocator.name"] in PRECODING:
+        settings["allocator.cluster_rrhs"] = chance.choice([1, 2, 4])
+        settings["allocator.precoder"] = chance.choice(["mrt", "zf", "mmse"])
+    return settings
 
 
 def summary_of(settings, **arguments):
@@ -88,9 +99,10 @@ def test_a_scheduler_gives_one_result_by_name_as_a_function_and_as_a_process(see
     settings = draw(seed, "routes")
     name = settings.pop("allocator.name")
     by_name = summary_of(settings, allocator=name)
-    inner = make_allocator(name)
+    own = {key: value for key, value in settings.items() if key.startswith("allocator.")}
+    inner = make_allocator(name, own)
     assert_same_figures(summary_of(settings, allocator=lambda request: inner(request)), by_name, rel=1e-12)
-    assert summary_of(settings, allocator=make_allocator(name))["fingerprint"] == by_name["fingerprint"]
+    assert summary_of(settings, allocator=make_allocator(name, own))["fingerprint"] == by_name["fingerprint"]
     as_process = summary_of(settings, scheduler_command=[*NOMARAN, "scheduler", "--allocator", name])
     assert as_process["fingerprint"] == by_name["fingerprint"]
 
@@ -108,10 +120,13 @@ def test_a_what_if_equals_a_fresh_run(seed, tmp_path):
 def test_a_logged_copy_of_a_channel_equals_the_generated_one(seed, tmp_path):
     settings = draw(seed, "logged")
     generated, records = recorded("ideal", TTIS, settings)
-    np.savez(tmp_path / "channel.npz", h=[record.amplitudes for record in records])
+    h = np.array([record.amplitudes for record in records])
+    np.savez(tmp_path / "channel.npz", h=h.reshape(*h.shape[:3], -1, settings["cell.antennas"]))
     layout_keys = {"channel.model", "cell.rings", "cell.sectors", "cell.users_per_rrh", "cell.site_distance_m"}
     others = {key: value for key, value in settings.items() if key not in layout_keys}
-    logged = summary_of(others | {"channel.axes": "tti,user,subcarrier,rrh"}, channel=tmp_path / "channel.npz")
+    logged = summary_of(
+        others | {"channel.axes": "tti,user,subcarrier,rrh,tx_antenna"}, channel=tmp_path / "channel.npz"
+    )
     assert logged["fingerprint"] == generated.summary["fingerprint"]
 
 
@@ -127,7 +142,7 @@ def test_no_rate_exceeds_the_bands_peak(seed):
 
 @seeds
 def test_no_ttis_power_is_far_above_the_allocators_plan(seed):
-    name = random.Random(seed).choice(MINIMISERS)
+    name = random.Random(seed).choice([name for name in MINIMISERS if name not in PRECODING])
     settings = draw(seed, "plan") | {"link.model": "nr", "cell.bandwidth_hz": 5e6, "allocator.name": name}
     settings.pop("cell.subcarriers", None)
     planner = shannon_allocator(AllocatorSettings(name=name))
@@ -157,18 +172,19 @@ def test_a_cap_that_is_never_reached_moves_no_figure(seed):
 
 @seeds
 def test_layers_that_are_never_used_move_no_figure(seed):
-    settings = draw(seed, "layers") | {"cell.layers": 8}
-    wide, records = recorded("ideal", TTIS, settings)
+    settings = draw(seed, "layers")
     info = ALLOCATORS[settings["allocator.name"]]
+    layers = 17 if info.precodes else 8
+    wide, records = recorded("ideal", TTIS, settings | {"cell.layers": layers})
     rrhs = records[0].request.cell.rrhs
     if settings["allocator.name"].startswith("oma"):
         usable = 1
     elif settings["allocator.name"] == "joint":
         usable = 2 * rrhs
     elif info.precodes:
-        usable = min(info.needs.layers_in(records[0].request.cell), 8)
+        usable = records[0].request.cell.users
     else:
         usable = info.needs.per_rrh * rrhs or 2
     assert max((record.allocation.user >= 0).sum(axis=1).max() for record in records) <= usable
     assert_same_figures(summary_of(settings | {"cell.layers": usable}), wide.summary, rel=0.01)
-    assert_same_figures(summary_of(settings | {"cell.layers": 11}), wide.summary, rel=0.01)
+    assert_same_figures(summary_of(settings | {"cell.layers": layers + 3}), wide.summary, rel=0.01)

@@ -20,7 +20,7 @@ TOPICS = {
     "Studies": ("compare", "sweep", "Study", "load_study", "coverage", "Coverage"),
     "Traces": ("replay", "load_trace", "Trace"),
     "Schedulers": (
-        *("Request", "Cell", "Allocation", "weighted", "expect", "Expectation"),
+        *("Request", "Cell", "Allocation", "weighted", "precode", "expect", "Expectation"),
         *("serve", "make_allocator", "make_env"),
     ),
     "One TTI": ("allocate", "receive", "Reception", "Verdict", "transport_block_bits", "block_error_rate"),

@@ -1,39 +1,60 @@
 """`weighted` and `expect`: what a user's own scheduler can build on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from emulator.engine.interrupts import deferred_interrupts
 from emulator.engine.scheduling.plugins import name_of
-from nodes.allocators.weighted import Weighted
+from nodes.allocators import precodes
+from nodes.allocators.weighted import SERVE_BY_WEIGHT, Weighted
 from nodes.bbu.sending.expectation import Expectation, expectation_of
 from nodes.bbu.validation import validated
 from protocols.allocation import Allocation
 from protocols.errors import ProtocolError
 from protocols.request import Request, Scheduler
 from scenarios.errors import InputError, shown
+from scenarios.keys import allow_only
+from scenarios.loader import load_scenario
+from scenarios.schema import AllocatorSettings, Scenario
 
 
-def weighted(function: Callable[[Request], ArrayLike]) -> Scheduler:
+def weighted(
+    function: Callable[[Request], ArrayLike],
+    *,
+    like: str = "proportional-fair",
+    settings: Mapping[str, Any] | None = None,
+) -> Scheduler:
     """A whole scheduler from a function that gives one weight for each user. It also works as a decorator.
 
     On each subcarrier, each RRH serves its user with the highest weight times rate, at full power, as the baselines do.
     Weights are finite, and 0 or more. The function's `Request` also has `achievable_bps` and `mean_sent_bps`.
 
+    Args:
+        like: The built-in allocator whose weights are replaced. "proportional-fair-noma" may add a second user.
+            "mu-mimo" and "mu-mimo-noma" serve several users in beams.
+        settings: For those two, `allocator.precoder` and `allocator.cluster_rrhs`. The scenario's are not used.
+
     Raises:
-        InputError: `function` is none.
+        InputError: An argument will not do.
     """
     if not callable(function) or isinstance(function, type):
         raise InputError(f"weighted got {shown(function)}; give it a function from a Request to one weight a user")
-    return _UsersWeighted(function)
+    name = str(like).strip().lower()
+    if name not in SERVE_BY_WEIGHT:
+        raise InputError(f"like is {shown(like)}; it must be one of {', '.join(SERVE_BY_WEIGHT)}")
+    if settings and not precodes(name):
+        raise InputError(f'{name} takes no settings; leave them out, or give like="mu-mimo"')
+    allow_only(settings or {}, ("allocator.precoder", "allocator.cluster_rrhs"), "has no effect on weighted")
+    return _UsersWeighted(function, load_scenario(Scenario(), {**(settings or {}), "allocator.name": name}).allocator)
 
 
 class _UsersWeighted(Weighted):
     """It has its function's name, and the user may call it outside any run."""
 
-    def __init__(self, function: Callable[[Request], ArrayLike]) -> None:
-        super().__init__(function)
+    def __init__(self, function: Callable[[Request], ArrayLike], settings: AllocatorSettings) -> None:
+        super().__init__(function, settings=settings)
         self.__name__ = name_of(function)
         self.__wrapped__ = function
 

@@ -8,7 +8,7 @@ from emulator.results.idle_keys import idle_key_notes, network_model_notes
 from emulator.results.idle_keys.conditions import SchedulerKind
 from emulator.results.metrics import Metrics
 from emulator.world.world import cell_of
-from nodes.allocators import ALLOCATORS, CENTRALISED, OVER_TIME
+from nodes.allocators import ALLOCATORS, CENTRALISED, OVER_TIME, precodes
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import LAYERS
 from scenarios.schema import Scenario
@@ -26,6 +26,11 @@ def caveats_before(scenario: Scenario, allocator: str, scheduler: SchedulerKind)
     cell = cell_of(scenario)
     timeline = Timeline.of(scenario, cell)
     yield from _budgets_too_short(scenario, timeline)
+    if csi.report == "cqi" and precodes(allocator) and (scenario.allocator.cluster_rrhs or 1) > 1:
+        yield (
+            f'{WARNING}allocator.cluster_rrhs is {scenario.allocator.cluster_rrhs}, but csi.report is "cqi", which has '
+            "no phase between RRHs. So one RRH sends each layer. For joint transmission, give --set csi.report=pilots"
+        )
     if allocator in CENTRALISED and (csi.strongest_rrhs or cell.rrhs) < cell.rrhs:
         yield (
             f"{WARNING}{allocator} sends from RRH 0 alone, and never serves a user who does not report it among its "

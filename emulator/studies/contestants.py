@@ -11,7 +11,7 @@ from emulator.engine.scheduling.choice import SchedulerChoice
 from emulator.engine.scheduling.command import words_of
 from emulator.engine.scheduling.plugins import FreshScheduler, load_afresh, name_of
 from emulator.studies.copies import Copy, copy_of
-from nodes.allocators import ALLOCATORS, OVER_TIME
+from nodes.allocators import ALLOCATORS, MU_MIMO, OVER_TIME, layer_needs, precodes
 from protocols.request import Scheduler
 from scenarios.errors import InputError, shown
 from scenarios.schema import Scenario
@@ -25,19 +25,20 @@ Unfit = dict[str, Sequence[str]]
 
 _POWER_MINIMISERS = ("oma-das", "srrh", "srrh-lpo", "mut-sing-sic", "joint")
 _BASELINES = ("proportional-fair", "proportional-fair-noma", "round-robin")
+_MINIMISERS_FOR_PRECODING = ("joint", "coherent")
 
 
 class Contestant(NamedTuple):
     """At most one of the first four fields is set. With none, the scenario's allocator runs.
 
-    A user's scheduler gets at least the layers of the built-in allocator `beside` it.
+    A user's scheduler gets at least the layers of each built-in allocator `beside` it.
     """
 
     built_in: str | None = None
     plugin: str | None = None
     function: Copy | None = None
     command: tuple[str, ...] | None = None
-    beside: str | None = None
+    beside: tuple[str, ...] = ()
 
     def identity(self) -> Any:
         """What tells its stored runs from another's, beyond the scenario. An edit does not change it."""
@@ -76,9 +77,18 @@ def contestant_of(allocator: Allocator | None, label: str | None = None) -> Cont
 
 
 def default_allocators(scenario: Scenario) -> tuple[str, ...]:
-    """Those that pursue the same aim as the scenario's own."""
-    if _spends_the_cap(scenario.allocator.name):
-        return _BASELINES
+    """Those that pursue the same aim as the scenario's own. Where that precodes, or antennas would lie idle, they do.
+
+    One allocator without precoders may then stay, as the reference.
+    """
+    name = scenario.allocator.name
+    is_for_precoding = precodes(name) or scenario.cell.antennas > 1
+    if name in MU_MIMO:
+        return MU_MIMO
+    if _spends_the_cap(name):
+        return ("proportional-fair", *MU_MIMO) if is_for_precoding else _BASELINES
+    if is_for_precoding:
+        return _MINIMISERS_FOR_PRECODING
     return _POWER_MINIMISERS + OVER_TIME if _lets_bits_wait(scenario) else _POWER_MINIMISERS
 
 
@@ -121,8 +131,10 @@ def line_up(allocators: Allocators, commands: Commands, unfit: Unfit, notes: lis
 
 
 def _with_equal_layers(contestants: dict[str, Contestant]) -> dict[str, Contestant]:
-    baselines = [each.built_in for each in contestants.values() if each.built_in and _spends_the_cap(each.built_in)]
-    widest = max(baselines, key=lambda name: ALLOCATORS[name].needs[::-1], default=None)
+    """It depends on the cell which has more layers: the widest baseline without precoders, or the widest with them."""
+    names = [each.built_in for each in contestants.values() if each.built_in]
+    kinds = ([name for name in names if _spends_the_cap(name) and not precodes(name)], list(filter(precodes, names)))
+    widest = tuple(max(kind, key=layer_needs) for kind in kinds if kind)
     return {label: each if each.built_in else each._replace(beside=widest) for label, each in contestants.items()}
 
 

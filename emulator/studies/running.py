@@ -15,6 +15,7 @@ from emulator.studies.plan import Plan, PlannedRun
 from emulator.studies.resuming import Changes, Finished, RunStore, claim_folder, finished
 from emulator.studies.study import StudyData, save_study
 from emulator.studies.tasks import Task, run_task
+from emulator.studies.unequal_antennas import unequal_antenna_notes
 from emulator.studies.worker_processes import Failure
 from emulator.studies.workers import Workers
 from protocols.log import log
@@ -117,9 +118,10 @@ def _as_study(
         note if count == len(done) else f"In {count:,} of {len(done):,} runs: {note.removeprefix(WARNING)}"
         for note, count in sorted(runs_by_note.items(), key=lambda item: not item[0].startswith(WARNING))
     ]
-    log_closing_notes(run_notes[:_MAX_RUN_NOTES])
     runs = [_as_row(run, done.get(n) or failed[n]) for n, run in enumerate(plan.runs)]
-    notes = [*warnings, *plan.notes, *run_notes[:_MAX_RUN_NOTES]]
+    closing_notes = [*unequal_antenna_notes(runs), *run_notes[:_MAX_RUN_NOTES]]
+    log_closing_notes(closing_notes)
+    notes = [*warnings, *plan.notes, *closing_notes]
     details = joined([r.details for r in done.values()])
     return StudyData(plan.kind, plan.base.name, plan.grid, runs, list(measures), notes, details)
 

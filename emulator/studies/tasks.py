@@ -40,8 +40,8 @@ class Task(NamedTuple):
                 status = os.stat(section["file"])  # noqa: PTH116
                 files.append((status.st_size, status.st_mtime_ns))
         parts = [self.scenario_json, self.contestant.identity(), files, *([self.trace.ttis] if self.trace else [])]
-        if self.contestant.beside:
-            needs = ALLOCATORS[self.contestant.beside].needs
+        for name in self.contestant.beside:
+            needs = ALLOCATORS[name].needs
             parts.append(needs if needs.per_antenna else needs.per_rrh)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 

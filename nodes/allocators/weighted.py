@@ -2,42 +2,56 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from nodes.allocators.baselines.by_weight import ByWeight
-from nodes.allocators.baselines.links import Links
 from nodes.allocators.baselines.schedulers import single_antenna
-from nodes.allocators.default_layers import DefaultLayers, LayerNeeds
+from nodes.allocators.catalogue import MU_MIMO, layer_needs
+from nodes.allocators.default_layers import DefaultLayers
+from nodes.allocators.mu_mimo import mu_mimo
 from nodes.allocators.on_nr import at_full_power
 from protocols.allocation import Allocation
 from protocols.arrays import Floats
 from protocols.request import Cell, Request
 from protocols.weights import checked_weights
+from scenarios.schema import AllocatorSettings
+
+SERVE_BY_WEIGHT = ("proportional-fair", "proportional-fair-noma", *MU_MIMO)
+_ONE_ANTENNA = AllocatorSettings(name="proportional-fair")
 
 
 class Weighted:
-    """It has one layer for each RRH, as the baselines do. Its mean rates start afresh with each run or window.
+    """A built-in allocator of `SERVE_BY_WEIGHT`, with other weights. Its mean rates start afresh in each window.
 
     A call raises ProtocolError if the function's weights will not do.
     """
 
-    def __init__(self, function: Callable[[Request], object], is_alone: bool = False) -> None:
+    def __init__(
+        self, function: Callable[[Request], object], is_alone: bool = False, settings: AllocatorSettings = _ONE_ANTENNA
+    ) -> None:
         """`is_alone` is as for `BuiltIn`."""
         self._function = function
-        self._layers = DefaultLayers(LayerNeeds(per_rrh=1), is_alone)
+        self._settings = settings
+        self._layers = DefaultLayers(layer_needs(settings.name), is_alone)
         self._last_cell: Cell | None = None
         self._last_tti = 0
-        self._by_weight: ByWeight[Links]
+        self._by_weight: ByWeight[Any]
 
     def __call__(self, request: Request) -> Allocation:
         if self._begins_a_run(request):
-            self._by_weight = single_antenna(self._checked_weights, request.cell.average_ttis)
+            self._by_weight = self._new_scheduler(request.cell.average_ttis)
         self._last_cell = request.cell
         self._last_tti = request.tti
         if request.cell.layers_are_default:
             request = self._layers.claim(request)
-        if request.cell.nr is None:
+        if request.cell.nr is None or self._settings.name in MU_MIMO:
             return self._by_weight(request)
         return at_full_power(partial(self._by_weight, by_prb=request), request)
+
+    def _new_scheduler(self, average_ttis: int) -> ByWeight[Any]:
+        if self._settings.name in MU_MIMO:
+            return mu_mimo(self._checked_weights, self._settings.model_copy(update={"average_ttis": average_ttis}))
+        return single_antenna(self._checked_weights, average_ttis, noma=self._settings.name == "proportional-fair-noma")
 
     def _begins_a_run(self, request: Request) -> bool:
         """Each run and each window has a cell of its own. Within one, TTIs may be skipped."""

@@ -20,7 +20,7 @@ class SchedulerChoice:
         endpoint: Where an external scheduler listens.
         command: A command that starts one.
         keys, insecure: Allow an endpoint beyond this machine.
-        beside: The built-in allocator with the most layers that this scheduler is compared with.
+        beside: Built-in allocators that this scheduler is compared with. It gets at least their layers.
     """
 
     allocator: "str | Scheduler | None" = None
@@ -28,7 +28,7 @@ class SchedulerChoice:
     command: str | Sequence[str] | None = None
     keys: str | os.PathLike[str] | None = None
     insecure: bool = False
-    beside: str | None = None
+    beside: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.endpoint is not None and self.command is not None:
@@ -71,4 +71,4 @@ class SchedulerChoice:
 
         if isinstance(self.allocator, BuiltIn):
             return layer_needs(self.allocator.__name__).layers_in(cell)
-        return max(cell.layers, layer_needs(self.beside).layers_in(cell)) if self.beside else cell.layers
+        return max([cell.layers, *(layer_needs(name).layers_in(cell) for name in self.beside)])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.runtime.compiled import compiled_step
+from nodes.runtime.compiled import compiled_inline, compiled_simd
 from protocols.request import Cell
 
 _MOST_NEAR_SHARE = 0.5  # a layer is cancelled only if it is the stronger
@@ -52,20 +52,20 @@ def receiver_of(cell: Cell) -> BaselineReceiver:
     )
 
 
-@compiled_step
+@compiled_simd  # a step would take the arithmetic of whichever caller is compiled first
 def rate_bps_at(sinr: float, receiver: BaselineReceiver) -> float:
     """Shannon's formula with the SNR gap and the estimation error, up to the efficiency cap."""
     effective_sinr = sinr / (1 + receiver.estimation_error * sinr) / receiver.snr_gap
     return float(receiver.symbols_hz * min(np.log2(1 + effective_sinr), receiver.max_bits))
 
 
-@compiled_step
+@compiled_simd
 def usable_rate_bps(sinr: float, margin: float, receiver: BaselineReceiver) -> float:
     """As `rate_bps_at`, but 0 where no block would decode even without the margin by which `sinr` is lowered."""
     return 0.0 if sinr * margin < receiver.least_sinr else rate_bps_at(sinr, receiver)
 
 
-@compiled_step
+@compiled_inline
 def best_split(
     near_sinr: float, far_sinr: float, near_weight: float, far_weight: float, receiver: BaselineReceiver
 ) -> Split:

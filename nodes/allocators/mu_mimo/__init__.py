@@ -11,14 +11,20 @@ On the Shannon link an RBG is one subcarrier.
 
 from functools import partial
 
+import numpy as np
+
 from nodes.allocators.baselines.by_weight import ByWeight, WeightFunction
+from nodes.allocators.mu_mimo.clusters import Clusters
+from nodes.allocators.mu_mimo.packing import pack_precoders
 from nodes.allocators.mu_mimo.serving import serve_in_beams
 from nodes.allocators.mu_mimo.survey import Survey
+from nodes.runtime.precoded_allocation import with_precoders
+from nodes.runtime.sparse_precoders import SparsePrecoders
 from protocols.allocation import Allocation, arrays_of
 from protocols.arrays import Floats
 from scenarios.schema import AllocatorSettings
 
-_LEAST_WEIGHT = 1e-200  # so a user with a weight of 0 is served where nobody else is, as by the other baselines
+_LEAST_WEIGHT = 1e-300  # so a user with a weight of 0 is served where nobody else is, as by the other baselines
 
 
 def mu_mimo(weigh: WeightFunction, settings: AllocatorSettings) -> ByWeight[Survey]:
@@ -31,19 +37,18 @@ def mu_mimo(weigh: WeightFunction, settings: AllocatorSettings) -> ByWeight[Surv
 def _serve(survey: Survey, weights: Floats, noma: bool) -> Allocation:
     """Raise the sum of `weights[user]` times rate on each RBG. With `noma`, a beam may carry two users."""
     cell = survey.cell
-    allocation = Allocation.empty(cell.subcarriers, cell.layers, cell.all_antennas)
-    assert allocation.precoder is not None
-    serve_in_beams(
+    allocation = Allocation.empty(cell.subcarriers, cell.layers)
+    cluster, beam_weights = serve_in_beams(
         survey.csi,
         survey.clusters,
         survey.outlook,
         survey.receiver,
         survey.serving_rrh,
         survey.wanted_bps,
-        weights + _LEAST_WEIGHT,
+        survey.full_power_w,
+        np.maximum(weights, _LEAST_WEIGHT),
         noma,
-        cell.noise_w,
         arrays_of(allocation),
-        allocation.precoder,
     )
-    return allocation
+    precoders = pack_precoders(allocation.user, cluster, beam_weights, Clusters(*survey.clusters).rrhs)
+    return with_precoders(allocation, SparsePrecoders(*precoders), cell.rrhs)

@@ -21,6 +21,7 @@ from nodes.runtime.compiled import compiled_inline, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints, Precoders
 
+REGULARISATION_FACTORS = {"mrt": np.inf, "zf": 0.0, "mmse": 1.0}  # each precoder's a, over MMSE's
 _LEAST_REGULARISATION = 1e-9  # of a user's gain. It keeps ZF finite where users cannot be told apart.
 
 
@@ -33,6 +34,7 @@ class Steering(NamedTuple):
         vectors: [cluster, slot, member * antenna] t.
         scales: [cluster, slot] s; 0 where the user need not be avoided.
         made_for: [cluster, slot] The user whose t and s those are, or -1.
+        row: [member * antenna] Scratch for one h.
     """
 
     clusters: Clusters
@@ -41,6 +43,7 @@ class Steering(NamedTuple):
     vectors: Precoders
     scales: Floats
     made_for: Ints
+    row: Precoders
 
 
 class UserBeams(NamedTuple):
@@ -69,6 +72,7 @@ def new_steering(clusters: Clusters, antennas: int, slots: int) -> Steering:
         np.empty((count, slots, members * antennas), np.complex128),
         np.empty((count, slots)),
         np.full((count, slots), NOBODY),
+        np.empty(members * antennas, np.complex128),
     )
 
 
@@ -113,8 +117,8 @@ def add_beam(steering: Steering, users: Ints, beams: UserBeams) -> None:
         if user == newcomer:
             copy_into(weights, vector)
         else:
-            leak = _amplitude(steering.channel[newcomer], rrhs_of(clusters, cluster), weights)
-            _subtract(weights, steering.scales[cluster, newest_slot] * leak, vector)
+            _fill_row(steering, cluster, newcomer)
+            _subtract(weights, steering.scales[cluster, newest_slot] * dot(steering.row, weights), vector)
 
 
 @compiled_step
@@ -163,33 +167,30 @@ def _make_vector(steering: Steering, cluster: int, slot: int, user: int) -> None
     steering.scales[cluster, slot] = 0.0
     if not clusters.overlap[cluster, clusters.of_user[user]]:
         return
-    rrhs = rrhs_of(clusters, cluster)
-    channel = steering.channel[user]
-    antennas = channel.shape[1]
+    _fill_row(steering, cluster, user)
+    row = steering.row
     vector = steering.vectors[cluster, slot]
-    vector[len(rrhs) * antennas :] = 0
-    for member, rrh in enumerate(rrhs):
-        part = vector[member * antennas :]
-        for antenna in range(antennas):
-            part[antenna] = np.conj(channel[rrh, antenna])
-    gain = squared_norm(vector)
+    for index in range(len(row)):
+        vector[index] = np.conj(row[index])
+    gain = squared_norm(row)
     if gain == 0:
         return
     for earlier in range(slot):
         if steering.scales[cluster, earlier] > 0:
             other = steering.vectors[cluster, earlier]
-            _subtract(vector, steering.scales[cluster, earlier] * np.conj(_amplitude(channel, rrhs, other)), other)
+            _subtract(vector, steering.scales[cluster, earlier] * np.conj(dot(row, other)), other)
     regularisation = max(steering.regularisation[user], _LEAST_REGULARISATION * gain)
-    steering.scales[cluster, slot] = 1 / (regularisation + max(_amplitude(channel, rrhs, vector).real, 0.0))
+    steering.scales[cluster, slot] = 1 / (regularisation + max(dot(row, vector).real, 0.0))
 
 
 @compiled_step
-def _amplitude(channel: Precoders, rrhs: Ints, weights: Precoders) -> complex:
-    """What a user with `channel[rrh, antenna]` receives of `weights[member * antenna]`."""
-    total = 0j
-    for member, rrh in enumerate(rrhs):
-        total += dot(channel[rrh], weights[member * channel.shape[1] :])
-    return total
+def _fill_row(steering: Steering, cluster: int, user: int) -> None:
+    """With the user's channel from the cluster's antennas. If the cluster is smaller than others, the rest is 0."""
+    antennas = steering.channel.shape[2]
+    for member, rrh in enumerate(steering.clusters.rrhs[cluster]):
+        part = steering.row[member * antennas :]
+        for antenna in range(antennas):
+            part[antenna] = 0 if rrh == NOBODY else steering.channel[user, rrh, antenna]
 
 
 @compiled_step

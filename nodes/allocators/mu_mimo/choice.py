@@ -23,17 +23,17 @@ from nodes.allocators.mu_mimo.clusters import Clusters, group_of, rrhs_of, share
 from nodes.allocators.mu_mimo.csi import beam_gain, error_gain, load_rbg, middle_of, prbs_of
 from nodes.allocators.mu_mimo.lists import Lists, append, clear, items_of, new_lists
 from nodes.allocators.mu_mimo.task import Task
-from nodes.runtime.compiled import compiled_inline, compiled_step
+from nodes.runtime.compiled import compiled_inline, compiled_part, compiled_step
 from protocols.allocation import NOBODY
 from protocols.arrays import Floats, Ints
 
-_NEVER = -1
 _MUST = np.inf  # the rise of a retransmission
 
 
 class _Plan(NamedTuple):
     beams: UserBeams
     gains: Floats  # [user whose beam it is, slot of the listener] with the CSI's error, unless it is the listener's own
+    weighted_bps: Floats  # [group]
 
 
 class Choice(NamedTuple):
@@ -43,10 +43,8 @@ class Choice(NamedTuple):
         chosen: The users of each group so far, in the order of joining.
         candidates: The users of each group who have data.
         rrhs: Those of each group.
-        value: [group] The weighted rate of the chosen users.
         proposed: [group] The candidate who would raise it most, or -1.
         rise: [user] By how much it would, when it was last tried.
-        tried_beside: [user] How many had been chosen in its group then.
         plan, trial: Of the chosen users; and of those together with the candidate who is being tried.
         loads: Scratch for `set_powers`.
     """
@@ -54,10 +52,8 @@ class Choice(NamedTuple):
     chosen: Lists
     candidates: Lists
     rrhs: Lists
-    value: Floats
     proposed: Ints
     rise: Floats
-    tried_beside: Ints
     plan: _Plan
     trial: _Plan
     loads: Floats
@@ -76,17 +72,15 @@ def new_choice(clusters: Clusters, antennas: int, slots: int) -> Choice:
         new_lists(groups, slots),
         new_lists(groups, users),
         rrhs,
-        np.zeros(groups),
         np.full(groups, NOBODY),
         np.zeros(users),
-        np.full(users, _NEVER),
-        _Plan(new_beams(clusters, antennas), np.empty((users, slots))),
-        _Plan(new_beams(clusters, antennas), np.empty((users, slots))),
+        _Plan(new_beams(clusters, antennas), np.empty((users, slots)), np.empty(groups)),
+        _Plan(new_beams(clusters, antennas), np.empty((users, slots)), np.empty(groups)),
         np.empty(groups),
     )
 
 
-@compiled_step
+@compiled_part
 def choose_users(task: Task, steering: Steering, rbg: int, lacking_bps: Floats, choice: Choice) -> int:
     """Fill `choice.chosen`, and count its users. Those who are sent a retransmission come first."""
     _list_candidates(task, steering, rbg, lacking_bps, choice)
@@ -99,8 +93,8 @@ def choose_users(task: Task, steering: Steering, rbg: int, lacking_bps: Floats, 
             return count
         group = group_of(steering.clusters, user)
         append(choice.chosen, group, user)
-        choice.rise[user] = 0.0
-        choice.value[group] = _join(task, steering, rbg, items_of(choice.chosen, group), choice.plan, choice.loads)
+        choice.rise[user] = 0.0  # it is a candidate no more
+        _copy_plan(choice.trial, choice.plan, group, items_of(choice.chosen, group))
         changed_groups = range(group, group + 1)
     return task.layers
 
@@ -111,7 +105,7 @@ def _list_candidates(task: Task, steering: Steering, rbg: int, lacking_bps: Floa
     start_afresh(steering)
     clear(choice.chosen)
     clear(choice.candidates)
-    choice.value[:] = 0.0
+    choice.plan.weighted_bps[:] = 0.0
     for user in range(len(lacking_bps)):
         is_resent = task.outlook.is_resent[user, rbg]
         if is_resent or lacking_bps[user] > 0:
@@ -120,28 +114,43 @@ def _list_candidates(task: Task, steering: Steering, rbg: int, lacking_bps: Floa
             load_rbg(task.csi, user, rbg, items_of(choice.rrhs, group), steering.channel[user])
             steering.regularisation[user] = task.outlook.regularisation[user, rbg]
             choice.rise[user] = _MUST if is_resent else task.weights[user] * task.outlook.rates_bps[user, rbg]
-            choice.tried_beside[user] = _NEVER
 
 
 @compiled_step
 def _best_candidate(task: Task, steering: Steering, rbg: int, group: int, choice: Choice) -> int:
-    """The user to join a group next, or -1. New data never brings a group to more users than antennas."""
+    """The user to join a group next, or -1. The group's trial is then this user's.
+
+    New data never brings a group to more users than antennas.
+    """
     count = choice.chosen.lengths[group]
     is_full = count >= choice.rrhs.lengths[group] * steering.channel.shape[2]
-    while True:
-        best = _user_with_highest_rise(items_of(choice.candidates, group), choice.rise)
-        if best == NOBODY or choice.rise[best] == _MUST or choice.tried_beside[best] == count:
-            return best
-        if is_full:
-            return NOBODY
-        for user in items_of(choice.chosen, group):
-            copy_into(choice.trial.beams.weights[user], choice.plan.beams.weights[user])
-            copy_into(choice.trial.beams.shares[user], choice.plan.beams.shares[user])
-            copy_into(choice.trial.gains[user], choice.plan.gains[user, :count])
-        choice.chosen.items[group, count] = best
+    candidates = items_of(choice.candidates, group)
+    user = _user_with_highest_rise(candidates, choice.rise)
+    while user != NOBODY:
+        is_resent = task.outlook.is_resent[user, rbg]
+        if is_full and not is_resent:
+            break
+        _copy_plan(choice.plan, choice.trial, group, items_of(choice.chosen, group))
+        choice.chosen.items[group, count] = user
         users = choice.chosen.items[group, : count + 1]
-        choice.rise[best] = _join(task, steering, rbg, users, choice.trial, choice.loads) - choice.value[group]
-        choice.tried_beside[best] = count
+        choice.trial.weighted_bps[group] = _join(task, steering, rbg, users, choice.trial, choice.loads)
+        if is_resent:
+            return user
+        choice.rise[user] = choice.trial.weighted_bps[group] - choice.plan.weighted_bps[group]
+        best = _user_with_highest_rise(candidates, choice.rise)
+        if best == user:
+            return user
+        user = best
+    return NOBODY
+
+
+@compiled_step
+def _copy_plan(source: _Plan, target: _Plan, group: int, users: Ints) -> None:
+    target.weighted_bps[group] = source.weighted_bps[group]
+    for user in users:
+        copy_into(target.beams.weights[user], source.beams.weights[user])
+        copy_into(target.beams.shares[user], source.beams.shares[user])
+        copy_into(target.gains[user], source.gains[user, : len(users)])
 
 
 @compiled_step

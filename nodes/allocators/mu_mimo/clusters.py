@@ -17,7 +17,7 @@ class Clusters(NamedTuple):
 
     Attributes:
         of_user: [user] -1 if no RRH serves it.
-        rrhs: [cluster, member] In rising order. Only the first `size[cluster]` count.
+        rrhs: [cluster, member] In rising order. After the first `size[cluster]` they are -1.
         size: [cluster]
         overlap: [cluster, cluster] Whether two have an RRH in common.
         group_of_rrh: [rrh] -1 if it serves nobody.

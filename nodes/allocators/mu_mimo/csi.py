@@ -48,9 +48,9 @@ def middle_of(csi: ScaledCsi, rbg: int) -> int:
 
 
 @compiled_step
-def load_prb(csi: ScaledCsi, user: int, n: int, channel: Precoders) -> None:
-    """Fill a user's known links in `channel[rrh, antenna]`."""
-    for rrh in range(len(channel)):
+def load_prb(csi: ScaledCsi, user: int, n: int, rrhs: Ints, channel: Precoders) -> None:
+    """Fill these links in `channel[rrh, antenna]`. Those that are not known stay 0."""
+    for rrh in rrhs:
         if csi.is_known[user, rrh]:
             _scale_into(channel[rrh], np.sqrt(csi.full_snr[rrh]), csi.channel[user, n, rrh])
 

@@ -4,18 +4,19 @@ The two split the beam's power as in `proportional-fair-noma`. The beam and its 
 """
 
 from nodes.allocators.baselines.receiver import Split, best_split
+from nodes.allocators.mu_mimo.answer import Answer, copy_beam
 from nodes.allocators.mu_mimo.clusters import Clusters, share_an_rrh
 from nodes.allocators.mu_mimo.csi import prbs_of
-from nodes.allocators.mu_mimo.hearing import Hearing, interference_of, sinr_on
+from nodes.allocators.mu_mimo.hearing import Hearing, sinr_on, strongest_interferer
 from nodes.allocators.mu_mimo.task import Task
-from nodes.runtime.compiled import compiled_step
-from protocols.allocation import NOBODY, Layers
-from protocols.arrays import Ints, Precoders
+from nodes.runtime.compiled import compiled_part, compiled_step
+from protocols.allocation import NOBODY
+from protocols.arrays import Ints
 
 _JUST_ABOVE = 1 + 1e-9
 
 
-@compiled_step
+@compiled_part
 def add_partners(
     task: Task,
     clusters: Clusters,
@@ -23,8 +24,7 @@ def add_partners(
     owners: Ints,
     others: Ints,
     hearing: Hearing,
-    layers: Layers,
-    precoder: Precoders,
+    answer: Answer,
 ) -> None:
     """Each beam of new data in turn takes its best partner among `others`, while there are layers left.
 
@@ -37,7 +37,7 @@ def add_partners(
             return
         if task.outlook.is_resent[owner, rbg]:
             continue
-        alone_bps = layers.rate_bps[first, layer]
+        alone_bps = answer.layers.rate_bps[first, layer]
         near, far, split = _best_pair(task, clusters, owners, others, hearing, layer, alone_bps)
         if near == NOBODY:
             continue
@@ -45,7 +45,7 @@ def add_partners(
             if others[index] in (near, far):
                 others[index] = NOBODY
         for n in range(first, stop):
-            _superpose(near, far, split, n, layer, free_layer, layers, precoder)
+            _superpose(near, far, split, n, layer, free_layer, answer)
         free_layer += 1
 
 
@@ -87,17 +87,14 @@ def _is_strongest(
 ) -> bool:
     """The near user cancels the strongest layer that it hears, so that must be the far user's."""
     far_layer_power = far_share * hearing.heard[near, layer] / task.csi.margins[near]
-    for other in range(len(owners)):
-        if other != layer and interference_of(task.csi, clusters, owners, hearing, near, other) >= far_layer_power:
-            return False
-    return True
+    return bool(far_layer_power > strongest_interferer(task.csi, clusters, owners, hearing, near, layer))
 
 
 @compiled_step
-def _superpose(
-    near: int, far: int, split: Split, n: int, near_layer: int, far_layer: int, layers: Layers, precoder: Precoders
-) -> None:
+def _superpose(near: int, far: int, split: Split, n: int, near_layer: int, far_layer: int, answer: Answer) -> None:
     """The near user takes the beam's layer, and the far user a copy of it."""
+    copy_beam(answer, n, near_layer, far_layer)
+    layers = answer.layers
     power_w = layers.power_w[n, near_layer]
     layers.user[n, near_layer] = near
     layers.power_w[n, near_layer] = split.near_share * power_w
@@ -105,8 +102,5 @@ def _superpose(
     layers.cancels[n, near_layer] = 1
 
     layers.user[n, far_layer] = far
-    layers.rrh[n, far_layer] = layers.rrh[n, near_layer]
     layers.power_w[n, far_layer] = (1 - split.near_share) * power_w
     layers.rate_bps[n, far_layer] = split.far_bps
-    for antenna in range(precoder.shape[2]):
-        precoder[n, far_layer, antenna] = precoder[n, near_layer, antenna]

@@ -8,6 +8,7 @@ import numpy as np
 
 from nodes.allocators.baselines.demands import demands_bps, even_powers_w
 from nodes.allocators.baselines.receiver import BaselineReceiver, receiver_of, usable_rate_bps
+from nodes.allocators.mu_mimo.beams import REGULARISATION_FACTORS
 from nodes.allocators.mu_mimo.clusters import Clusters, find_clusters, group_of, rrhs_of, share_an_rrh
 from nodes.allocators.mu_mimo.csi import ScaledCsi, middle_of, prbs_of
 from nodes.allocators.mu_mimo.task import Outlook
@@ -16,11 +17,11 @@ from nodes.runtime.synchronisation import expected_coherence
 from protocols.allocation import NOBODY
 from protocols.arrays import Amplitudes, Fields, Flags, Floats, Ints
 from protocols.request import Cell, Request
-
-REGULARISATION_FACTORS = {"mrt": math.inf, "zf": 0.0, "mmse": 1.0}  # times MMSE's
+from scenarios.errors import InputError
 
 
 class _Fixed(NamedTuple):
+    full_power_w: Floats
     full_snr: Floats
     coherence: Floats
     receiver: Fields
@@ -33,16 +34,19 @@ class Survey:
 
     Attributes:
         csi, clusters, outlook, receiver: The fields of `ScaledCsi`, `Clusters`, `Outlook` and `BaselineReceiver`.
+        full_power_w: [rrh] On one subcarrier.
     """
 
     def __init__(self, request: Request, precoder: str, cluster_rrhs: int) -> None:
-        assert request.channel is not None
+        if request.channel is None:
+            raise InputError("MU-MIMO gives precoders, so it needs the complex channel; name channel in `wants`")
         cell = request.cell
         fixed = _fixed_for(cell)
         rbgs = math.ceil(cell.subcarriers / fixed.rbg_prbs)
         channel = np.require(request.channel, np.complex64, ["C", "W"])  # another kind would be compiled for anew
         self.cell = cell
         self.receiver = fixed.receiver
+        self.full_power_w = fixed.full_power_w
         self.csi = (
             channel.reshape(cell.users, cell.subcarriers, cell.rrhs, cell.antennas),
             fixed.full_snr,
@@ -77,8 +81,10 @@ def _fixed_for(cell: Cell) -> _Fixed:
         symbols_hz = cell.nr.data_re / cell.tti_s
         max_bits = receiver.max_bits * cell.subcarrier_hz / symbols_hz
         receiver = receiver._replace(symbols_hz=symbols_hz, max_bits=max_bits)
+    full_power_w = even_powers_w(cell)
     return _Fixed(
-        full_snr=even_powers_w(cell) / cell.noise_w,
+        full_power_w=full_power_w,
+        full_snr=full_power_w / cell.noise_w,
         coherence=expected_coherence(cell),
         receiver=tuple(receiver),
         rbg_prbs=cell.nr.rbg_prbs if cell.nr else 1,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from nodes.allocators.baselines.receiver import BaselineReceiver
 from nodes.allocators.mu_mimo.csi import ScaledCsi
-from protocols.arrays import Flags, Floats
+from protocols.arrays import Flags, Floats, Ints
 
 
 class Outlook(NamedTuple):
@@ -24,10 +24,11 @@ class Outlook(NamedTuple):
 
 
 class Task(NamedTuple):
-    """`weights` is [user], and `layers` is the most users on an RBG."""
+    """`serving_rrh` and `weights` are [user], and `layers` is the most users on an RBG."""
 
     csi: ScaledCsi
     outlook: Outlook
     receiver: BaselineReceiver
+    serving_rrh: Ints
     weights: Floats
     layers: int

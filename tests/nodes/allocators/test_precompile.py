@@ -40,6 +40,7 @@ def stressed_run(users, layers):
             "queued_bits": np.full(users, round(load_bps / users * 1e-3)),
             "delay_budget_s": np.full(users, 0.02),
             "gain_error": np.zeros((users, 3)),
+            "channel": (np.sqrt(gains * reached) * np.exp(6j * rng.random(gains.shape))).astype(np.complex64),
         }
         for array in arrays.values():
             array.flags.writeable = rng.random() < 0.5
@@ -50,6 +51,7 @@ CASES = [  # each needs code that those before it do not
     (6, 2, {"name": "oma-das"}),
     (30, 2, {"name": "srrh-opa"}),
     (6, 3, {"name": "mut-sing-sic"}),
+    (6, 6, {"name": "mu-mimo-noma", "cluster_rrhs": 2}),
     (6, 2, {"name": "queue-aware"}),
     (6, 2, {"name": "joint", "certify": True}),
     (6, 4, {"name": "joint"}),
@@ -68,7 +70,7 @@ for users, layers, settings in CASES[: int(sys.argv[1])]:
 """
 
 
-@pytest.mark.parametrize("cases", [3, pytest.param(7, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [4, pytest.param(8, marks=pytest.mark.slow)])
 def test_nothing_is_compiled_in_a_stressed_run_after_precompiling(cases):
     command = [sys.executable, "-c", SCRIPT, str(cases)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
