@@ -7,7 +7,8 @@ the cheapest mix of the MMSE beams toward both. Either way its cost is proportio
 import math
 from typing import NamedTuple
 
-from nodes.allocators.coherent.hearing import mean_gain, own_interference_w, scaled, sic_interference_w, squared
+from nodes.allocators.coherent.amplitudes import scaled, squared
+from nodes.allocators.coherent.hearing import mean_gain, own_interference_w, sic_interference_w
 from nodes.allocators.coherent.plan import Plan, link, remove_layer, unlink
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.coherent.utility import best_nats

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from nodes.allocators.coherent.hearing import squared
+from nodes.allocators.coherent.amplitudes import squared
 from nodes.allocators.coherent.plan import FIRST_STEP, Plan, remove_layer
 from nodes.allocators.coherent.powers import System, lower_sinr, set_powers
 from nodes.allocators.coherent.problem import Problem

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nodes.allocators.coherent.amplitudes import squared
 from nodes.runtime.compiled import compiled_phase
 from nodes.runtime.synchronisation import expected_coherence
 from protocols.arrays import Amplitudes, Floats
 from protocols.request import Request
+
+_NEGLIGIBLE = 1e-3
 
 
 class Estimate(NamedTuple):
@@ -53,10 +56,9 @@ def _match_gains(gains: Floats, margin: Floats, gain_error: Floats, channel: Amp
                 first = rrh * antennas
                 total_gain = 0.0
                 for antenna in range(first, first + antennas):
-                    total_gain += channel[user, n, antenna].real ** 2 + channel[user, n, antenna].imag ** 2
-                first_gain = channel[user, n, first].real ** 2 + channel[user, n, first].imag ** 2
-                added_gain = gains[user, n, rrh] * margin[user] - first_gain
-                if added_gain > 0 and total_gain > 0:
+                    total_gain += squared(channel[user, n, antenna])
+                added_gain = gains[user, n, rrh] * margin[user] - squared(channel[user, n, first])
+                if added_gain > _NEGLIGIBLE * total_gain > 0:
                     scale = math.sqrt(1 + antennas * added_gain / total_gain)
                     for antenna in range(first, first + antennas):
                         channel[user, n, antenna] *= scale

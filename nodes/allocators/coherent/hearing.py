@@ -6,22 +6,11 @@ part of the beam gives, and s[r] its share of the power, that is
     coherence |sum of g[r]|^2 + (1 - coherence) sum of |g[r]|^2 + sum of s[r] gain_error[r]
 """
 
+from nodes.allocators.coherent.amplitudes import squared
 from nodes.allocators.coherent.plan import Plan
 from nodes.allocators.coherent.problem import Problem
 from nodes.runtime.compiled import compiled_step
 from protocols.allocation import NOBODY
-
-
-@compiled_step
-def squared(amplitude: complex) -> float:
-    """The power of an amplitude."""
-    return amplitude.real * amplitude.real + amplitude.imag * amplitude.imag
-
-
-@compiled_step
-def scaled(factor: float, amplitude: complex) -> complex:
-    """`factor * amplitude`, which Numba would work out as a product of two complex numbers."""
-    return complex(factor * amplitude.real, factor * amplitude.imag)
 
 
 @compiled_step

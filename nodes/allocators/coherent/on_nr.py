@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from nodes.allocators.coherent.allocator import allocation_of
+from nodes.allocators.coherent.amplitudes import squared
 from nodes.allocators.coherent.estimate import Estimate, estimate_of
-from nodes.allocators.coherent.hearing import squared
 from nodes.allocators.coherent.plan import Plan
 from nodes.allocators.coherent.problem import Problem, problem_of
 from nodes.allocators.coherent.search import Search

@@ -22,7 +22,7 @@ LAYER = np.dtype(
         ("least_nats", np.float64),
         ("most_nats", np.float64),
         ("power_w", np.float64),
-        ("weight", np.float64),  # the RRHs' weights, averaged by their shares of the beam
+        ("weight", np.float64),  # what each of its watts counts for: the RRHs' weights, and any surcharge
         ("own_gain", np.float64),  # of the signal at its user, with the backoff
         ("sic_gain", np.float64),  # likewise at the user who cancels it
         ("own_price", np.float64),  # of interference where its user decodes it

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from nodes.allocators.coherent.amplitudes import squared
 from nodes.allocators.coherent.estimate import Estimate
 from nodes.allocators.receiver_limits import ReceiverLimits, limits_of
 from nodes.runtime.compiled import compiled
@@ -16,7 +17,9 @@ from scenarios.schema import AllocatorSettings
 _MOST_NATS = 30 * math.log(2)  # of one layer; beyond it, nulls would be deeper than 64-bit numbers can hold
 _PHASE_DEVIATIONS = 1.28  # a Gaussian error exceeds this, on one side, one time in ten
 _BUDGET_OVER_CAPS = 100
-_NR_SIC_SURCHARGE = 1.0
+# On the NR link, a cancelled layer becomes a short block of its own, which can fail at two users. Shannon's formula sees
+# neither. With no surcharge, SIC cost 4 % more power than linear precoding in a cell with four antennas per RRH.
+_NR_SIC_SURCHARGE = 1.3
 
 Indices = NDArray[np.uint32]  # an unsigned index needs no check for a negative one
 
@@ -181,8 +184,7 @@ def _survey(
             for n in range(subcarriers):
                 gain = 0.0
                 for antenna in range(rrh * antennas, (rrh + 1) * antennas):
-                    amplitude = np.complex128(channel[user, n, antenna])
-                    gain += amplitude.real**2 + amplitude.imag**2
+                    gain += squared(np.complex128(channel[user, n, antenna]))
                 gains[rrh, n] = gain
                 band_gains[rrh] += gain
 

@@ -17,7 +17,7 @@ from nodes.allocators.coherent.utility import log_marginal_sinr
 from nodes.runtime.compiled import compiled, compiled_step
 from protocols.arrays import Floats, Ints
 
-_BISECTIONS = 40
+_BISECTIONS = 22
 _FINAL_DAMPING = 2.0  # layers that share a subcarrier raise each other's cost, so a whole step would overshoot
 _LOG_RISE = math.log(4)  # of the price of a user who needs more layers, in each sweep
 _LEAST_SEARCHED_NATS = 0.02  # a smaller demand would drown in the search's tolerance

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.allocators.coherent.hearing import scaled, squared
+from nodes.allocators.coherent.amplitudes import scaled, squared
 from nodes.allocators.coherent.plan import Plan
 from nodes.allocators.coherent.problem import Problem
 from nodes.runtime.compiled import compiled_part, compiled_step
