@@ -5,7 +5,7 @@ the cheapest mix of the MMSE beams toward both. Either way its cost is proportio
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nodes.allocators.coherent.amplitudes import scaled, squared
 from nodes.allocators.coherent.hearing import mean_gain, own_interference_w, sic_interference_w
@@ -94,11 +94,21 @@ def update_layer(problem: Problem, plan: Plan, scratch: Scratch, n: int, index: 
     layer["power_w"] = sinr * power_w
     layer["own_gain"] = (mix.own * own_gain + mix.other * cross) ** 2 / power_w
     layer["sic_gain"] = (mix.own * cross + mix.other * other_gain) ** 2 / power_w
-    layer["own_price"] = sinr * mix.own / math.sqrt(own_w)
-    layer["sic_price"] = sinr * lift * mix.other / math.sqrt(sic_w)
+    _set_prices(layer, sinr * mix.own / math.sqrt(own_w), sinr * lift * mix.other / math.sqrt(sic_w))
     _finish_beam(problem, plan, n, index, 1 / math.sqrt(power_w))
     layer["weight"] *= surcharge
     return True
+
+
+@compiled_step
+def _set_prices(layer: Any, own_price: float, sic_price: float) -> None:
+    """The split between the two prices moves only halfway. Otherwise it would swing from one listener to the other."""
+    total = own_price + sic_price
+    last_total = layer["own_price"] + layer["sic_price"]
+    if layer["canceller"] != NOBODY and last_total > 0:
+        sic_price = (sic_price + total * layer["sic_price"] / last_total) / 2
+    layer["own_price"] = total - sic_price
+    layer["sic_price"] = sic_price
 
 
 @compiled_step

@@ -17,8 +17,8 @@ from scenarios.schema import AllocatorSettings
 _MOST_NATS = 30 * math.log(2)  # of one layer; beyond it, nulls would be deeper than 64-bit numbers can hold
 _PHASE_DEVIATIONS = 1.28  # a Gaussian error exceeds this, on one side, one time in ten
 _BUDGET_OVER_CAPS = 100
-# On the NR link, a cancelled layer becomes a short block of its own, which can fail at two users. Shannon's formula sees
-# neither. With no surcharge, SIC cost 4 % more power than linear precoding in a cell with four antennas per RRH.
+# On the NR link, a cancelled layer becomes a short block of its own, which can fail at two users. Shannon's formula
+# sees neither. With no surcharge, SIC cost 4 % more power than linear precoding with four antennas per RRH.
 _NR_SIC_SURCHARGE = 1.3
 
 Indices = NDArray[np.uint32]  # an unsigned index needs no check for a negative one

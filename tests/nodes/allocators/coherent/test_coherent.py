@@ -128,7 +128,7 @@ def test_a_warm_start_is_as_good_as_a_cold_one():
 
 
 @pytest.mark.parametrize("errors", [{}, {"phase_error_deg": 15.0}, {"time_error_s": 2e-8}], ids=str)
-def test_the_bbu_expects_every_bit_to_arrive_despite_the_errors(errors):
+def test_the_bbu_expects_nearly_every_bit_to_arrive_despite_the_errors(errors):
     request = request_for(random_gains(4), 3e6, layers=6, **errors)
     request.gain_error[:] = 0.02 * request.gains.mean(axis=1)
     allocation = make_allocator("coherent", LINEAR)(request)
