@@ -56,6 +56,7 @@ CASES = [  # each needs code that those before it do not
     (6, 2, {"name": "joint", "certify": True}),
     (6, 4, {"name": "joint"}),
     (60, 4, {"name": "joint"}),
+    (6, 4, {"name": "coherent"}),
 ]
 for users, layers, settings in CASES[: int(sys.argv[1])]:
     requests = list(stressed_run(users, layers))
@@ -70,7 +71,7 @@ for users, layers, settings in CASES[: int(sys.argv[1])]:
 """
 
 
-@pytest.mark.parametrize("cases", [4, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [4, pytest.param(9, marks=pytest.mark.slow)])
 def test_nothing_is_compiled_in_a_stressed_run_after_precompiling(cases):
     command = [sys.executable, "-c", SCRIPT, str(cases)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
