@@ -3,13 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from emulator.results.counting import MUTUAL_SIC, way_of_sharing
 from emulator.results.record import TtiRecord, beams_in
 from emulator.results.statistics import ratio
+from nodes.runtime.compiled import compiled_phase
 from nodes.ue.receiver import Receiver
 from nodes.ue.reception import Reception
+from protocols.allocation import Allocation
+from protocols.arrays import Ints
 from protocols.request import Cell
 
 _TWO_IN_A_ROW = bytes([True, True])
@@ -37,7 +40,7 @@ class MutualSic:
 
     def add(self, record: TtiRecord) -> None:
         """Ask the other model, if two users who share a subcarrier may both cancel."""
-        if self._other_receiver is None or not _may_be_mutual(record.on_air.cancels):
+        if self._other_receiver is None or not _may_be_mutual(record.on_air):
             return
         own = record.reception
         other = self._other_receiver.decode(beams_in(record), record.on_air)
@@ -66,15 +69,22 @@ class MutualSic:
         return {"cancelled": cancelled, "decoded_share": ratio(decoded_bps, self._sent_bps)}
 
 
+@compiled_phase
+def _has_mutual_sic(user: Ints, rrh: Ints, cancels: NDArray[Any]) -> bool:
+    is_found = False
+    for n in range(len(user)):
+        is_found |= way_of_sharing(user, rrh, cancels, n) == MUTUAL_SIC
+    return is_found
+
+
 # These three run every TTI on small arrays, where bytes and lists are several times quicker than NumPy's reductions.
 
 
-def _may_be_mutual(cancels: NDArray[Any]) -> bool:
-    """False only if no subcarrier has two layers that cancel."""
-    layers = cancels.shape[1]
-    if layers <= 2:
-        return _TWO_IN_A_ROW in cancels.tobytes()
-    return bool(np.count_nonzero(cancels) > 1)
+def _may_be_mutual(on_air: Allocation) -> bool:
+    """False only if no subcarrier has mutual SIC."""
+    if on_air.user.shape[1] <= 2:
+        return _TWO_IN_A_ROW in on_air.cancels.tobytes()
+    return _has_mutual_sic(on_air.user, on_air.rrh, on_air.cancels)
 
 
 def _cancelled(reception: Reception) -> int:

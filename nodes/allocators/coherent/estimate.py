@@ -7,11 +7,11 @@ import numpy as np
 
 from nodes.allocators.coherent.amplitudes import squared
 from nodes.runtime.compiled import compiled_phase
-from nodes.runtime.synchronisation import expected_coherence
+from nodes.runtime.synchronisation import expected_coherence, has_sync_errors
 from protocols.arrays import Amplitudes, Floats
 from protocols.request import Request
 
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 1e-4
 
 
 class Estimate(NamedTuple):
@@ -37,7 +37,11 @@ def estimate_of(request: Request) -> Estimate:
     _match_gains(request.gains, 10 ** (request.margin_db / 10), gain_error, channel)
     if 0 < cell.faded_rrhs < cell.rrhs:
         _give_up_unfaded_links(cell.faded_rrhs, channel, gain_error)
-    return Estimate(channel, gain_error, expected_coherence(cell) * math.exp(-_drift_variance(request)))
+    if not has_sync_errors(cell):
+        return Estimate(channel, gain_error, np.ones(cell.subcarriers))
+    coherence = expected_coherence(cell) * math.exp(-_drift_variance(request))
+    coherence[coherence < _NEGLIGIBLE] = 0  # so that the other RRHs get no part of a beam at all
+    return Estimate(channel, gain_error, coherence)
 
 
 @compiled_phase

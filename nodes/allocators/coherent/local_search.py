@@ -26,18 +26,17 @@ _LEAST_GAIN = 1e-4  # of the surplus, for a change to be kept
 
 
 @compiled_inline
-def visit(problem: Problem, plan: Plan, scratch: Scratch, n: int, tries_changes: bool, turn: int) -> None:
-    """Update the layers. If it `tries_changes`, add users while that pays, then try to replace the layer in `turn`."""
+def visit(problem: Problem, plan: Plan, scratch: Scratch, n: int, turn: int) -> None:
+    """Update the layers, add users while that pays, and then try to replace the layer whose `turn` it is."""
     _count_layers(plan, n, -1)
     for index in range(plan.counts[n]):
         _set_rate_price(problem, plan, n, index)
-    update_layers(problem, plan, scratch, n, CHOOSE_RATES_AND_SIC if tries_changes else CHOOSE_RATES)
-    if tries_changes:
-        for _ in range(problem.rules.most_layers):
-            if plan.counts[n] == problem.rules.most_layers or not _try_change(problem, plan, scratch, n, NOBODY):
-                break
-        if plan.counts[n] > 0:
-            _try_change(problem, plan, scratch, n, turn % plan.counts[n])
+    update_layers(problem, plan, scratch, n, CHOOSE_RATES_AND_SIC)
+    for _ in range(problem.rules.most_layers):
+        if plan.counts[n] == problem.rules.most_layers or not _try_change(problem, plan, scratch, n, NOBODY):
+            break
+    if plan.counts[n] > 0:
+        _try_change(problem, plan, scratch, n, turn % plan.counts[n])
     _count_layers(plan, n, 1)
 
 

@@ -96,7 +96,7 @@ def problem_of(
     weakest_gain = _survey(estimate.channel, cell.rrhs, backoff, cluster, cluster_size, main_rrh, lone_gain)
     rules = _rules_of(cell, settings, limits, _budget_w(cell, limits, weakest_gain))
     demand_nats = request.rates_bps * (math.log(2) / cell.subcarrier_hz) * (cluster_size > 0)
-    _take_turns(demand_nats, int(lone_gain.any(axis=0).sum()) * rules.most_layers, request.tti)
+    _take_turns(demand_nats, int(np.count_nonzero(lone_gain.any(axis=0))) * rules.most_layers, request.tti)
     return Problem(
         *estimate,
         phase_trust=_phase_trust(estimate.coherence),
@@ -151,6 +151,8 @@ def _budget_w(cell: Cell, limits: ReceiverLimits, weakest_gain: float) -> float:
 
 def _phase_trust(coherence: Floats) -> Floats:
     """The cosine of the phase error between two RRHs that is seldom exceeded, and 0 where that is over 90 degrees."""
+    if coherence[0] == 1:  # the errors are largest at the edge of the band
+        return coherence
     deviation_rad = np.sqrt(-2 * np.log(np.maximum(coherence, 1e-9)))
     return np.asarray(np.maximum(np.cos(np.minimum(_PHASE_DEVIATIONS * deviation_rad, math.pi)), 0))
 

@@ -6,7 +6,7 @@ from nodes.allocators.coherent.caps import measure_load, trim_to_caps, update_we
 from nodes.allocators.coherent.plan import empty_plan
 from nodes.allocators.coherent.powers import set_powers, system_for
 from nodes.allocators.coherent.problem import Problem
-from nodes.allocators.coherent.steps import aim_beams, carry_over, visit_all
+from nodes.allocators.coherent.steps import aim_beams, carry_over, visit_band
 from nodes.allocators.coherent.water_filling import fill_demands
 from nodes.allocators.coherent.whitening import scratch_for
 
@@ -43,7 +43,7 @@ class Solver:
             aim_beams(problem, self.plan, self._scratch)
 
     def sweep(self, period: int, minds_caps: bool = True) -> bool:
-        """Update the prices, and then every subcarrier. One in every `period` tries other users.
+        """Update the prices, and then one subcarrier in every `period`.
 
         Returns whether another sweep is needed, since a user lacked layers or an RRH is far from its cap.
         """
@@ -51,7 +51,7 @@ class Solver:
         plan = self.plan
         self._turn += 1
         is_wanting = fill_demands(problem, plan, False) > 0
-        visit_all(problem, plan, self._scratch, self._turn, 1 if is_wanting else period)
+        visit_band(problem, plan, self._scratch, self._turn, 1 if is_wanting else period)
         if not minds_caps:
             return is_wanting
         measure_load(problem, plan)

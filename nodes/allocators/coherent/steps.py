@@ -53,15 +53,16 @@ def aim_beams(problem: Problem, plan: Plan, scratch: Scratch) -> None:
 
 
 @compiled_phase
-def visit_all(problem: Problem, plan: Plan, scratch: Scratch, turn: int, period: int) -> None:
-    """Visit every subcarrier, and try changes on one in every `period`."""
+def visit_band(problem: Problem, plan: Plan, scratch: Scratch, turn: int, period: int) -> None:
+    """Visit one subcarrier in every `period`. Which those are changes with the `turn`."""
     subcarriers = len(plan.counts) - 1
     stride = int(_GOLDEN_SHARE * subcarriers) + 1
     while math.gcd(stride, subcarriers) > 1:
         stride += 1
     for step in range(subcarriers):
         n = (step + turn) * stride % subcarriers
-        visit(problem, plan, scratch, n, (n + turn) % period == 0, (n + turn) // period)
+        if (n + turn) % period == 0:
+            visit(problem, plan, scratch, n, (n + turn) // period)
 
 
 @compiled_phase
