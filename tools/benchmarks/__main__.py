@@ -3,7 +3,7 @@
     pip install ".[benchmark]"
     python -m tools.benchmarks [PART ...]
 
-With no part it prints a TTI's cost by stage, beside the floor and AIMM-simulator. `sionna` needs the extra of that
+With no part it prints a TTI's cost by stage, beside AIMM-simulator. `sionna` needs the extra of that
 name. `all` takes about half an hour and 8 GB of scratch space, and `joint` is every part of that name. Every target of
 time is a ratio within one run, and the exit status is 1 if one is missed.
 """
@@ -32,7 +32,8 @@ def parts(drops: Path | None = None) -> dict[str, Callable[[], None]]:
     return {
         "ttis": ttis.against_aimm,
         "sionna": ttis.against_sionna,
-        "queue-aware": ttis.queue_aware,
+        "in-a-run": ttis.allocators_in_a_run,
+        "peak-memory": ttis.peak_memory,
         "external": external.main,
         "weights": external.by_weights,
         "recording": recording.main,

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import find_spec
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -44,9 +45,9 @@ class Rounds(list[dict[str, float]]):
         """Of one measure, or of a figure made from each round's measures, which a busy spell hits alike."""
         return statistics.median(map(itemgetter(figure) if isinstance(figure, str) else figure, self))
 
-    def least(self, name: str) -> float:
-        """The quickest round: the machine at its quietest."""
-        return min(taken[name] for taken in self)
+    def median_ratio(self, name: str, *baselines: str) -> float:
+        """Of one measure, divided by the sum of others in the same round."""
+        return self.median(lambda taken: taken[name] / sum(taken[baseline] for baseline in baselines))
 
 
 def in_turns(measures: Mapping[str, Callable[[], float]], rounds: int = 31) -> Rounds:
@@ -61,9 +62,22 @@ def tti_s(scenario: str, ttis: int = 500, **arguments: Any) -> float:
 
 def check(name: str, value: float, most: float, unit: str = "") -> None:
     """Print a figure beside its target."""
-    print(f"{name:<58}{value:>9.3g} {unit:<4} target {most:g}{'' if value <= most else '  MISSED'}", flush=True)
+    print(f"{name:<64}{value:>9.3g} {unit:<4} target {most:g}{'' if value <= most else '  MISSED'}", flush=True)
     if not value <= most:
         MISSED.append(name)
+
+
+def is_installed(module: str, extra: str) -> bool:
+    """If it is not, this says which extra brings it."""
+    if find_spec(module) is None:
+        print(f'{module} is not installed; pip install ".[{extra}]" adds it.')
+        return False
+    return True
+
+
+def set_flags(settings: Mapping[str, Any]) -> list[str]:
+    """The same settings, for the command line."""
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
 
 
 def command(*arguments: object, environment: Mapping[str, str] | None = None) -> Finished:

@@ -2,7 +2,6 @@
 
 import time
 from collections import deque
-from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -10,10 +9,12 @@ import numpy as np
 
 from emulator import load_scenario, run
 from emulator.world.build import build_world
-from tools.benchmarks.measuring import check, command, in_turns, on_one_core
-from tools.benchmarks.ttis import aimm_s
+from tools.benchmarks.measuring import check, command, in_turns, is_installed, on_one_core
+from tools.benchmarks.other_simulators import aimm_s
+from tools.benchmarks.stepping import Case, stepping
 
 FRAMES = 256
+ROUNDS = 5
 
 
 def main() -> None:
@@ -25,27 +26,21 @@ def main() -> None:
 def scale() -> None:
     done = command("run", "uma", "--set", "cell.rings=2", "--json")
     check(f"uma, {done.summary['users']} users, {done.summary['rrhs']} RRHs: peak memory", done.peak_mib, 2048, "MiB")
-    with on_one_core():
-        rounds = in_turns({"7": partial(_tti_s, 1, 60), "19": partial(_tti_s, 2, 12)}, 3)
+    seven = Case("7", "uma", "proportional-fair", 64)
+    nineteen = Case("19", "uma", "proportional-fair", 16, {"cell.rings": 2})
+    with on_one_core(), stepping(seven, 1 + ROUNDS) as seven_s, stepping(nineteen, 1 + ROUNDS) as nineteen_s:
+        rounds = in_turns({"7": seven_s, "19": nineteen_s}, ROUNDS)
     print(f"A TTI: {1e3 * rounds.median('7'):.1f} ms with 7 sites, {1e3 * rounds.median('19'):.1f} ms with 19")
-    growth = rounds.median(lambda taken: taken["19"] / taken["7"])
+    growth = rounds.median_ratio("19", "7")
     check("growth of time, against users x RRHs", growth, round(570 * 57 / (210 * 21), 2), "x")
 
 
 def frame() -> None:
-    try:
-        import AIMM_simulator  # noqa: F401
-    except ImportError:
-        print('AIMM-simulator is not installed; pip install ".[benchmark]" adds it.')
+    if not is_installed("AIMM_simulator", "benchmark"):
         return
     with on_one_core():
-        rounds = in_turns({"frame": _frame_s, "AIMM": aimm_s}, 5)
-    check(
-        "uma: a frame of 106 subcarriers, over AIMM's step",
-        rounds.median(lambda taken: taken["frame"] / taken["AIMM"]),
-        3,
-        "x",
-    )
+        rounds = in_turns({"frame": _frame_s, "AIMM": aimm_s}, ROUNDS)
+    check("uma: a frame of 106 subcarriers, over AIMM's step", rounds.median_ratio("frame", "AIMM"), 3, "x")
 
 
 def fading_error() -> None:
@@ -60,20 +55,12 @@ def fading_error() -> None:
         )
 
 
-def _tti_s(rings: int, ttis: int) -> float:
-    """CPU time, leaving out the start."""
-    times_s: list[float] = []
-    settings = {"cell.rings": rings, "run.warmup_ttis": 4}
-    run("uma", ttis=ttis + 1, settings=settings, on_tti=lambda _: times_s.append(time.process_time()))
-    return (times_s[-1] - times_s[0]) / ttis
-
-
 def _frame_s() -> float:
     frames = build_world(load_scenario("uma", {"run.ttis": 1 + FRAMES, "cell.subcarriers": 106})).frames()
     next(frames)
-    started_s = time.perf_counter()
+    started_s = time.process_time()
     deque(islice(frames, FRAMES), 0)
-    return (time.perf_counter() - started_s) / FRAMES
+    return (time.process_time() - started_s) / FRAMES
 
 
 def _sinr_db(name: str, settings: dict[str, Any]) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 import tempfile
 
-from tools.benchmarks.measuring import check, command, in_turns
+from tools.benchmarks.measuring import check, command, in_turns, set_flags
 
 SIZES = [(15, 64, 4), (45, 192, 8), (150, 640, 16)]  # users, subcarriers, RRHs
 
@@ -25,7 +25,7 @@ def scale() -> None:
         for users, subcarriers, rrhs in SIZES:
             sizes = {"users.count": users, "cell.subcarriers": subcarriers, "cell.rrhs": rrhs}
             sizes["cell.bandwidth_hz"] = 10e6 * subcarriers / 64
-            settings = [word for key, value in sizes.items() for word in ("--set", f"{key}={value}")]
+            settings = set_flags(sizes)
             done = command("run", scenario, "--allocator", allocator, "--ttis", 30_000 // users, "--json", *settings)
             times_s.append(1 / done.summary["ttis_per_second"])
             peaks_mib.append(done.peak_mib)

@@ -1,159 +1,84 @@
-"""A TTI on one core: by stage, and against the yardsticks. Every target is a ratio within one run."""
+"""The CPU time of a TTI on one core: by stage, and divided by that of a baseline in the same run."""
 
-import time
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
-from importlib.util import find_spec
-from typing import Any, NamedTuple
-from unittest.mock import patch
+from typing import NamedTuple
 
-from emulator import run
-from emulator.engine.emulation import Emulation
-from emulator.engine.scheduling import startup
-from emulator.results.metrics import Metrics
-from nodes.air import Air
-from nodes.bbu.downlinks import Downlinks
-from nodes.bbu.process import Bbu
-from nodes.bbu.queues import Queues
-from nodes.bbu.sending.harq import BlockSender
-from nodes.fronthaul.link import Link
-from nodes.ue.phy import UePhy
-from tools.benchmarks.measuring import check, in_turns, on_one_core, tti_s
-from tools.benchmarks.yardsticks import aimm_s, floor_s, sionna_slot
+from tools.benchmarks.measuring import check, command, in_turns, is_installed, on_one_core, set_flags
+from tools.benchmarks.other_simulators import aimm_s, sionna_precoding, sionna_slot
+from tools.benchmarks.stepping import STAGES, Case, stage_shares, stepping
+
+_ROUNDS = 15
+_TIMED_TURNS = 3  # for the stages
+
+IDEAL = Case("ideal, mut-sing-sic", "ideal", "mut-sing-sic", 256)
+WALK = Case("walk, srrh-lpo", "walk", "srrh-lpo", 256)
+JOINT = Case("walk, joint", "walk", "joint", 256)
+JOINT_FOUR = Case("walk, joint, 4 layers", "walk", "joint", 64, {"cell.layers": 4})
+COHERENT = Case("walk, coherent", "walk", "coherent", 64)
+NR = Case("nr, PF", "nr", "proportional-fair", 256)
+NR_LPO = Case("nr, srrh-lpo", "nr", "srrh-lpo", 256)
+QUEUE_AWARE = Case("nr, queue-aware", "nr", "queue-aware", 256)
+MIMO = Case("mimo, mu-mimo", "mimo", "mu-mimo", 128)
+UMA = Case("uma, PF", "uma", "proportional-fair", 64, {"link.model": "nr"})
+UMA_MIMO = Case("uma x 8, mu-mimo", "uma", "mu-mimo", 8, {"link.model": "nr", "cell.antennas": 8})
 
 
-class Case(NamedTuple):
-    """Some work, what it is set against, and the most that it may take of that."""
+class Target(NamedTuple):
+    """A TTI of the case may take at most so many times the sum of these baselines, which go by name."""
 
-    scenario: str
-    allocator: str
-    yardstick: str
+    case: Case
+    baselines: tuple[str, ...]
     most: float
-    ttis: int = 500
-    settings: tuple[tuple[str, Any], ...] = ()
-
-    def __str__(self) -> str:
-        return f"{self.scenario}, {self.allocator}"
-
-    def arguments(self) -> dict[str, Any]:
-        return {
-            "allocator": self.allocator,
-            "ttis": self.ttis,
-            "settings": {"run.warmup_ttis": 0, **dict(self.settings)},
-        }
-
-
-AGAINST_AIMM = (
-    Case("ideal", "mut-sing-sic", "AIMM", 0.30),
-    Case("walk", "srrh-lpo", "AIMM", 0.35),
-    Case("walk", "joint", "AIMM", 0.70),
-)
-AGAINST_SIONNA = (
-    Case("nr", "proportional-fair", "Sionna, 15 users", 0.20, 300),
-    Case("uma", "proportional-fair", "Sionna, 21 x 10 users", 1.5, 200, (("link.model", "nr"),)),
-)
-REST = "SimPy and the nodes' processes"
-# A stage's time leaves out the stages that it calls. What no stage claims is REST.
-STAGES = {
-    "channel and traffic": [(Emulation, "_frame"), (Air, "begin")],
-    "UEs: CSI": [(UePhy, "measure")],
-    "wire": [(Link, "send"), (Link, "receive"), (Downlinks, "send")],
-    "BBU: CSI and queues": [
-        (Bbu, "_hear_rrhs"),
-        (Queues, "time_out"),
-        (Bbu, "_request"),
-        (Queues, "admit"),
-        (Queues, "send"),
-    ],
-    "BBU: blocks and HARQ": [(BlockSender, "_settle"), (BlockSender, "reserve"), (BlockSender, "prepare")],
-    "allocator": [],
-    "receiver": [(UePhy, "receive")],
-    "metrics": [(Metrics, "add"), (Queues, "book_deliveries")],
-    REST: [(Emulation, "step")],
-}
 
 
 def against_aimm() -> None:
-    if _has("AIMM_simulator", "benchmark"):
-        _measure(AGAINST_AIMM, {"AIMM": aimm_s, "the floor": floor_s})
+    if is_installed("AIMM_simulator", "benchmark"):
+        targets = [Target(IDEAL, ("AIMM",), 0.30), Target(WALK, ("AIMM",), 0.35), Target(JOINT, ("AIMM",), 0.70)]
+        _measure([IDEAL, WALK, JOINT], {"AIMM": aimm_s}, targets)
 
 
 def against_sionna() -> None:
-    if _has("sionna", "sionna"):
-        yardsticks = {
-            "Sionna, 15 users": sionna_slot(1, 15, 52, 30),
-            "Sionna, 21 x 10 users": sionna_slot(21, 10, 106, 30),
-        }
-        _measure(AGAINST_SIONNA, yardsticks, rounds=11)
+    if not is_installed("sionna", "sionna"):
+        return
+    timers = {
+        "Sionna's small slot": sionna_slot(sectors=1, users=15, prbs=52, slots=30),
+        "its small precoding": sionna_precoding(sectors=4, antennas=4, users=4, prbs=52, slots=30),
+        "Sionna's large slot": sionna_slot(sectors=21, users=10, prbs=106, slots=30),
+        "its large precoding": sionna_precoding(sectors=21, antennas=8, users=4, prbs=106, slots=8),
+    }
+    targets = [
+        Target(NR, ("Sionna's small slot",), 0.20),
+        Target(MIMO, ("Sionna's small slot", "its small precoding"), 0.35),
+        Target(UMA, ("Sionna's large slot",), 1.5),
+        Target(UMA_MIMO, ("Sionna's large slot", "its large precoding"), 1.0),
+    ]
+    _measure([NR, MIMO, UMA, UMA_MIMO], timers, targets)
 
 
-def queue_aware() -> None:
-    """A TTI of `nr` against `srrh-lpo`'s, in CPU time."""
-
-    def cpu_s(allocator: str) -> float:
-        times_s: list[float] = []
-        run("nr", allocator=allocator, ttis=300, on_tti=lambda _: times_s.append(time.process_time()))
-        return (times_s[-1] - times_s[0]) / (len(times_s) - 1)
-
-    with on_one_core():
-        taken = in_turns({name: partial(cpu_s, name) for name in ("srrh-lpo", "queue-aware")}, rounds=5)
-    print("; ".join(f"{name}: {1e6 * taken.median(name):.0f} us a TTI" for name in taken[0]))
-    check("nr, queue-aware over srrh-lpo", taken.median(lambda each: each["queue-aware"] / each["srrh-lpo"]), 2.0)
+def allocators_in_a_run() -> None:
+    targets = [Target(COHERENT, (JOINT_FOUR.name,), 1.0), Target(QUEUE_AWARE, (NR_LPO.name,), 2.0)]
+    _measure([COHERENT, JOINT_FOUR, QUEUE_AWARE, NR_LPO], {}, targets)
 
 
-def _has(module: str, extra: str) -> bool:
-    if not (is_there := find_spec(module) is not None):
-        print(f'{module} is not installed; pip install ".[{extra}]" adds it.')
-    return is_there
+def peak_memory() -> None:
+    for case in (WALK, UMA, UMA_MIMO):
+        done = command("run", case.scenario, "--allocator", case.allocator, "--ttis", 50, *set_flags(case.settings))
+        check(f"{case.name}: peak memory", done.peak_mib, 2048, "MiB")
 
 
-def _measure(cases: tuple[Case, ...], yardsticks: dict[str, Callable[[], float]], rounds: int = 21) -> None:
-    with on_one_core():
-        taken = in_turns(
-            {str(case): partial(tti_s, case.scenario, **case.arguments()) for case in cases} | yardsticks, rounds
-        )
-        shares = [stage_shares(case) for case in cases]
-    times_us = [1e6 * taken.median(str(case)) for case in cases]
-    print(f"{'us a TTI':<32}" + "".join(f"{case!s:>24}" for case in cases))
-    for stage in STAGES:
-        print(
-            f"{stage:<32}" + "".join(f"{share[stage] * us:>24.0f}" for share, us in zip(shares, times_us, strict=True))
-        )
-    print(f"{'in all':<32}" + "".join(f"{us:>24.0f}" for us in times_us))
-    print("; ".join(f"{name}: {1e6 * taken.median(name):.0f} us" for name in yardsticks))
-    for case in cases:
-        ratio = taken.median(lambda times_s, case=case: times_s[str(case)] / times_s[case.yardstick])
-        check(f"{case}: over {case.yardstick}", ratio, case.most)
-
-
-def stage_shares(case: Case) -> dict[str, float]:
-    """Each stage's share of a run with timers, which is a little slower than one without."""
-    spent_s = Counter[str]()
-    inner_s = [0.0]
-
-    def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def wrapper(*arguments: Any, **options: Any) -> Any:
-            inner_s.append(0.0)
-            started_s = time.perf_counter()
-            value = function(*arguments, **options)
-            elapsed_s = time.perf_counter() - started_s
-            spent_s[stage] += elapsed_s - inner_s.pop()
-            inner_s[-1] += elapsed_s
-            return value
-
-        return wrapper
-
-    def forget_precompiling(record: Any) -> None:
-        if record.tti == 0:
-            spent_s.clear()
-
-    built_in = startup.built_in
+def _measure(cases: Sequence[Case], timers: Mapping[str, Callable[[], float]], targets: Sequence[Target]) -> None:
     with ExitStack() as stack:
-        for stage, methods in STAGES.items():
-            for owner, name in methods:
-                stack.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
-        stack.enter_context(patch.object(startup, "built_in", lambda scenario: timed("allocator", built_in(scenario))))
-        run(case.scenario, on_tti=forget_precompiling, **case.arguments() | {"ttis": 3 * case.ttis})
-    return {stage: spent_s[stage] / spent_s.total() for stage in STAGES}
+        stack.enter_context(on_one_core())
+        runs = {case.name: stack.enter_context(stepping(case, 1 + _ROUNDS + _TIMED_TURNS)) for case in cases}
+        rounds = in_turns({**runs, **timers}, _ROUNDS)
+        shares = {name: stage_shares(take_turn, _TIMED_TURNS) for name, take_turn in runs.items()}
+
+    print(f"{'ms a TTI':<24}" + "".join(f"{name:>24}" for name in runs))
+    for stage in STAGES:
+        print(f"{stage:<24}" + "".join(f"{1e3 * shares[name][stage] * rounds.median(name):>24.3f}" for name in runs))
+    print(f"{'in all':<24}" + "".join(f"{1e3 * rounds.median(name):>24.3f}" for name in runs))
+    for name in timers:
+        print(f"{name}: {1e3 * rounds.median(name):.2f} ms")
+    for case, baselines, most in targets:
+        check(f"{case.name} / {' + '.join(baselines)}", rounds.median_ratio(case.name, *baselines), most)

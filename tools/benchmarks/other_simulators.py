@@ -1,42 +1,16 @@
-"""What a TTI is measured against: its own floor, AIMM-simulator and Sionna SYS."""
+"""The simulators that a TTI is compared with: AIMM-simulator and Sionna. Each timer returns the CPU time of a step."""
 
 import io
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import redirect_stderr
 from unittest.mock import patch
 
-import simpy
-
-from protocols.fronthaul import open_socket_pairs
+import numpy as np
 
 USERS = 15
 RRHS = 4
-STEPS = 500
-
-
-def floor_s() -> float:
-    """As many bare SimPy wake-ups and bare ZeroMQ messages, of the same sizes, as a TTI has."""
-    environment = simpy.Environment()
-    report = bytes(USERS * 64 * RRHS * 8 // RRHS)
-    share = bytes(450)
-
-    def node(wake_ups: int) -> Iterator[simpy.Event]:
-        while True:
-            yield environment.timeout(1 / wake_ups)
-
-    for wake_ups in [1] * USERS + [2] * RRHS + [1]:
-        environment.process(node(wake_ups))
-    with open_socket_pairs("inproc", RRHS) as socket_pairs:
-        started_s = time.perf_counter()
-        for tti in range(STEPS):
-            environment.run(tti + 1)
-            for pair in socket_pairs:
-                pair.rrh.send(report)
-                pair.bbu.recv()
-                pair.bbu.send(share)
-                pair.rrh.recv()
-        return (time.perf_counter() - started_s) / STEPS
+STEPS = 200
 
 
 def aimm_s() -> float:
@@ -50,9 +24,9 @@ def aimm_s() -> float:
             simulation.make_cell(n_subbands=64)
         for _ in range(USERS):
             simulation.make_UE(reporting_interval=1e-3).attach_to_nearest_cell()
-        started_s = time.perf_counter()
+        started_s = time.process_time()
         simulation.run(until=STEPS * 1e-3)
-        return (time.perf_counter() - started_s) / STEPS
+        return (time.process_time() - started_s) / STEPS
 
 
 def sionna_slot(sectors: int, users: int, prbs: int, slots: int) -> Callable[[], float]:
@@ -74,11 +48,38 @@ def sionna_slot(sectors: int, users: int, prbs: int, slots: int) -> Callable[[],
         bits = torch.zeros(sectors, users)
         effective = torch.ones(sectors, users)
         feedback = torch.full((sectors, users), -1)
-        started_s = time.perf_counter()
+        started_s = time.process_time()
         for sinr, rate in zip(sinrs, rates, strict=True):
             is_scheduled = scheduler(bits.float(), rate)
             mcs = olla(132 * is_scheduled.sum(dim=(1, 2, 4)), feedback, effective)
             bits, feedback, effective, _, _ = phy(mcs, sinr[..., None] * is_scheduled)
-        return (time.perf_counter() - started_s) / slots
+        return (time.process_time() - started_s) / slots
 
     return slot_s
+
+
+def sionna_precoding(sectors: int, antennas: int, users: int, prbs: int, slots: int) -> Callable[[], float]:
+    """A timer of what MU-MIMO adds to that slot: regularised zero forcing, and the SINRs with all interference.
+
+    Each sector serves its `users` on every PRB, with one value a PRB. The channel is drawn beforehand, in single
+    precision, and nobody chooses the users.
+    """
+    import torch
+    from sionna.phy.mimo import StreamManagement
+    from sionna.phy.ofdm import LMMSEPostEqualizationSINR, ResourceGrid, RZFPrecodedChannel
+
+    torch.set_num_threads(1)
+    streams = StreamManagement(np.eye(sectors, dtype=int).repeat(users, axis=0), users)
+    grid = ResourceGrid(1, prbs, 180e3, num_tx=sectors, num_streams_per_tx=users)
+    precode = RZFPrecodedChannel(grid, streams)
+    sinr_of = LMMSEPostEqualizationSINR(grid, streams)
+    channel = torch.randn(1, sectors * users, 1, sectors, antennas, 1, prbs, dtype=torch.complex64)
+    powers = torch.ones(1, sectors, users)
+
+    def precoding_s() -> float:
+        started_s = time.process_time()
+        for _ in range(slots):
+            sinr_of(precode(channel, powers, alpha=0.1), 0.1)
+        return (time.process_time() - started_s) / slots
+
+    return precoding_s
