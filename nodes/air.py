@@ -8,6 +8,7 @@ from nodes.runtime.beams import Beams, Paths, beams_of, precoded_beams
 from nodes.runtime.counters import Counters
 from nodes.runtime.gains import power_gains
 from nodes.runtime.precoded_allocation import has_precoders
+from nodes.runtime.scratch import Scratch
 from nodes.runtime.synchronisation import SyncErrors, Synchronisation
 from protocols.allocation import Allocation
 from protocols.arrays import Amplitudes, Floats
@@ -29,6 +30,7 @@ class Air:
         self._cell = cell
         self._synchronisation = synchronisation
         self._joiner = Shares(cell)
+        self._scratch = Scratch()
         self._shares: list[bytes] = []
         self._is_precoded = False
         self._amplitudes: Amplitudes
@@ -59,13 +61,20 @@ class Air:
         self._is_precoded = is_precoded
 
     def transmission(self, counters: Counters) -> tuple[Transmission, Beams]:
-        """What all RRHs send together, and how it arrives at the users."""
+        """What all RRHs send together, and how it arrives at the users. The beams are valid until the next call."""
         sent, counters.rrhs_clipped = self._joiner.join(self._shares, self._is_precoded)
-        return sent, true_beams(self._cell, self._amplitudes, self.gains, sent.allocation, self.sync_errors)
+        return sent, true_beams(
+            self._cell, self._amplitudes, self.gains, sent.allocation, self.sync_errors, self._scratch
+        )
 
 
 def true_beams(
-    cell: Cell, amplitudes: Amplitudes, gains: Floats, on_air: Allocation, sync_errors: SyncErrors | None
+    cell: Cell,
+    amplitudes: Amplitudes,
+    gains: Floats,
+    on_air: Allocation,
+    sync_errors: SyncErrors | None,
+    scratch: Scratch | None = None,
 ) -> Beams:
     """How the layers on the air arrive, over the true channel. `gains` are those of each RRH's first antenna."""
     if not has_precoders(on_air):
@@ -81,4 +90,4 @@ def true_beams(
         backoff=np.ones(cell.users),
         incoherent_gains=np.where(has_phase, 0.0, gains[:, 0]),
     )
-    return precoded_beams(paths, on_air)
+    return precoded_beams(cell, paths, on_air, scratch or Scratch())

@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.readers.text.words import warning
 from emulator.world.area import SIXTH_TURN, Area, Places, as_places, as_xy
-from emulator.world.layout import CORNERS, rrh_positions_m
+from emulator.world.hexagon import CORNERS, rrh_positions_m
 from protocols.arrays import Floats, Ints
 from scenarios.cell_section import SAME_SITE_M, CellSettings, SiteSettings
 from scenarios.errors import InputError, set_flag

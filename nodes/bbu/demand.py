@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.bbu.queue_segments import deadline_bits
+from nodes.bbu.queue_segments import ROUNDING_BITS, deadline_bits
 from nodes.bbu.queues import Packets, Queues
 from nodes.runtime.budgets import delay_budgets
 from nodes.runtime.compiled import compiled_phase
@@ -23,7 +23,6 @@ from scenarios.values import PEAK_OVER_STEADY, has_full_buffer, stated_peak_rate
 
 _FULL_BUFFER_BPS_HZ = 40  # more than any link carries
 _FAILURE_MEMORY_TTIS = 50
-_ROUNDING_BITS = 1e-3
 
 
 class _Pacing(NamedTuple):
@@ -91,7 +90,7 @@ class Demand:
         if not self._has_full_buffers:
             return packets_bits
         room_bits = sum_by(user, rate_bps, self._cell.users) * self._cell.tti_s
-        sent_bits = (np.minimum(room_bits, request.queued_bits) + _ROUNDING_BITS).astype(np.int64)
+        sent_bits = (np.minimum(room_bits, request.queued_bits) + ROUNDING_BITS).astype(np.int64)
         drawn_bits = np.where(self._full_buffer, sent_bits - self._waiting_bits, 0)
         drawn = [(bits,) if bits > 0 else () for bits in drawn_bits.tolist()]
         queues.append(request.tti, drawn)

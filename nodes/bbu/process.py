@@ -149,7 +149,7 @@ class Bbu:
             rrh_up=rrh_up,
             serving_rrh=self._reports.tracker.serving_rrh.copy(),
             head_of_line_s=np.multiply(counts.head_of_line_ttis, self._cell.tti_s),
-            delay_budget_s=self._delay_budget_s.copy(),
+            delay_budget_s=self._delay_budget_s,
             mean_delivered_bps=self._delivered_rates.update(counts.acked_bits),
         )
         self._reports.add_to(request)

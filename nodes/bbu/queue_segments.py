@@ -35,8 +35,8 @@ END: Final = 0  # of a list. Row 0 itself heads the free rows, and its `bits` co
 
 DONE_USER, DONE_TTIS, DONE_BITS = range(3)  # the columns of the packets that are done
 
+ROUNDING_BITS = 1e-3
 _MOST_BITS = 2.0**53
-_ROUNDING_BITS = 1e-3
 _MOST_LOOKED_AT = 256
 
 
@@ -232,7 +232,7 @@ def book_deliveries(pool: Records, sent: Ints, truth: Bytes, tti: int, delivered
 @compiled_step
 def _whole_bits(bits: float) -> int:
     """A rate that is met to the last digit must not lose a bit to rounding."""
-    return int(min(bits * (1 + 1e-9) + _ROUNDING_BITS, _MOST_BITS))
+    return int(min(bits * (1 + 1e-9) + ROUNDING_BITS, _MOST_BITS))
 
 
 @compiled_step

@@ -9,6 +9,7 @@ from nodes.nr.link import curves_of
 from nodes.runtime.beams import Beams, Paths, beams_of, precoded_beams_apart
 from nodes.runtime.compiled import compiled_step
 from nodes.runtime.precoded_allocation import has_precoders
+from nodes.runtime.scratch import Scratch
 from nodes.runtime.synchronisation import expected_coherence
 from protocols.allocation import Allocation
 from protocols.arrays import Floats, Ints
@@ -49,12 +50,12 @@ class McsTable(NamedTuple):
     beta: Floats
 
 
-def belief_of(request: Request, allocation: Allocation) -> LinkBelief:
-    """For planning the layers of this allocation."""
+def belief_of(request: Request, allocation: Allocation, scratch: Scratch | None = None) -> LinkBelief:
+    """For planning the layers of this allocation. The gains of precoded beams lie in `scratch`, if that is given."""
     cell = request.cell
     margin = 10 ** (request.margin_db / 10)
     if has_precoders(allocation):
-        beams, gain_error = _believed_precoded_beams(request, allocation, margin)
+        beams, gain_error = _believed_precoded_beams(request, allocation, margin, scratch or Scratch())
     else:
         beams = beams_of(request.gains, allocation)
         gain_error = request.gain_error[:, None]
@@ -62,7 +63,9 @@ def belief_of(request: Request, allocation: Allocation) -> LinkBelief:
     return LinkBelief(*beams, margin, gain_error, cell.noise_w, cell.sic_residue + error, error)
 
 
-def _believed_precoded_beams(request: Request, allocation: Allocation, margin: Floats) -> tuple[Beams, Floats]:
+def _believed_precoded_beams(
+    request: Request, allocation: Allocation, margin: Floats, scratch: Scratch
+) -> tuple[Beams, Floats]:
     """Their mean gains over the RRHs' phase and time errors, and what the CSI's error may add to those."""
     cell = request.cell
     channel = request.channel
@@ -81,7 +84,7 @@ def _believed_precoded_beams(request: Request, allocation: Allocation, margin: F
         backoff=1 / margin,
         incoherent_gains=request.gain_error,
     )
-    return precoded_beams_apart(paths, allocation)
+    return precoded_beams_apart(cell, paths, allocation, scratch)
 
 
 @cache

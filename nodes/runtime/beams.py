@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.runtime.compiled import compiled, compiled_step
+from nodes.runtime.compiled import compiled, compiled_phase, compiled_step
 from nodes.runtime.precoded_allocation import precoders_of
+from nodes.runtime.scratch import Scratch
 from nodes.runtime.sparse_precoders import SparsePrecoders, share_of
 from protocols.allocation import NOBODY, Allocation
 from protocols.arrays import Amplitudes, Fields, Flags, Floats, Ints, Precoders
+from protocols.request import Cell
 
 _Indices = NDArray[np.uint64]  # an unsigned index needs no check for a negative one
+_NOT_APART = np.empty((0, 0, 0))
 
 
 class Beams(NamedTuple):
@@ -23,7 +26,7 @@ class Beams(NamedTuple):
 
     Attributes:
         gains: [user, subcarrier, beam] Linear power gains. Those of precoded beams are set only for the users who
-            listen on a subcarrier: its own users, and every user who cancels a layer anywhere.
+            listen on a subcarrier: its own users, and on the NR link every user who cancels a block anywhere.
         beam: [subcarrier, layer] -1 on an empty layer.
         is_wideband: Whether a beam is the same one on every subcarrier, as an RRH is.
     """
@@ -60,22 +63,27 @@ def beams_of(gains: Floats, allocation: Allocation) -> Beams:
     return Beams(gains, allocation.rrh, True)
 
 
-def precoded_beams(paths: Paths, allocation: Allocation) -> Beams:
-    """Each beam's gain includes what the `incoherent_gains` give."""
-    beams, _ = _precoded_beams(paths, allocation, keeps_apart=False)
-    return beams
+def precoded_beams(cell: Cell, paths: Paths, allocation: Allocation, scratch: Scratch) -> Beams:
+    """Each beam's gain includes what the `incoherent_gains` give. The gains lie in `scratch`."""
+    beam, beams = _number_beams(allocation.user)
+    gains = scratch.array(cell.users, cell.subcarriers, beams)
+    _fill(cell, paths, allocation, gains, _NOT_APART)
+    return Beams(gains, beam, False)
 
 
-def precoded_beams_apart(paths: Paths, allocation: Allocation) -> tuple[Beams, Floats]:
+def precoded_beams_apart(cell: Cell, paths: Paths, allocation: Allocation, scratch: Scratch) -> tuple[Beams, Floats]:
     """The beams without what the `incoherent_gains` give; and that on its own, in the shape of `Beams.gains`."""
-    return _precoded_beams(paths, allocation, keeps_apart=True)
-
-
-def _precoded_beams(paths: Paths, allocation: Allocation, keeps_apart: bool) -> tuple[Beams, Floats]:
-    antennas = paths.amplitudes.shape[2] // paths.has_phase.shape[1]
-    precoders = tuple(precoders_of(allocation, antennas))
-    gains, incoherent, beam = _work_out(tuple(paths), precoders, allocation.user, allocation.cancels, keeps_apart)
+    beam, beams = _number_beams(allocation.user)
+    gains, incoherent = scratch.array(2, cell.users, cell.subcarriers, beams)
+    _fill(cell, paths, allocation, gains, incoherent)
     return Beams(gains, beam, False), incoherent
+
+
+def _fill(cell: Cell, paths: Paths, allocation: Allocation, gains: Floats, incoherent: Floats) -> None:
+    listens = np.zeros((cell.subcarriers, cell.users), np.bool_)
+    _mark_listeners(allocation.user, allocation.cancels, cell.nr is not None, listens)
+    precoders = precoders_of(allocation, cell.antennas)
+    _fill_gains(tuple(paths), tuple(precoders), listens, gains, incoherent)
 
 
 class _PartsOnAir(NamedTuple):
@@ -102,17 +110,14 @@ class _Sums(NamedTuple):
 
 
 @compiled
-def _work_out(
-    path_fields: Fields, precoder_fields: Fields, user_on: Ints, cancels: NDArray[Any], keeps_apart: bool
-) -> tuple[Floats, Floats, Ints]:
+def _fill_gains(
+    path_fields: Fields, precoder_fields: Fields, listens: Flags, gains: Floats, incoherent: Floats
+) -> None:
+    """If `incoherent` is empty, its values are added to `gains`."""
     paths = Paths(*path_fields)
     precoders = SparsePrecoders(*precoder_fields)
-    users = len(paths.amplitudes)
-    subcarriers, depth = user_on.shape
-    beam, beams = _number_beams(user_on)
-    listens = _find_listeners(user_on, cancels, users)
-    gains = np.empty((users, subcarriers, beams))
-    incoherent = np.empty((users if keeps_apart else 0, subcarriers, beams))
+    users, subcarriers, beams = gains.shape
+    depth = (len(precoders.starts) - 1) // subcarriers
     sums = _Sums(np.empty(beams, np.complex128), np.empty(beams), np.empty(beams))
     for n in range(subcarriers):
         parts = _sort_by_rrh(precoders, n * depth, beams, paths.turns[n])
@@ -126,11 +131,10 @@ def _work_out(
                 coherent_gain = sums.amplitude[layer].real ** 2 + sums.amplitude[layer].imag ** 2
                 gains[user, n, layer] = backoff * (coherence * coherent_gain + (1 - coherence) * sums.power[layer])
             for layer in range(beams):
-                if keeps_apart:
+                if len(incoherent) > 0:
                     incoherent[user, n, layer] = sums.incoherent_gain[layer]
                 else:
                     gains[user, n, layer] += sums.incoherent_gain[layer]
-    return gains, incoherent, beam
 
 
 @compiled
@@ -145,22 +149,19 @@ def _number_beams(user_on: Ints) -> tuple[Ints, int]:
     return beam, beams
 
 
-@compiled
-def _find_listeners(user_on: Ints, cancels: NDArray[Any], users: int) -> Flags:
-    """[subcarrier, user] A block to cancel may reach over other subcarriers, so a user who cancels listens on all."""
+@compiled_phase
+def _mark_listeners(user_on: Ints, cancels: NDArray[Any], has_blocks: bool, listens: Flags) -> None:
+    """In `listens[subcarrier, user]`. Blocks span many subcarriers, so whoever cancels one listens on all."""
     subcarriers, depth = user_on.shape
-    listens = np.zeros((subcarriers, users), np.bool_)
-    is_canceller = np.zeros(users, np.bool_)
     for n in range(subcarriers):
         for layer in range(depth):
             user = user_on[n, layer]
-            if user != NOBODY:
-                listens[n, user] = True
-                is_canceller[user] |= cancels[n, layer] > 0
-    for n in range(subcarriers):
-        for user in range(users):
-            listens[n, user] |= is_canceller[user]
-    return listens
+            if user == NOBODY:
+                continue
+            listens[n, user] = True
+            if has_blocks and cancels[n, layer] > 0:
+                for other in range(subcarriers):
+                    listens[other, user] = True
 
 
 @compiled

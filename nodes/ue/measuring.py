@@ -53,6 +53,8 @@ class ChannelMeter:
             links = Links(self._every_rrh[due], air.pilots[due], rsrp, air.mean_gains[due], self._no_rest)
         amplitudes = links.amplitudes
         if self._noise:
-            mean_gains = links.mean_gains.repeat(self._cell.antennas, axis=1)
+            mean_gains = links.mean_gains
+            if self._cell.antennas > 1:
+                mean_gains = mean_gains.repeat(self._cell.antennas, axis=1)
             amplitudes = self._estimation.add(users, amplitudes, mean_gains, self._noise)
         return Measurement(users, amplitudes, links.rrhs, links.rsrp, links.rest_gain, self._noise_of_each, NO_ERRORS)

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ class Scheduling:
         if not self._is_built_in and scenario.scheduler.clock == "real-time" and scenario.cell.max_power_w:
             precompile(AllocatorSettings(name="max-rate"), cell_of(scenario))  # it may answer by weights
         if not self._is_built_in and policy_of(scenario) != "fallback":
-            return _one_layer
+            return partial(_one_layer, precodes=scenario.scheduler.clock == "real-time" and scenario.cell.antennas > 1)
         if scenario.scheduler.clock == "real-time":
             precompile(scenario.allocator, cell_of(scenario))
         return built_in(scenario)
@@ -137,9 +138,11 @@ def _check_cap(world: World) -> None:
     raise InputError(f"{scenario.allocator.name} {why}, so it needs a power cap; give --set cell.max_power_w=20")
 
 
-def _one_layer(request: Request) -> Allocation:
-    """Enough to precompile every step but the allocator."""
-    allocation = Allocation.empty(request.cell.subcarriers, request.cell.layers)
+def _one_layer(request: Request, precodes: bool) -> Allocation:
+    """Enough to precompile every step but the allocator. If it `precodes`, it does so in every other TTI."""
+    cell = request.cell
+    antennas = cell.all_antennas if precodes and request.tti % 2 else None
+    allocation = Allocation.empty(cell.subcarriers, cell.layers, antennas)
     allocation.user[0, 0] = request.rates_bps.argmax()
     allocation.rrh[0, 0] = 0
     allocation.rate_bps[0, 0] = request.rates_bps.max()

@@ -8,7 +8,7 @@ import numpy as np
 from emulator.world.channel.array_fading import ArrayFading, array_draws, array_fading_of
 from emulator.world.channel.fading import Band, Fading, gaussian_parts
 from emulator.world.channel.propagation import Shadowing, path_loss_db
-from emulator.world.layout import uniform_points_m
+from emulator.world.hexagon import uniform_points_m
 from emulator.world.mobility.motion import Motion
 from emulator.world.sites import Layout
 from nodes.runtime.random_streams import stream
@@ -43,10 +43,16 @@ class PathFading:
 
 
 def block_ttis(scenario: Scenario) -> int:
-    """Long enough to vectorise, and short enough for the cache. It changes no value."""
+    """How many TTIs of the one cell's channel are made at a time."""
     links = scenario.users.count * scenario.cell.subcarriers * scenario.cell.rrhs * scenario.cell.antennas
-    most = _BLOCK_TTIS if scenario.scheduler.clock == "lock-step" else _REAL_TIME_BLOCK_TTIS
-    return max(1, min(most, _BLOCK_LINKS // links))
+    return limit_block_ttis(scenario, min(_BLOCK_TTIS, _BLOCK_LINKS // links))
+
+
+def limit_block_ttis(scenario: Scenario, ttis: int) -> int:
+    """A block should be long enough to vectorise, and short enough for the cache. Its length changes no value."""
+    if scenario.scheduler.clock == "real-time":
+        ttis = min(ttis, _REAL_TIME_BLOCK_TTIS)
+    return max(ttis, 1)
 
 
 def moving_scenes(

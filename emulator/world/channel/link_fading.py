@@ -35,7 +35,7 @@ class Bearings(NamedTuple):
     cos_elevation: Floats
 
 
-class Links(NamedTuple):
+class FadingLinks(NamedTuple):
     """Rows of links. A row holds for one user, for as long as it stays in one place.
 
     Attributes:
@@ -87,11 +87,11 @@ class LinkFading:
         self._responses = np.array([_wave_responses(profile, scenario) for profile in (nlos, los)])
         self._ray_size = math.sqrt(los.ray_power)
 
-    def links(self, gain_db: Floats, los_share: Floats, bearings: Bearings | None = None) -> Links:
+    def links(self, gain_db: Floats, los_share: Floats, bearings: Bearings | None = None) -> FadingLinks:
         """From mean gains [row, rrh]. Several antennas need the bearings."""
         strongest = np.ascontiguousarray(np.argsort(-gain_db, axis=1, kind="stable")[:, : self._faded])
         amplitude = np.exp(gain_db * (math.log(10) / 20))
-        return Links(
+        return FadingLinks(
             amplitude=_single(amplitude),
             los_share=_single(los_share),
             faded=strongest,
@@ -99,7 +99,7 @@ class LinkFading:
             cos_elevation=_single(bearings.cos_elevation) if bearings else _NO_BEARINGS,
         )
 
-    def amplitudes(self, positions_m: Floats, links: Links, rows: Ints) -> Amplitudes:
+    def amplitudes(self, positions_m: Floats, links: FadingLinks, rows: Ints) -> Amplitudes:
         """[user, subcarrier, rrh * antenna] at positions [user, xy]. Each has its row of `links`, or -1 if absent."""
         if self._antennas > 1 and not self._has_fading:
             return self._steering_vectors(links, rows)
@@ -122,7 +122,7 @@ class LinkFading:
         )
         return amplitudes
 
-    def _steering_vectors(self, links: Links, rows: Ints) -> Amplitudes:
+    def _steering_vectors(self, links: FadingLinks, rows: Ints) -> Amplitudes:
         """Without fading, a link is one ray along its bearing."""
         step_rad = -math.pi * np.sin(links.azimuth_rad[rows]) * links.cos_elevation[rows]
         has_phase = np.zeros(step_rad.shape, np.bool_)
@@ -138,7 +138,10 @@ def _single(values: Floats) -> NDArray[np.float32]:
 
 
 def _phasors(phases: NDArray[np.float32]) -> Parts:
-    return np.stack([np.cos(phases), np.sin(phases)], axis=-2)
+    phasors = np.empty((*phases.shape[:-1], 2, phases.shape[-1]), np.float32)
+    phasors[..., REAL, :] = np.cos(phases)
+    phasors[..., IMAGINARY, :] = np.sin(phases)
+    return phasors
 
 
 def _wave_responses(profile: Profile, scenario: Scenario) -> Parts:
@@ -155,7 +158,7 @@ def _fade(
     positions_m: Floats,
     waves: Parts,
     rows: Ints,
-    links: Links,
+    links: FadingLinks,
     offsets: Parts,
     scatter_rad: NDArray[np.float32] | None,
     responses: Parts,
@@ -172,13 +175,8 @@ def _fade(
     for user in range(users):
         row = rows[user]
         own = amplitudes[user]
-        is_present = row >= 0
-        # Every link starts flat, at its mean amplitude. Those that fade are then overwritten.
-        for in_row in range(antennas):
-            for rrh in range(rrhs):
-                own[0, rrh * antennas + in_row] = links.amplitude[row, rrh] if is_present else 0
-        repeat_start(own.reshape(-1).view(np.uint64), all_antennas)
-        if not is_present:
+        _fill_flat(links, row, antennas, own)  # the links that fade are then overwritten
+        if row < 0:
             continue
         for rrh in links.faded[row]:
             # A link with a share of line of sight between 0 and 1 is the sum of both states.
@@ -222,6 +220,15 @@ def _fade(
                     for n in range(subcarriers):
                         value = np.complex64(complex(band[REAL, n], band[IMAGINARY, n])) + ray
                         own[n, column] = own[n, column] + value if is_second else value
+
+
+@compiled_inline
+def _fill_flat(links: FadingLinks, row: int, antennas: int, amplitudes: Amplitudes) -> None:
+    """One user's [subcarrier, antenna] with each link's mean amplitude; with 0 if the user is absent."""
+    for in_row in range(antennas):
+        for rrh in range(links.amplitude.shape[1]):
+            amplitudes[0, rrh * antennas + in_row] = links.amplitude[row, rrh] if row >= 0 else 0
+    repeat_start(amplitudes.reshape(-1).view(np.uint64), amplitudes.shape[1])
 
 
 @compiled_inline

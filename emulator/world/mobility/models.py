@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from emulator.world.area import Area, as_xy
-from emulator.world.layout import enclosing_radius_m, uniform_points_m
+from emulator.world.hexagon import enclosing_radius_m, uniform_points_m
 from emulator.world.mobility.motion import Motion, Waypoint, Waypoints, positions_at, time_blocks_s
 from emulator.world.mobility.roaming import Leg, roam
 from nodes.runtime.random_streams import stream

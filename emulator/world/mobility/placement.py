@@ -7,7 +7,7 @@ import numpy as np
 from emulator.readers.mobility.tracks import Tracks
 from emulator.readers.text.words import counted
 from emulator.world.area import Area, as_places
-from emulator.world.layout import enclosing_radius_m
+from emulator.world.hexagon import enclosing_radius_m
 from emulator.world.mobility.motion import Motion, positions_at, time_blocks_s
 from emulator.world.windows import coverage_note, plan_windows
 from emulator.world.world import Window

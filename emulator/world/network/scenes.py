@@ -7,8 +7,8 @@ import numpy as np
 
 from emulator.world.area import Places, as_places, as_xy
 from emulator.world.channel.departures import bearings_of, departure_draws, scatter_rad
-from emulator.world.channel.generated import Scene
-from emulator.world.channel.link_fading import LinkFading, Links, fading_draws
+from emulator.world.channel.generated import Scene, limit_block_ttis
+from emulator.world.channel.link_fading import FadingLinks, LinkFading, fading_draws
 from emulator.world.mobility.motion import Motion
 from emulator.world.network.mean_gains import Propagation, propagation_of
 from emulator.world.network.terminals import Terminals, make_terminals, terminal_draws
@@ -19,7 +19,6 @@ from scenarios.schema import Scenario
 
 _GRID_M = 0.01  # mean gains are those of the nearest point of this grid, so a slow user keeps them for many TTIs
 _BLOCK_TTIS = 64
-_REAL_TIME_BLOCK_TTIS = 4
 _BLOCK_LINKS = 2**19
 
 
@@ -34,8 +33,7 @@ def network_scenes(
     propagation = propagation_of(scenario, layout)
     terminals = make_terminals(scenario, draws("terminal", terminal_draws(len(layout.area.sites))))
     fading = _fading_of(scenario, layout, terminals, draws)
-    most = _BLOCK_TTIS if scenario.scheduler.clock == "lock-step" else _REAL_TIME_BLOCK_TTIS
-    size = max(1, min(most, _BLOCK_LINKS // (len(users) * layout.rrhs)))
+    size = limit_block_ttis(scenario, min(_BLOCK_TTIS, _BLOCK_LINKS // (len(users) * layout.rrhs)))
     for motion in motions:
         for start in range(0, len(motion.present), size):
             block = slice(start, start + size)
@@ -85,7 +83,7 @@ def _fading_of(
 
 def _links_at(
     scenario: Scenario, layout: Layout, propagation: Propagation, fading: LinkFading, places: Places, users: Terminals
-) -> Links:
+) -> FadingLinks:
     """For one user at each place."""
     bearings = bearings_of(scenario, layout, places, users.height_m) if scenario.cell.antennas > 1 else None
     return fading.links(*propagation.at(places, users), bearings)

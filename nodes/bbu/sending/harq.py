@@ -22,6 +22,7 @@ from nodes.bbu.sending.sender import Prepared
 from nodes.fronthaul.grants import Transmission
 from nodes.nr.belief import belief_of, mcs_table_of
 from nodes.runtime.budgets import DelayBudgets
+from nodes.runtime.scratch import Scratch
 from nodes.runtime.timeline import Timeline
 from protocols.allocation import Allocation, arrays_of
 from protocols.arrays import Bytes, Flags, Ints, Records
@@ -53,6 +54,7 @@ class BlockSender:
         self._no_named_mcs = np.full((cell.subcarriers, cell.layers), -1)
         self._no_feedback = blank_feedback(cell)
         self._scratch_blocks = np.empty(cell.subcarriers * cell.layers, BLOCK)
+        self._scratch = Scratch()
         self._open_blocks = np.zeros((cell.users, cell.nr.harq_processes), np.int64)
         self._in_flight: dict[int, _InFlight] = {}
         self._due: list[Retransmission] = []
@@ -109,7 +111,7 @@ class BlockSender:
         allocation, is_new = self._reservation.put_into(answer, tags, request.tti, request.harq_free)
         new_bps = np.zeros(is_new.shape)
         spare = np.ones(is_new.shape)
-        belief = tuple(belief_of(request, allocation))
+        belief = tuple(belief_of(request, allocation, self._scratch))
         named_mcs = self._no_named_mcs if answer.mcs is None else answer.mcs
         arrays = arrays_of(allocation)
         open_blocks = self._open_blocks

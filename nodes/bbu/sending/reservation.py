@@ -10,16 +10,15 @@ import numpy as np
 
 from nodes.bbu.sending.labels import label_by_main_rrh
 from nodes.bbu.sending.retransmissions import Retransmission
+from nodes.fronthaul.grants import CAP_ROUNDING
 from nodes.runtime.compiled import compiled, compiled_phase
 from nodes.runtime.places import clear_layer
 from nodes.runtime.precoded_allocation import has_precoders, precoders_of, with_precoders
 from nodes.runtime.sparse_precoders import SparsePrecoders, concatenate, first_antennas, rrh_powers_w, select, share_of
-from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of
+from protocols.allocation import NOBODY, Allocation, Arrays, Layers, arrays_of, copy_of
 from protocols.arrays import Fields, Flags, Floats, Ints
 from protocols.nr import AGE, ATTEMPT, FIRST_PRB, MCS, PROCESS, Tags
 from protocols.request import Cell
-
-_ROUNDING = 1 + 1e-9
 
 
 class _Taken(NamedTuple):
@@ -80,8 +79,7 @@ class Reservation:
 
         Layers that are in their way are taken out, and so are those of users with no free HARQ process.
         """
-        user, rrh, power_w, rate_bps, cancels = arrays_of(answer)
-        allocation = Allocation(user.copy(), rrh.copy(), power_w.copy(), rate_bps.copy(), cancels.copy())
+        allocation = copy_of(Allocation(*arrays_of(answer)))
         if has_precoders(answer) or any(block.precoders is not None for block in self.blocks):
             return self._put_with_precoders(answer, allocation, tags, tti, free_processes)
         is_new = _make_room(arrays_of(allocation), self._taken, free_processes)
@@ -115,11 +113,12 @@ class Reservation:
         row_on = np.where(is_new, np.arange(is_new.size).reshape(is_new.shape), NOBODY)
         for block, (rows, powers_w) in zip(self.blocks, rows_and_powers, strict=True):
             row_on[block.prbs, _add(block, powers_w, allocation, tags, tti)] = rows
-        return with_precoders(allocation, select(concatenate(lists), row_on.ravel()), cell.rrhs), is_new
+        precoders = select(concatenate(lists) if self.blocks else lists[0], row_on.ravel())
+        return with_precoders(allocation, precoders, cell.rrhs), is_new
 
     def _has_power(self, rrh: int, power_w: float) -> bool:
         is_first_on_rrh = self._left_w[rrh] >= self._caps_w[rrh]
-        return is_first_on_rrh or power_w <= self._left_w[rrh] * _ROUNDING
+        return is_first_on_rrh or power_w <= self._left_w[rrh] * CAP_ROUNDING
 
     def _take_on_one_rrh(self, block: Retransmission) -> bool:
         all_layers = self._cell.layers
@@ -133,11 +132,13 @@ class Reservation:
 
     def _take_precoded(self, block: Retransmission, precoders: SparsePrecoders) -> bool:
         totals_w = rrh_powers_w(precoders, block.powers_w, self._cell.rrhs).tolist()
-        if not all(map(self._has_power, range(len(totals_w)), totals_w)):
+        parts_w = {rrh: total_w for rrh, total_w in enumerate(totals_w) if total_w > 0}
+        if not all(self._has_power(rrh, part_w) for rrh, part_w in parts_w.items()):
             return False
         if not _take_layers(block.user, block.prbs, block.powers_w, tuple(precoders), self._cell.layers, self._taken):
             return False
-        self._left_w = [max(left_w - total_w, 0.0) for left_w, total_w in zip(self._left_w, totals_w, strict=True)]
+        for rrh, part_w in parts_w.items():
+            self._left_w[rrh] = max(self._left_w[rrh] - part_w, 0.0)
         return True
 
 

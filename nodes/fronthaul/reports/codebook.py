@@ -9,7 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from protocols.arrays import Amplitudes, Bytes
+from nodes.runtime.compiled import compiled, compiled_step
+from protocols.arrays import Amplitudes, Bytes, Precoders
 from protocols.cqi import BEAMS_PER_ANTENNA
 
 
@@ -20,17 +21,13 @@ def best_beams(amplitudes: Amplitudes, antennas: int) -> tuple[Bytes, Amplitudes
     beam that gathers all the array's gain has the amplitude of one antenna.
     """
     reports, subcarriers, _ = amplitudes.shape
-    by_link = amplitudes.reshape(reports, subcarriers, -1, antennas).swapaxes(1, 2)
-    by_beam = by_link @ _weights(antennas).T / np.float32(antennas)  # [report, link, subcarrier, beam]
-    index = (np.abs(by_beam) ** 2).sum(axis=2).argmax(axis=2)
-    chosen = np.take_along_axis(by_beam, index[:, :, None, None], axis=3)[..., 0]
-    return index.astype(np.uint8), np.ascontiguousarray(chosen.swapaxes(1, 2))
+    return _best_beams(amplitudes.reshape(reports, subcarriers, -1, antennas), _weights(antennas))
 
 
 def along_beams(amplitudes: Amplitudes, index: Bytes, antennas: int) -> Amplitudes:
     """The channel [report, subcarrier, link * antenna] that lies along the beams which `best_beams` chose."""
-    channel = amplitudes[..., None] * _weights(antennas)[index].conj()[:, None]
-    return np.asarray(channel.reshape(*amplitudes.shape[:2], -1))
+    reports, subcarriers, links = amplitudes.shape
+    return _along_beams(amplitudes, index, _weights(antennas)).reshape(reports, subcarriers, links * antennas)
 
 
 @cache
@@ -38,3 +35,61 @@ def _weights(antennas: int) -> Amplitudes:
     """[beam, antenna] With a magnitude of 1 each."""
     beams = BEAMS_PER_ANTENNA * antennas
     return np.asarray(np.exp(2j * np.pi * np.outer(np.arange(beams), np.arange(antennas)) / beams), np.complex64)
+
+
+@compiled
+def _best_beams(by_link: Amplitudes, weights: Amplitudes) -> tuple[Bytes, Amplitudes]:
+    reports, subcarriers, links, antennas = by_link.shape
+    index = np.empty((reports, links), np.uint8)
+    amplitudes = np.empty((reports, subcarriers, links), np.complex64)
+    correlation = np.empty(antennas, np.complex128)
+    for report in range(reports):
+        for link in range(links):
+            channel = by_link[report, :, link]
+            beam = _strongest_beam(channel, weights, correlation)
+            index[report, link] = beam
+            for n in range(subcarriers):
+                total = 0j
+                for antenna in range(antennas):
+                    total += channel[n, antenna] * weights[beam, antenna]
+                amplitudes[report, n, link] = total * (1 / antennas)
+    return index, amplitudes
+
+
+@compiled_step
+def _strongest_beam(channel: Amplitudes, weights: Amplitudes, correlation: Precoders) -> int:
+    """Of `channel[subcarrier, antenna]`. With c[d] the sum of h[m + d] h[m]* over antennas and band, a beam's gain is
+
+    c[0] + 2 Re sum over d > 0 of c[d] w[d]
+    """
+    subcarriers, antennas = channel.shape
+    for lag in range(1, antennas):
+        total = 0j
+        for n in range(subcarriers):
+            for antenna in range(antennas - lag):
+                total += channel[n, antenna + lag] * np.conj(channel[n, antenna])
+        correlation[lag] = total
+    strongest = 0
+    highest = -np.inf
+    for beam in range(len(weights)):
+        excess_gain = 0.0
+        for lag in range(1, antennas):
+            excess_gain += (correlation[lag] * weights[beam, lag]).real
+        if excess_gain > highest:
+            strongest = beam
+            highest = excess_gain
+    return strongest
+
+
+@compiled
+def _along_beams(amplitudes: Amplitudes, index: Bytes, weights: Amplitudes) -> Amplitudes:
+    reports, subcarriers, links = amplitudes.shape
+    antennas = weights.shape[1]
+    channel = np.empty((reports, subcarriers, links, antennas), np.complex64)
+    for report in range(reports):
+        for n in range(subcarriers):
+            for link in range(links):
+                beam = weights[index[report, link]]
+                for antenna in range(antennas):
+                    channel[report, n, link, antenna] = amplitudes[report, n, link] * np.conj(beam[antenna])
+    return channel

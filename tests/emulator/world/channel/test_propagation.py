@@ -5,7 +5,7 @@ from scipy import stats
 from emulator import load_scenario
 from emulator.world.build import build_world
 from emulator.world.channel.propagation import Shadowing
-from emulator.world.layout import enclosing_radius_m, rrh_positions_m, uniform_points_m
+from emulator.world.hexagon import enclosing_radius_m, rrh_positions_m, uniform_points_m
 from scenarios.cell_section import CellSettings
 from scenarios.file_sections import ChannelSettings
 

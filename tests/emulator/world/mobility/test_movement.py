@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 from emulator import InputError, load_scenario, run
-from emulator.world.layout import enclosing_radius_m
+from emulator.world.hexagon import enclosing_radius_m
 from emulator.world.mobility.models import ModelMovement
 from tests.support import recorded
 
