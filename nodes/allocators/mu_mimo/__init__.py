@@ -6,7 +6,7 @@
     hearing     what each user hears of each beam
     pairs       NOMA: a second user in a beam
 
-On the Shannon link an RBG is one subcarrier.
+On the Shannon link an RBG is one subcarrier. The method is described in docs/models/mu-mimo.md.
 """
 
 from functools import partial

@@ -43,7 +43,7 @@ class Choice(NamedTuple):
         chosen: The users of each group so far, in the order of joining.
         candidates: The users of each group who have data.
         rrhs: Those of each group.
-        proposed: [group] The candidate who would raise it most, or -1.
+        proposed: [group] The candidate who would raise its weighted rate most, or -1.
         rise: [user] By how much it would, when it was last tried.
         plan, trial: Of the chosen users; and of those together with the candidate who is being tried.
         loads: Scratch for `set_powers`.
