@@ -67,7 +67,10 @@ def test_the_commands_and_the_code_run(page, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name_of)
 def test_the_notebooks_run(path, tmp_path):
+    """With shorter runs and fewer seeds, like the pages' commands."""
     notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        cell.source = re.sub(r"seeds=\d+", "seeds=2", re.sub(r"ttis=\d+", "ttis=10", cell.source))
     nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", ()) for output in outputs)
