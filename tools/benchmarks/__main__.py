@@ -39,7 +39,7 @@ def parts(drops: Path | None = None) -> dict[str, Callable[[], None]]:
         "recording": recording.main,
         "memory": recording.memory,
         "readers": readers.main,
-        "scale": processes.scale,
+        "scale": ttis.scale,
         "network": network.main,
         "start-up": processes.start_up,
         "real-time": processes.real_time,

@@ -17,10 +17,9 @@ NOMARAN = [sys.executable, "-m", "emulator"]
 MISSED: list[str] = []
 # A child inherits its parent's peak memory, so a small process in between starts it and takes its measure.
 _LAUNCHER = """
-import os, sys, time
-started_s = time.perf_counter()
+import os, sys
 _, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
-print(time.perf_counter() - started_s, usage.ru_maxrss, file=sys.stderr)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
 sys.exit(bool(status))
 """
 
@@ -28,7 +27,7 @@ sys.exit(bool(status))
 class Finished(NamedTuple):
     """A command that has run."""
 
-    wall_s: float
+    cpu_s: float
     peak_mib: float
     output: str
 
@@ -85,8 +84,8 @@ def command(*arguments: object, environment: Mapping[str, str] | None = None) ->
     words = [sys.executable, "-S", "-c", _LAUNCHER, *NOMARAN, *map(str, arguments)]
     variables = os.environ | dict(environment or {})
     done = subprocess.run(words, capture_output=True, env=variables, text=True, check=True)
-    wall_s, peak = map(float, done.stderr.splitlines()[-1].split())
-    return Finished(wall_s, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
+    cpu_s, peak = map(float, done.stderr.splitlines()[-1].split())
+    return Finished(cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
 
 
 @contextmanager

@@ -1,25 +1,33 @@
 """What recording adds to a TTI, and how memory grows with a run's length."""
 
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
-from tools.benchmarks.measuring import check, command, in_turns, on_one_core, tti_s
+from emulator import run
+from tools.benchmarks.measuring import check, command, in_turns, on_one_core
+
+_TTIS = 500
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, on_one_core():
         trace = Path(folder, "trace.mcap")
 
-        def recording_s(scenario: str) -> float:
-            trace.unlink(missing_ok=True)
-            return tti_s(scenario, record=trace)
+        def cpu_s(scenario: str, record: Path | None) -> float:
+            """Of the TTIs after the first, so without the start."""
+            times_s: list[float] = []
+            if record:
+                record.unlink(missing_ok=True)
+            run(scenario, ttis=_TTIS, record=record, on_tti=lambda _: times_s.append(time.process_time()))
+            return times_s[-1] - times_s[0]
 
         for scenario in ("walk", "ideal"):
-            rounds = in_turns({"plain": partial(tti_s, scenario), "recording": partial(recording_s, scenario)})
-            added = rounds.median(lambda times_s: times_s["recording"] / times_s["plain"] - 1)
+            measures = {"plain": partial(cpu_s, scenario, None), "recording": partial(cpu_s, scenario, trace)}
+            added = in_turns(measures, rounds=11).median_ratio("recording", "plain") - 1
             check(f"{scenario}: added by recording", 100 * added, 30, "%")
-            print(f"Its trace takes {trace.stat().st_size / 500 / 1e3:.0f} kB a TTI.")
+            print(f"Its trace takes {trace.stat().st_size / _TTIS / 1e3:.0f} kB a TTI.")
 
 
 def memory() -> None:

@@ -13,6 +13,13 @@ _TIMED_TURNS = 3  # for the stages
 
 IDEAL = Case("ideal, mut-sing-sic", "ideal", "mut-sing-sic", 256)
 WALK = Case("walk, srrh-lpo", "walk", "srrh-lpo", 256)
+LARGE_WALK = Case(
+    "walk, 150 x 640 x 16",
+    "walk",
+    "srrh-lpo",
+    4,
+    {"users.count": 150, "cell.subcarriers": 640, "cell.rrhs": 16, "cell.bandwidth_hz": 100e6},
+)
 JOINT = Case("walk, joint", "walk", "joint", 256)
 JOINT_FOUR = Case("walk, joint, 4 layers", "walk", "joint", 64, {"cell.layers": 4})
 COHERENT = Case("walk, coherent", "walk", "coherent", 64)
@@ -61,8 +68,13 @@ def allocators_in_a_run() -> None:
     _measure([COHERENT, JOINT_FOUR, QUEUE_AWARE, NR_LPO], {}, targets)
 
 
+def scale() -> None:
+    links = 150 * 640 * 16 / (15 * 64 * 4)
+    _measure([WALK, LARGE_WALK], {}, [Target(LARGE_WALK, (WALK.name,), links)])
+
+
 def peak_memory() -> None:
-    for case in (WALK, UMA, UMA_MIMO):
+    for case in (WALK, LARGE_WALK, UMA, UMA_MIMO):
         done = command("run", case.scenario, "--allocator", case.allocator, "--ttis", 50, *set_flags(case.settings))
         check(f"{case.name}: peak memory", done.peak_mib, 2048, "MiB")
 
