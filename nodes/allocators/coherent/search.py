@@ -18,8 +18,11 @@ _MOST_COLD_SWEEPS = 60
 _SWEEPS_BEFORE_CAPS = 3  # the first sweeps overshoot, and must not make a cap matter that the result stays under
 _RESTLESS_SWEEPS = 3
 _MOST_WARM_SWEEPS = 6
-_CALM_PERIOD = 4  # in a calm TTI, the sweep visits one subcarrier in so many
-_CALM_CORRELATION = 0.9  # of the channel with the last TTI's
+# The channel's correlation with the last TTI's says how much must be done. A sweep visits one subcarrier per period.
+_STILL_CORRELATION = 0.99
+_STILL_PERIOD = 6
+_CALM_CORRELATION = 0.9
+_CALM_PERIOD = 2
 _COLD_CORRELATION = 0.3
 _CALM_DEMAND_CHANGE = 0.3
 
@@ -44,9 +47,10 @@ class Search:
         demand_change = np.abs(problem.demand_nats - solver.problem.demand_nats).sum()
         is_calm = correlation > _CALM_CORRELATION and demand_change <= _CALM_DEMAND_CHANGE * problem.demand_nats.sum()
         least_sweeps = self._effort if is_calm else max(self._effort, _RESTLESS_SWEEPS)
+        period = _STILL_PERIOD if correlation > _STILL_CORRELATION else _CALM_PERIOD
         solver.begin(problem, has_jumped=not is_calm)
         for sweeps in range(1, max(least_sweeps, _MOST_WARM_SWEEPS) + 1):
-            if not solver.sweep(_CALM_PERIOD if least_sweeps == 1 else 1) and sweeps >= least_sweeps:
+            if not solver.sweep(period if least_sweeps == 1 else 1) and sweeps >= least_sweeps:
                 break
         solver.finish(is_thorough=False)
         return solver.plan
