@@ -36,7 +36,13 @@ class BuiltInMaker:
             settings = validate({"allocator": known | {"name": self._name}}, "hello").allocator
         except InputError as error:
             raise ProtocolError(str(error)) from None
-        kernels = (settings.optimise_powers, settings.certify, cell.layers > LAYERS, cell.nr is None)
+        kernels = (
+            settings.optimise_powers,
+            settings.certify,
+            cell.layers > LAYERS,
+            cell.nr is None,
+            "reuse" in settings.sharing,
+        )
         if kernels not in self._warm_ups:
             self._warm_ups[kernels] = threading.Thread(target=_warm_up, args=(settings, cell), daemon=True)
             self._warm_ups[kernels].start()

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from nodes.allocators.coherent.amplitudes import squared
-from nodes.allocators.coherent.plan import FIRST_STEP, Plan, remove_layer
+from nodes.allocators.coherent.plan import FIRST_STEP, Plan, remove_layer, subcarriers_of
 from nodes.allocators.coherent.powers import System, lower_sinr, set_powers
 from nodes.allocators.coherent.problem import Problem
 from nodes.runtime.compiled import compiled_phase, compiled_step
@@ -30,7 +30,7 @@ def measure_load(problem: Problem, plan: Plan) -> float:
     for rrh in range(len(plan.rrhs)):
         plan.rrhs[rrh]["power_w"] = 0.0
         plan.rrhs[rrh]["shed_power_w"] = 0.0
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         for index in range(plan.counts[n]):
             layer = plan.layers[n, index]
             for row in range(problem.cluster_size[layer["user"]]):
@@ -95,7 +95,7 @@ def trim_to_caps(problem: Problem, plan: Plan, system: System) -> None:
 
 @compiled_phase
 def _trim(problem: Problem, plan: Plan, rounds: int) -> None:
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         for index in range(plan.counts[n] - 1, -1, -1):
             factor = _trimming_factor(problem, plan, n, index, rounds <= _GENTLE_ROUNDS)
             if factor == 1:

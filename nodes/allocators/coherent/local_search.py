@@ -14,7 +14,7 @@ from nodes.allocators.coherent.beams import (
 )
 from nodes.allocators.coherent.hearing import reached_sinr
 from nodes.allocators.coherent.newcomers import Newcomer, best_newcomer, lacks_room, log_first_price
-from nodes.allocators.coherent.plan import Plan, add_layer, copy_row, link, remove_layer
+from nodes.allocators.coherent.plan import Plan, add_layer, copy_row, link, remove_layer, subcarriers_of
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.coherent.utility import log_marginal_sinr, worth_w
 from nodes.allocators.coherent.whitening import Scratch
@@ -22,26 +22,27 @@ from nodes.allocators.rates import nats_at
 from nodes.runtime.compiled import compiled_inline, compiled_part, compiled_step
 from protocols.allocation import NOBODY
 
+_LEAST_SHED_SHARE = 0.1
 _LEAST_GAIN = 1e-4  # of the surplus, for a change to be kept
 
 
 @compiled_inline
 def visit(problem: Problem, plan: Plan, scratch: Scratch, n: int, turn: int) -> None:
     """Update the layers, add users while that pays, and then try to replace the layer whose `turn` it is."""
-    _count_layers(plan, n, -1)
+    count_layers(plan, n, -1)
     for index in range(plan.counts[n]):
-        _set_rate_price(problem, plan, n, index)
+        set_rate_price(problem, plan, n, index)
     update_layers(problem, plan, scratch, n, CHOOSE_RATES_AND_SIC)
     for _ in range(problem.rules.most_layers):
         if plan.counts[n] == problem.rules.most_layers or not _try_change(problem, plan, scratch, n, NOBODY):
             break
     if plan.counts[n] > 0:
         _try_change(problem, plan, scratch, n, turn % plan.counts[n])
-    _count_layers(plan, n, 1)
+    count_layers(plan, n, 1)
 
 
 @compiled_step
-def _count_layers(plan: Plan, n: int, sign: int) -> None:
+def count_layers(plan: Plan, n: int, sign: int) -> None:
     """Add the subcarrier's layers to their users' totals, or take them out."""
     for index in range(plan.counts[n]):
         layer = plan.layers[n, index]
@@ -51,7 +52,7 @@ def _count_layers(plan: Plan, n: int, sign: int) -> None:
 
 
 @compiled_step
-def _set_rate_price(problem: Problem, plan: Plan, n: int, index: int) -> None:
+def set_rate_price(problem: Problem, plan: Plan, n: int, index: int) -> None:
     """A retransmission's rate is fixed. Its price only says what a change that disturbs it would cost."""
     layer = plan.layers[n, index]
     if layer["is_resent"]:
@@ -66,6 +67,8 @@ def _set_rate_price(problem: Problem, plan: Plan, n: int, index: int) -> None:
     layer["least_nats"] = 0.0
     if user["layers"] == 0:  # nothing else could make up for its only layer
         layer["least_nats"] = min(user["target_nats"], layer["nats"])
+        if user["is_at_budget"]:
+            layer["least_nats"] *= _LEAST_SHED_SHARE
 
 
 @compiled_part
@@ -74,8 +77,8 @@ def _try_change(problem: Problem, plan: Plan, scratch: Scratch, n: int, leaving:
 
     A layer that its user cannot do without gives way only to a higher bid, of another user who lacks room.
     """
-    spare_row = len(plan.counts) - 1
-    needed_w = _surplus_w(problem, plan, n)
+    spare_row = subcarriers_of(plan)
+    needed_w = surplus_w(problem, plan, n)
     needed_w += _LEAST_GAIN * abs(needed_w)
     is_vital = False
     leaving_user = NOBODY
@@ -93,18 +96,18 @@ def _try_change(problem: Problem, plan: Plan, scratch: Scratch, n: int, leaving:
     if leaving != NOBODY:
         remove_layer(plan, n, leaving)
         update_layers(problem, plan, scratch, n, CHOOSE_RATES)
-    surplus_w = _surplus_w(problem, plan, n)
-    if leaving != NOBODY and not is_vital and surplus_w > needed_w:
+    left_w = surplus_w(problem, plan, n)
+    if leaving != NOBODY and not is_vital and left_w > needed_w:
         return True
 
     newcomer = best_newcomer(problem, plan, scratch, n, is_vital)
     if is_vital and newcomer.user != leaving_user:
         needed_w += outbidding_w
-    is_promising = newcomer.user != NOBODY and surplus_w + newcomer.surplus_w > needed_w
+    is_promising = newcomer.user != NOBODY and left_w + newcomer.surplus_w > needed_w
     if is_promising and _admit(problem, plan, scratch, n, newcomer):
         for freedom in (CHOOSE_RATES, CHOOSE_RATES, CHOOSE_RATES_AND_SIC):
             update_layers(problem, plan, scratch, n, freedom)
-            if _surplus_w(problem, plan, n) > needed_w:
+            if surplus_w(problem, plan, n) > needed_w:
                 return True
     copy_row(plan, spare_row, n)
     return False
@@ -114,7 +117,7 @@ def _try_change(problem: Problem, plan: Plan, scratch: Scratch, n: int, leaving:
 def _admit(problem: Problem, plan: Plan, scratch: Scratch, n: int, newcomer: Newcomer) -> bool:
     """Add its layer. Its first beam ignores the others, which will turn away from it."""
     index = add_layer(plan, n, newcomer.user, newcomer.nats, problem.rules.max_nats)
-    _set_rate_price(problem, plan, n, index)
+    set_rate_price(problem, plan, n, index)
     if newcomer.cancels != NOBODY:
         link(plan, n, index, newcomer.cancels)
     if newcomer.canceller != NOBODY:
@@ -123,7 +126,7 @@ def _admit(problem: Problem, plan: Plan, scratch: Scratch, n: int, newcomer: New
 
 
 @compiled_part
-def _surplus_w(problem: Problem, plan: Plan, n: int) -> float:
+def surplus_w(problem: Problem, plan: Plan, n: int) -> float:
     """By the rates that the beams really reach, which may still lag behind those that they aim at."""
     total_w = 0.0
     for index in range(plan.counts[n]):

@@ -13,7 +13,7 @@ import numpy as np
 from nodes.allocators.coherent.allocator import allocation_of
 from nodes.allocators.coherent.amplitudes import squared
 from nodes.allocators.coherent.estimate import Estimate, estimate_of
-from nodes.allocators.coherent.plan import Plan
+from nodes.allocators.coherent.plan import SPARE_ROWS, Plan
 from nodes.allocators.coherent.problem import Problem, problem_of
 from nodes.allocators.coherent.search import Search
 from nodes.allocators.coherent.steps import aim_beams
@@ -104,7 +104,7 @@ def _by_prb(problem: Problem, plan: Plan, estimate: Estimate, rbg_of: Ints, rbg_
         main_rrh=np.ascontiguousarray(problem.main_rrh[:, rbg_of]),
         lone_gain=np.ascontiguousarray(problem.lone_gain[:, rbg_of]),
     )
-    rows = np.append(rbg_of, len(plan.counts) - 1)
+    rows = np.append(rbg_of, np.arange(-SPARE_ROWS, 0))
     prb_plan = plan._replace(
         counts=plan.counts[rows], layers=plan.layers[rows], beams=plan.beams[rows], gains=plan.gains[rows]
     )

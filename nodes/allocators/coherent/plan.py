@@ -42,6 +42,7 @@ USER = np.dtype(
         ("nats", np.float64),  # the sum over its layers
         ("layers", np.int64),
         ("is_shed", np.bool_),
+        ("is_at_budget", np.bool_),  # shed for its price, and not for a lack of layers
     ],
     align=True,
 )
@@ -56,10 +57,11 @@ RRH = np.dtype(
     align=True,
 )
 FIRST_STEP = 0.5
+SPARE_ROWS = 2
 
 
 class Plan(NamedTuple):
-    """The first four arrays have one more row than there are subcarriers. It holds a copy while a change is tried.
+    """The first four arrays have spare rows after the subcarriers'. They hold copies while a change is tried.
 
     Attributes:
         counts: [subcarrier] The layers in use come first.
@@ -80,7 +82,7 @@ class Plan(NamedTuple):
 
 def empty_plan(users: int, subcarriers: int, layers: int, rrhs: int, cluster_antennas: int) -> Plan:
     """A plan that sends nothing."""
-    rows = subcarriers + 1
+    rows = subcarriers + SPARE_ROWS
     plan = Plan(
         counts=np.zeros(rows, np.int64),
         layers=np.zeros((rows, layers), LAYER),
@@ -93,6 +95,12 @@ def empty_plan(users: int, subcarriers: int, layers: int, rrhs: int, cluster_ant
     plan.rrhs["weight"] = 1.0
     plan.rrhs["step"] = FIRST_STEP
     return plan
+
+
+@compiled_step
+def subcarriers_of(plan: Plan) -> int:
+    """How many there are. That is also the number of the first spare row."""
+    return len(plan.counts) - SPARE_ROWS
 
 
 @compiled_step

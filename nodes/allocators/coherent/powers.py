@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.allocators.coherent.hearing import own_interference_w, sic_interference_w
-from nodes.allocators.coherent.plan import Plan, remove_layer
+from nodes.allocators.coherent.plan import Plan, remove_layer, subcarriers_of
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.rates import nats_at, sinr_for
 from nodes.runtime.compiled import compiled_phase, compiled_step
@@ -47,7 +47,7 @@ def set_powers(problem: Problem, plan: Plan, system: System, may_cut: bool) -> b
     If they were not and it `may_cut`, it cuts them until they are.
     """
     were_feasible = True
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         cuts = 0
         while not (_set_least_powers(problem, plan, system, n) and _is_worth_its_power(plan, n)):
             were_feasible = False

@@ -5,7 +5,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from nodes.allocators.coherent.plan import Plan
+from nodes.allocators.coherent.plan import SPARE_ROWS, Plan
 from nodes.allocators.coherent.problem import Problem, without_sic
 from nodes.allocators.coherent.solver import Solver, sizes_of
 from nodes.allocators.power_cap import log_utility
@@ -16,6 +16,8 @@ from protocols.arrays import Amplitudes
 _COLD_SWEEPS = 12  # once with no SIC, and once more with it
 _MOST_COLD_SWEEPS = 60
 _SWEEPS_BEFORE_CAPS = 3  # the first sweeps overshoot, and must not make a cap matter that the result stays under
+_COLD_CAP_TOLERANCE = 0.02
+_WARM_CAP_TOLERANCE = 0.15
 _RESTLESS_SWEEPS = 3
 _MOST_WARM_SWEEPS = 6
 # The channel's correlation with the last TTI's says how much must be done. A sweep visits one subcarrier per period.
@@ -50,7 +52,7 @@ class Search:
         period = _STILL_PERIOD if correlation > _STILL_CORRELATION else _CALM_PERIOD
         solver.begin(problem, has_jumped=not is_calm)
         for sweeps in range(1, max(least_sweeps, _MOST_WARM_SWEEPS) + 1):
-            if not solver.sweep(period if least_sweeps == 1 else 1) and sweeps >= least_sweeps:
+            if not solver.sweep(period if least_sweeps == 1 else 1, _WARM_CAP_TOLERANCE) and sweeps >= least_sweeps:
                 break
         solver.finish(is_thorough=False)
         return solver.plan
@@ -72,14 +74,15 @@ class Search:
         least_sweeps = max(self._effort, _COLD_SWEEPS)
         solver.begin(problem, has_jumped=True)
         for sweeps in range(1, max(least_sweeps, _MOST_COLD_SWEEPS) + 1):
-            if not solver.sweep(1, minds_caps=sweeps > _SWEEPS_BEFORE_CAPS) and sweeps >= least_sweeps:
+            cap_tolerance = _COLD_CAP_TOLERANCE if sweeps > _SWEEPS_BEFORE_CAPS else None
+            if not solver.sweep(1, cap_tolerance) and sweeps >= least_sweeps:
                 break
         solver.finish(is_thorough=True)
 
 
 def _shortfall_and_power(plan: Plan) -> tuple[float, float]:
     """Less is better: first by the proportional fairness of the rates, to six digits, and then by power."""
-    layers = plan.layers[:-1][np.arange(plan.layers.shape[1]) < plan.counts[:-1, None]]
+    layers = plan.layers[:-SPARE_ROWS][np.arange(plan.layers.shape[1]) < plan.counts[:-SPARE_ROWS, None]]
     nats = sum_by(layers["user"], layers["nats"], len(plan.users))
     return -round(log_utility(nats * 1e9), 6), float(layers["power_w"].sum())
 

@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from nodes.allocators.coherent.caps import measure_load, trim_to_caps, update_weights
+from nodes.allocators.coherent.exchange import exchange_in_band
 from nodes.allocators.coherent.plan import empty_plan
 from nodes.allocators.coherent.powers import set_powers, system_for
 from nodes.allocators.coherent.problem import Problem
@@ -10,8 +13,8 @@ from nodes.allocators.coherent.steps import aim_beams, carry_over, visit_band
 from nodes.allocators.coherent.water_filling import fill_demands
 from nodes.allocators.coherent.whitening import scratch_for
 
-_FAR_FROM_A_CAP = 0.1  # these three are logarithms of power / cap
-_NEAR_A_CAP = 1e-2
+_MOST_LAYERS_TO_EXCHANGE = 2
+_NEAR_A_CAP = 1e-2  # these two are logarithms of power / cap
 _AT_A_CAP = 1e-4
 _QUICK_ROUNDS = 4
 _THOROUGH_ROUNDS = 300
@@ -42,23 +45,28 @@ class Solver:
         if has_jumped or problem.resent_nats.any():
             aim_beams(problem, self.plan, self._scratch)
 
-    def sweep(self, period: int, minds_caps: bool = True) -> bool:
-        """Update the prices, and then one subcarrier in every `period`.
+    def sweep(self, period: int, cap_tolerance: float | None) -> bool:
+        """Update the prices, and then one subcarrier in every `period`; or all, if demand is left over.
 
-        Returns whether another sweep is needed, since a user lacked layers or an RRH is far from its cap.
+        Returns whether another sweep is needed, since a price rises steeply or an RRH's |log(power / cap)| is above
+        `cap_tolerance`. With None, the caps are ignored.
         """
         problem = self.problem
         plan = self.plan
         self._turn += 1
-        is_wanting = fill_demands(problem, plan, False) > 0
-        visit_band(problem, plan, self._scratch, self._turn, 1 if is_wanting else period)
-        if not minds_caps:
-            return is_wanting
+        is_rising = fill_demands(problem, plan, False) > 0
+        if is_rising or self._sheds():
+            period = 1
+        visit_band(problem, plan, self._scratch, self._turn, period)
+        if problem.rules.most_layers <= _MOST_LAYERS_TO_EXCHANGE:
+            exchange_in_band(problem, plan, self._scratch, self._turn, period)
+        if cap_tolerance is None:
+            return is_rising
         measure_load(problem, plan)
-        if update_weights(plan.rrhs, problem.caps_w) > _FAR_FROM_A_CAP:
+        if update_weights(plan.rrhs, problem.caps_w) > cap_tolerance:
             aim_beams(problem, plan, self._scratch)
             return True
-        return is_wanting
+        return is_rising
 
     def finish(self, is_thorough: bool) -> None:
         """Make the rates add up to the demands, and give them the least powers within the caps. No layer is added."""
@@ -70,6 +78,10 @@ class Solver:
             aim_beams(problem, plan, self._scratch)
             is_feasible = set_powers(problem, plan, self._system, rounds_left < _CUTTING_ROUNDS)
             is_within_caps = measure_load(problem, plan) <= 1
+            if self._sheds():  # the weights have then been set by the sweeps, and trimming does the rest
+                if is_feasible:
+                    break
+                continue
             is_done = update_weights(plan.rrhs, problem.caps_w) <= (_AT_A_CAP if is_thorough else _NEAR_A_CAP)
             if is_thorough:
                 last_power_w = power_w
@@ -78,3 +90,6 @@ class Solver:
             if is_feasible and is_within_caps and is_done:
                 return
         trim_to_caps(problem, plan, self._system)
+
+    def _sheds(self) -> bool:
+        return bool(np.count_nonzero(self.plan.users["is_at_budget"]))

@@ -4,7 +4,7 @@ import math
 
 from nodes.allocators.coherent.beams import KEEP_RATES, update_layers
 from nodes.allocators.coherent.local_search import visit
-from nodes.allocators.coherent.plan import Plan, add_layer, layer_of, remove_layer
+from nodes.allocators.coherent.plan import Plan, add_layer, layer_of, remove_layer, subcarriers_of
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.coherent.whitening import Scratch
 from nodes.runtime.compiled import compiled_phase, compiled_step
@@ -20,7 +20,7 @@ def carry_over(problem: Problem, plan: Plan) -> None:
     """Bring the last TTI's layers into this one: drop those that are not needed, and put in the retransmissions."""
     for user in range(len(plan.users)):
         plan.users[user]["log_bid"] -= _LOG_BID_FALL
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         for index in range(plan.counts[n] - 1, -1, -1):
             layer = plan.layers[n, index]
             layer["most_nats"] = problem.rules.max_nats
@@ -48,14 +48,14 @@ def _put_in_retransmission(problem: Problem, plan: Plan, n: int, user: int) -> N
 @compiled_phase
 def aim_beams(problem: Problem, plan: Plan, scratch: Scratch) -> None:
     """Give every layer its best beam for the rate that it has."""
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         update_layers(problem, plan, scratch, n, KEEP_RATES)
 
 
 @compiled_phase
 def visit_band(problem: Problem, plan: Plan, scratch: Scratch, turn: int, period: int) -> None:
     """Visit one subcarrier in every `period`. Which those are changes with the `turn`."""
-    subcarriers = len(plan.counts) - 1
+    subcarriers = subcarriers_of(plan)
     stride = int(_GOLDEN_SHARE * subcarriers) + 1
     while math.gcd(stride, subcarriers) > 1:
         stride += 1
@@ -69,7 +69,7 @@ def visit_band(problem: Problem, plan: Plan, scratch: Scratch, turn: int, period
 def write_out(problem: Problem, plan: Plan, bps_per_nat: float, arrays: Arrays, precoder: Precoders) -> None:
     """Fill an empty allocation. A layer is labelled with its user's main RRH."""
     out = Layers(*arrays)
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         for index in range(plan.counts[n]):
             layer = plan.layers[n, index]
             user = layer["user"]

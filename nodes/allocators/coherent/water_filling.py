@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nodes.allocators.coherent.plan import Plan, remove_silent_layers
+from nodes.allocators.coherent.hearing import reached_sinr
+from nodes.allocators.coherent.plan import Plan, remove_silent_layers, subcarriers_of
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.coherent.utility import log_marginal_sinr
+from nodes.allocators.rates import nats_at
 from nodes.runtime.compiled import compiled, compiled_step
 from protocols.arrays import Floats, Ints
 
@@ -35,26 +37,31 @@ class _Vessels(NamedTuple):
 
 @compiled
 def fill_demands(problem: Problem, plan: Plan, is_final: bool) -> int:
-    """Set every layer's rate and every user's price. Returns how many users need more layers than they have.
+    """Set every layer's rate and every user's price. Returns how many users' prices are still rising steeply.
 
-    Unless it `is_final`, the price of those users rises, so that the next sweep gives them some.
+    If it `is_final`, no sweep follows. Nobody then raises its bid, and nobody is newly shed for its price.
     """
-    subcarriers = len(plan.counts) - 1
+    subcarriers = subcarriers_of(plan)
     shape = (len(plan.users), subcarriers)
     vessels = _Vessels(
         np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty(shape)
     )
-    _list_layers(problem, plan, vessels, _FINAL_DAMPING if is_final else 1.0)
+    _list_layers(problem, plan, vessels, is_final)
     wanting = 0
     for user in range(len(plan.users)):
         demand_nats = problem.demand_nats[user]
         if demand_nats > 0 and not is_final:
             demand_nats = max(demand_nats, _LEAST_SEARCHED_NATS)
-        if plan.users[user]["layers"] > 0:
+        state = plan.users[user]
+        if state["is_at_budget"] and 0 < state["nats"] < demand_nats:
+            # Near the limit of what interference allows, costs say little. So only the sweeps change its rates.
+            _set_price(state, math.log(problem.rules.budget_w / state["nats"]), state["nats"], state["layers"], True)
+        elif state["layers"] > 0:
             wanting += _fill_layers(problem, plan, vessels, user, demand_nats, is_final)
         elif demand_nats == 0:
-            plan.users[user]["target_nats"] = 0.0
-            plan.users[user]["log_bid"] = -math.inf
+            state["target_nats"] = 0.0
+            state["log_bid"] = -math.inf
+            state["is_at_budget"] = False
         else:
             wanting += is_final or _price_unserved(problem, plan, vessels, user, demand_nats)
     for n in range(subcarriers):
@@ -63,20 +70,25 @@ def fill_demands(problem: Problem, plan: Plan, is_final: bool) -> int:
 
 
 @compiled_step
-def _list_layers(problem: Problem, plan: Plan, vessels: _Vessels, damping: float) -> None:
+def _list_layers(problem: Problem, plan: Plan, vessels: _Vessels, is_final: bool) -> None:
     """With an imperfect receiver the log cost is not linear in the rate. It is replaced by its tangent."""
     for user in range(len(plan.users)):
         plan.users[user]["layers"] = 0
         plan.users[user]["nats"] = 0.0
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         for index in range(plan.counts[n]):
             layer = plan.layers[n, index]
             if layer["is_resent"]:
                 continue
-            place = (layer["user"], plan.users[layer["user"]]["layers"])
-            plan.users[layer["user"]]["layers"] += 1
+            state = plan.users[layer["user"]]
+            if is_final and state["is_at_budget"]:
+                layer["nats"] = min(layer["nats"], nats_at(reached_sinr(problem, plan, n, index), problem.rules.error))
+            place = (layer["user"], state["layers"])
+            state["layers"] += 1
+            state["nats"] += layer["nats"]
             log_marginal, slope = log_marginal_sinr(layer["nats"], problem.rules.error)
-            slope *= damping
+            if is_final:
+                slope *= _FINAL_DAMPING
             vessels.subcarrier[place] = n
             vessels.layer[place] = index
             vessels.floor[place] = math.log(layer["cost_w"]) + log_marginal - slope * layer["nats"]
@@ -88,13 +100,15 @@ def _list_layers(problem: Problem, plan: Plan, vessels: _Vessels, damping: float
 def _fill_layers(
     problem: Problem, plan: Plan, vessels: _Vessels, user: int, demand_nats: float, is_final: bool
 ) -> bool:
-    """Returns whether even full layers carry too little."""
+    """Returns whether its price is still rising steeply, as it does if even full layers carry too little."""
     state = plan.users[user]
     count = state["layers"]
-    level = _water_level(vessels, user, count, demand_nats, problem.rules.budget_w)
+    last_level = state["log_rate_price"]
+    level = _water_level(vessels, user, count, demand_nats, math.inf if is_final else problem.rules.budget_w)
     held_nats = _held_nats(vessels, user, count, level)
     scale = min(demand_nats / held_nats, 1.0) if held_nats > 0 else 0.0
     state["layers"] = 0
+    state["nats"] = 0.0
     for place in range(count):
         layer = plan.layers[vessels.subcarrier[user, place], vessels.layer[user, place]]
         layer["nats"] = scale * _nats_at_level(vessels, user, place, level)
@@ -107,15 +121,15 @@ def _fill_layers(
     if state["is_shed"]:
         state["log_bid"] = min(max(level, state["log_bid"]) + (0 if is_final else _LOG_RISE), log_highest_price)
         level = max(level, state["log_bid"])
-    _set_price(state, level, state["nats"], state["layers"], state["is_shed"] and not is_wanting)
-    return bool(is_wanting)
+    _set_price(state, level, state["nats"], state["layers"], state["is_shed"] and not (is_wanting or is_final))
+    return bool(is_wanting or level > last_level + _LOG_RISE)
 
 
 @compiled_step
 def _price_unserved(problem: Problem, plan: Plan, vessels: _Vessels, user: int, demand_nats: float) -> bool:
     """A user with no layer starts from its price in an empty cell. False once the budget allows no higher price."""
     count = 0
-    for n in range(len(plan.counts) - 1):
+    for n in range(subcarriers_of(plan)):
         if problem.lone_gain[user, n] > 0:
             weight = plan.rrhs[problem.main_rrh[user, n]]["weight"]
             vessels.floor[user, count] = math.log(weight * problem.rules.noise_w / problem.lone_gain[user, n])
@@ -141,6 +155,7 @@ def _price_unserved(problem: Problem, plan: Plan, vessels: _Vessels, user: int, 
 @compiled_step
 def _set_price(state: Any, level: float, target_nats: float, layers: int, is_at_budget: bool) -> None:
     """At the budget, the price is inversely proportional to the rate, so the stiffness is the rate itself."""
+    state["is_at_budget"] = is_at_budget
     state["log_rate_price"] = level
     state["target_nats"] = target_nats
     state["stiffness"] = target_nats if is_at_budget else min(float(layers), target_nats)
