@@ -21,7 +21,8 @@ _MOST_LOG_CHANGE = 2.0
 _HIGHEST_WEIGHT = 1e12
 _JUST_BELOW = 1 - 1e-9
 _LEAST_FACTOR = 0.1  # of the SINR of a shed user, before the others give way too
-_GENTLE_ROUNDS = 4
+_FIRST_CUT = 0.02
+_GENTLE_ROUNDS = 10
 
 
 @compiled_phase
@@ -95,12 +96,14 @@ def trim_to_caps(problem: Problem, plan: Plan, system: System) -> None:
 
 @compiled_phase
 def _trim(problem: Problem, plan: Plan, rounds: int) -> None:
+    """Where interference dominates, the power falls far faster than the SINR. So the cuts start small, and grow."""
+    least_factor = 1 / (1 + _FIRST_CUT * 2.0**rounds)
     for n in range(subcarriers_of(plan)):
         for index in range(plan.counts[n] - 1, -1, -1):
             factor = _trimming_factor(problem, plan, n, index, rounds <= _GENTLE_ROUNDS)
             if factor == 1:
                 continue
-            lower_sinr(problem, plan, n, index, factor)
+            lower_sinr(problem, plan, n, index, max(factor, least_factor))
             # A cancelled layer must stay the strongest at its canceller, however low its rate.
             if rounds > 2 * _GENTLE_ROUNDS and plan.layers[n, index]["canceller"] != NOBODY:
                 remove_layer(plan, n, index)

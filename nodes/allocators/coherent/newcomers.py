@@ -15,7 +15,7 @@ from nodes.allocators.coherent.plan import Plan, layer_of
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.coherent.utility import best_nats, worth_w
 from nodes.allocators.coherent.whitening import Scratch, factorise, whiten
-from nodes.allocators.rates import sinr_for
+from nodes.allocators.rates import nats_at, sinr_for
 from nodes.runtime.compiled import compiled_part, compiled_step
 from protocols.allocation import NOBODY
 
@@ -62,7 +62,11 @@ def best_newcomer(problem: Problem, plan: Plan, scratch: Scratch, n: int, must_l
         if factorised_for == NOBODY or not _have_one_cluster(problem, user, factorised_for):
             factorise(problem, plan, scratch, n, user, plan.counts[n])
             factorised_for = user
-        newcomer = _best_way_in(problem, plan, scratch, n, user)
+        gain = whiten(problem, scratch.factor, n, user, user, scratch.own)
+        if problem.rules.may_reuse or plan.counts[n] == 0:
+            newcomer = _way_in_by_reuse(problem, plan, n, user, gain)
+        else:
+            newcomer = _way_in_by_sic(problem, plan, scratch, n, user, gain)
         if newcomer.surplus_w > best.surplus_w:
             best = newcomer
     return best
@@ -86,40 +90,66 @@ def _have_one_cluster(problem: Problem, user: int, other_user: int) -> bool:
 
 
 @compiled_step
-def _best_way_in(problem: Problem, plan: Plan, scratch: Scratch, n: int, user: int) -> Newcomer:
-    """It cancels the layer that it hears best, if that is strong enough. With no reuse, one of the two must cancel."""
+def _way_in_by_reuse(problem: Problem, plan: Plan, n: int, user: int, gain: float) -> Newcomer:
+    """It cancels the layer that it hears best, if that is strong enough."""
     rules = problem.rules
-    count = plan.counts[n]
-    gain = whiten(problem, scratch.factor, n, user, user, scratch.own)
     heard_w = 0.0
     strongest_w = 0.0
     strongest = NOBODY
-    for source in range(count):
+    for source in range(plan.counts[n]):
         source_w = plan.layers[n, source]["power_w"] * mean_gain(problem, plan, n, user, source)
         heard_w += source_w
         if source_w > strongest_w:
             strongest_w = source_w
             strongest = source
-
-    cost_w = rules.noise_w / gain
     cancels = NOBODY
-    canceller = NOBODY
     if strongest != NOBODY and _can_cancel(problem, plan, n, user, strongest, strongest_w):
         cancels = strongest
         heard_w -= (1 - rules.sic_residue) * strongest_w
-    elif count > 0 and not rules.may_reuse:
-        canceller, cost_w = best_canceller(problem, plan, scratch, n, count, user, 1.0, gain, rules.noise_w + heard_w)
-        heard_w = 0.0  # it is part of that cost
 
     state = plan.users[user]
-    log_price = log_first_price(state)
+    cost_w = rules.noise_w / gain
     interference = heard_w / rules.noise_w
-    nats = best_nats(cost_w, log_price, state["stiffness"], rules.max_nats, rules.error)
-    marginal_cost_w = cost_w * (1 + interference * math.exp(-2 * nats))
-    nats = best_nats(marginal_cost_w, log_price, state["stiffness"], rules.max_nats, rules.error)
-    sinr = sinr_for(nats, rules.error)
-    surplus_w = worth_w(nats, log_price, state["stiffness"]) - cost_w * sinr * (1 + interference / (1 + sinr))
-    return Newcomer(user, nats, cancels, canceller, surplus_w)
+    nats = _nats_at_cost(problem, state, cost_w)
+    nats = _nats_at_cost(problem, state, cost_w * (1 + interference * math.exp(-2 * nats)))
+    mean_cost_w = cost_w * (1 + interference / (1 + sinr_for(nats, rules.error)))
+    return Newcomer(user, nats, cancels, NOBODY, _surplus_w(problem, state, nats, mean_cost_w))
+
+
+@compiled_step
+def _way_in_by_sic(problem: Problem, plan: Plan, scratch: Scratch, n: int, user: int, gain: float) -> Newcomer:
+    """Beside one layer, where reuse is not allowed: either that layer's user cancels the newcomer, or the reverse."""
+    rules = problem.rules
+    state = plan.users[user]
+    layer = plan.layers[n, 0]
+    heard_w = layer["power_w"] * mean_gain(problem, plan, n, user, 0)
+    canceller, cost_w = best_canceller(problem, plan, scratch, n, 1, user, 1.0, gain, rules.noise_w + heard_w)
+    nats = _nats_at_cost(problem, state, cost_w)
+    cancelled = Newcomer(user, nats, NOBODY, canceller, _surplus_w(problem, state, nats, cost_w))
+    if not _can_cancel(problem, plan, n, user, 0, heard_w):
+        return cancelled
+
+    # Above some SINR of the newcomer, the layer that it cancels must grow with it.
+    needed_w = sinr_for(layer["nats"], rules.error) * rules.noise_w / problem.backoff[user]
+    free_sinr = (heard_w / needed_w - 1) * problem.backoff[user]
+    growth_w = layer["weight"] * layer["power_w"] * needed_w / heard_w / problem.backoff[user]
+    cost_w = (rules.noise_w + rules.sic_residue * heard_w) / gain
+    nats = min(_nats_at_cost(problem, state, cost_w), nats_at(max(free_sinr, 0.0), rules.error))
+    nats = max(_nats_at_cost(problem, state, cost_w + growth_w), nats)
+    surplus_w = _surplus_w(problem, state, nats, cost_w) - growth_w * max(sinr_for(nats, rules.error) - free_sinr, 0.0)
+    return cancelled if cancelled.surplus_w >= surplus_w else Newcomer(user, nats, 0, NOBODY, surplus_w)
+
+
+@compiled_step
+def _nats_at_cost(problem: Problem, state: Any, cost_w: float) -> float:
+    return best_nats(cost_w, log_first_price(state), state["stiffness"], problem.rules.max_nats, problem.rules.error)
+
+
+@compiled_step
+def _surplus_w(problem: Problem, state: Any, nats: float, cost_w: float) -> float:
+    if nats == 0:
+        return 0.0
+    return worth_w(nats, log_first_price(state), state["stiffness"]) - cost_w * sinr_for(nats, problem.rules.error)
 
 
 @compiled_step

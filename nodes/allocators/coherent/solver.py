@@ -74,14 +74,13 @@ class Solver:
         plan = self.plan
         power_w = math.inf
         for rounds_left in reversed(range(_THOROUGH_ROUNDS if is_thorough else _QUICK_ROUNDS)):
-            fill_demands(problem, plan, True)
+            is_hopeless = fill_demands(problem, plan, True) > 0
             aim_beams(problem, plan, self._scratch)
-            is_feasible = set_powers(problem, plan, self._system, rounds_left < _CUTTING_ROUNDS)
+            is_feasible = set_powers(problem, plan, self._system, is_hopeless or rounds_left < _CUTTING_ROUNDS)
+            # Where users are shed, the sweeps have set the weights, and trimming does the rest.
+            if is_hopeless or (is_feasible and self._sheds()):
+                break
             is_within_caps = measure_load(problem, plan) <= 1
-            if self._sheds():  # the weights have then been set by the sweeps, and trimming does the rest
-                if is_feasible:
-                    break
-                continue
             is_done = update_weights(plan.rrhs, problem.caps_w) <= (_AT_A_CAP if is_thorough else _NEAR_A_CAP)
             if is_thorough:
                 last_power_w = power_w

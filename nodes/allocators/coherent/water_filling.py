@@ -39,7 +39,8 @@ class _Vessels(NamedTuple):
 def fill_demands(problem: Problem, plan: Plan, is_final: bool) -> int:
     """Set every layer's rate and every user's price. Returns how many users' prices are still rising steeply.
 
-    If it `is_final`, no sweep follows. Nobody then raises its bid, and nobody is newly shed for its price.
+    If it `is_final`, no sweep follows. Nobody then raises its bid, and nobody is newly shed for its price. It returns
+    instead how many users' prices are beyond the budget.
     """
     subcarriers = subcarriers_of(plan)
     shape = (len(plan.users), subcarriers)
@@ -47,7 +48,7 @@ def fill_demands(problem: Problem, plan: Plan, is_final: bool) -> int:
         np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty(shape)
     )
     _list_layers(problem, plan, vessels, is_final)
-    wanting = 0
+    counted = 0
     for user in range(len(plan.users)):
         demand_nats = problem.demand_nats[user]
         if demand_nats > 0 and not is_final:
@@ -57,16 +58,16 @@ def fill_demands(problem: Problem, plan: Plan, is_final: bool) -> int:
             # Near the limit of what interference allows, costs say little. So only the sweeps change its rates.
             _set_price(state, math.log(problem.rules.budget_w / state["nats"]), state["nats"], state["layers"], True)
         elif state["layers"] > 0:
-            wanting += _fill_layers(problem, plan, vessels, user, demand_nats, is_final)
+            counted += _fill_layers(problem, plan, vessels, user, demand_nats, is_final)
         elif demand_nats == 0:
             state["target_nats"] = 0.0
             state["log_bid"] = -math.inf
             state["is_at_budget"] = False
-        else:
-            wanting += is_final or _price_unserved(problem, plan, vessels, user, demand_nats)
+        elif not is_final:
+            counted += _price_unserved(problem, plan, vessels, user, demand_nats)
     for n in range(subcarriers):
         remove_silent_layers(plan, n)
-    return wanting
+    return counted
 
 
 @compiled_step
@@ -81,7 +82,7 @@ def _list_layers(problem: Problem, plan: Plan, vessels: _Vessels, is_final: bool
             if layer["is_resent"]:
                 continue
             state = plan.users[layer["user"]]
-            if is_final and state["is_at_budget"]:
+            if state["is_at_budget"]:
                 layer["nats"] = min(layer["nats"], nats_at(reached_sinr(problem, plan, n, index), problem.rules.error))
             place = (layer["user"], state["layers"])
             state["layers"] += 1
@@ -100,11 +101,15 @@ def _list_layers(problem: Problem, plan: Plan, vessels: _Vessels, is_final: bool
 def _fill_layers(
     problem: Problem, plan: Plan, vessels: _Vessels, user: int, demand_nats: float, is_final: bool
 ) -> bool:
-    """Returns whether its price is still rising steeply, as it does if even full layers carry too little."""
+    """Returns whether the user counts for `fill_demands`."""
     state = plan.users[user]
     count = state["layers"]
     last_level = state["log_rate_price"]
     level = _water_level(vessels, user, count, demand_nats, math.inf if is_final else problem.rules.budget_w)
+    # The costs hold only near the present rates, so one step sheds no more than half of those.
+    least_nats = min(state["nats"], demand_nats) / 2
+    if _held_nats(vessels, user, count, level) < least_nats:
+        level = _water_level(vessels, user, count, least_nats, math.inf)
     held_nats = _held_nats(vessels, user, count, level)
     scale = min(demand_nats / held_nats, 1.0) if held_nats > 0 else 0.0
     state["layers"] = 0
@@ -120,8 +125,10 @@ def _fill_layers(
     is_wanting = state["is_shed"] and max(level + _LOG_RISE / 2, state["log_bid"]) < log_highest_price
     if state["is_shed"]:
         state["log_bid"] = min(max(level, state["log_bid"]) + (0 if is_final else _LOG_RISE), log_highest_price)
-        level = max(level, state["log_bid"])
+        level = state["log_bid"]
     _set_price(state, level, state["nats"], state["layers"], state["is_shed"] and not (is_wanting or is_final))
+    if is_final:
+        return level > log_highest_price
     return bool(is_wanting or level > last_level + _LOG_RISE)
 
 
