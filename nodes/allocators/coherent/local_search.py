@@ -13,7 +13,7 @@ from nodes.allocators.coherent.beams import (
     update_layers,
 )
 from nodes.allocators.coherent.hearing import reached_sinr
-from nodes.allocators.coherent.newcomers import Newcomer, best_newcomer, lacks_room, log_first_price
+from nodes.allocators.coherent.newcomers import Newcomer, best_newcomer, lacks_room, log_first_price, stiffness_of
 from nodes.allocators.coherent.plan import Plan, add_layer, copy_row, link, remove_layer, subcarriers_of
 from nodes.allocators.coherent.problem import Problem
 from nodes.allocators.coherent.utility import log_marginal_sinr, worth_w
@@ -63,7 +63,7 @@ def set_rate_price(problem: Problem, plan: Plan, n: int, index: int) -> None:
         return
     user = plan.users[layer["user"]]
     layer["log_rate_price"] = log_first_price(user)
-    layer["stiffness"] = user["stiffness"]
+    layer["stiffness"] = stiffness_of(user)
     layer["least_nats"] = 0.0
     if user["layers"] == 0:  # nothing else could make up for its only layer
         layer["least_nats"] = min(user["target_nats"], layer["nats"])

@@ -34,10 +34,18 @@ class Newcomer(NamedTuple):
 
 
 @compiled_step
+def stiffness_of(user: Any) -> float:
+    """It falls as the user's other layers become fewer, so that it never gives up more than they can make up for."""
+    if user["is_at_budget"] or user["was_unserved"]:
+        return float(user["stiffness"])
+    return float(min(user["stiffness"], max(user["layers"], 1)))
+
+
+@compiled_step
 def log_first_price(user: Any) -> float:
     """The logarithm of what the first nat on a subcarrier is worth to a user, given the rate of its other layers."""
     missing_nats = user["target_nats"] - user["nats"]
-    return float(user["log_rate_price"] + min(missing_nats / user["stiffness"], _MOST_LOG_BOOST))
+    return float(user["log_rate_price"] + min(missing_nats / stiffness_of(user), _MOST_LOG_BOOST))
 
 
 @compiled_step
@@ -76,8 +84,8 @@ def best_newcomer(problem: Problem, plan: Plan, scratch: Scratch, n: int, must_l
 def _beats(problem: Problem, state: Any, cost_w: float, surplus_w: float) -> bool:
     """Whether a layer of this cost could have a higher surplus, even with a perfect receiver."""
     log_price = log_first_price(state)
-    nats = best_nats(cost_w, log_price, state["stiffness"], problem.rules.max_nats, 0.0)
-    return nats > 0 and worth_w(nats, log_price, state["stiffness"]) - cost_w * math.expm1(nats) > surplus_w
+    nats = best_nats(cost_w, log_price, stiffness_of(state), problem.rules.max_nats, 0.0)
+    return nats > 0 and worth_w(nats, log_price, stiffness_of(state)) - cost_w * math.expm1(nats) > surplus_w
 
 
 @compiled_step
@@ -142,14 +150,14 @@ def _way_in_by_sic(problem: Problem, plan: Plan, scratch: Scratch, n: int, user:
 
 @compiled_step
 def _nats_at_cost(problem: Problem, state: Any, cost_w: float) -> float:
-    return best_nats(cost_w, log_first_price(state), state["stiffness"], problem.rules.max_nats, problem.rules.error)
+    return best_nats(cost_w, log_first_price(state), stiffness_of(state), problem.rules.max_nats, problem.rules.error)
 
 
 @compiled_step
 def _surplus_w(problem: Problem, state: Any, nats: float, cost_w: float) -> float:
     if nats == 0:
         return 0.0
-    return worth_w(nats, log_first_price(state), state["stiffness"]) - cost_w * sinr_for(nats, problem.rules.error)
+    return worth_w(nats, log_first_price(state), stiffness_of(state)) - cost_w * sinr_for(nats, problem.rules.error)
 
 
 @compiled_step

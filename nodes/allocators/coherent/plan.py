@@ -41,6 +41,7 @@ USER = np.dtype(
         ("target_nats", np.float64),  # its demand, less what is shed
         ("nats", np.float64),  # the sum over its layers
         ("layers", np.int64),
+        ("was_unserved", np.bool_),  # it had no layer as the sweep began
         ("is_shed", np.bool_),
         ("is_at_budget", np.bool_),  # shed for its price, and not for a lack of layers
     ],

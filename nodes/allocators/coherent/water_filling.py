@@ -54,6 +54,7 @@ def fill_demands(problem: Problem, plan: Plan, is_final: bool) -> int:
         if demand_nats > 0 and not is_final:
             demand_nats = max(demand_nats, _LEAST_SEARCHED_NATS)
         state = plan.users[user]
+        state["was_unserved"] = state["layers"] == 0
         if state["is_at_budget"] and 0 < state["nats"] < demand_nats:
             # Near the limit of what interference allows, costs say little. So only the sweeps change its rates.
             _set_price(state, math.log(problem.rules.budget_w / state["nats"]), state["nats"], state["layers"], True)
