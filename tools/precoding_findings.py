@@ -7,7 +7,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,11 +46,11 @@ class Impairment(NamedTuple):
 
 IMPAIRMENTS = (
     Impairment("Phase error of each RRH (degrees)", "sync.phase_error_deg", (0, 10, 20, 30, 45, 60), 1, {}),
-    Impairment("Speed of the users (km/h)", "users.speed_kmh", (3, 15, 30, 60, 90), 1, {}),
+    Impairment("Speed of the users (km/h)", "users.speed_kmh", (3, 30, 60, 90, 120), 1, {}),
     Impairment(
         "Capacity of each fronthaul link (Mbit/s)",
         "fronthaul.capacity_bps",
-        (400e6, 200e6, 150e6, 100e6, 70e6),
+        (250e6, 200e6, 160e6, 130e6, 100e6, 70e6),
         1e6,
         {"fronthaul.split": "6", "csi.bits": 6},
     ),
@@ -65,17 +65,15 @@ def coherent(runs: Runs, way: str, settings: Settings) -> list[Summary]:
 
 def print_table(runs: Runs) -> None:
     """One optimiser throughout. Each row switches one thing on."""
-    oma = ("OMA", ONE_RRH)
-    mu_mimo = ("reuse", ONE_RRH)
-    best_rrh = ("reuse", BEST_RRH)
-    joint = ("reuse", {})
+    oma = ("OMA", {})
+    mu_mimo = ("reuse", {})
+    everything = ("reuse and SIC", {})
     steps = {
-        "NOMA, against OMA": (("SIC", ONE_RRH), oma),
+        "NOMA, against OMA": (("SIC", {}), oma),
         "MU-MIMO, against OMA": (mu_mimo, oma),
-        "NOMA, added to MU-MIMO": (("reuse and SIC", ONE_RRH), mu_mimo),
-        "The best RRH on each subcarrier, added to MU-MIMO": (best_rrh, mu_mimo),
-        "Joint transmission, against the best RRH": (joint, best_rrh),
-        "NOMA, added to joint transmission": (("reuse and SIC", {}), joint),
+        "NOMA, added to MU-MIMO": (everything, mu_mimo),
+        "Joint transmission, against one RRH per user": (everything, ("reuse and SIC", ONE_RRH)),
+        "Joint transmission, against the best RRH per subcarrier": (everything, ("reuse and SIC", BEST_RRH)),
     }
 
     def across(way: str, settings: Settings) -> list[list[Summary]]:
@@ -100,7 +98,7 @@ def draw(runs: Runs, file: Path) -> None:
 
 
 def _draw_column(runs: Runs, impairment: Impairment, above: Axes, below: Axes) -> None:
-    cases: list[dict[str, Any]] = [{**impairment.beside, impairment.key: value} for value in impairment.values]
+    cases = [{**impairment.beside, impairment.key: value} for value in impairment.values]
     joint = [coherent(runs, "reuse and SIC", case) for case in cases]
     apart = [coherent(runs, "reuse and SIC", {**case, **BEST_RRH}) for case in cases]
     shown = np.divide(impairment.values, impairment.shown_unit)

@@ -28,16 +28,21 @@ _LEAST_GAIN = 1e-4  # of the surplus, for a change to be kept
 
 @compiled_inline
 def visit(problem: Problem, plan: Plan, scratch: Scratch, n: int, turn: int) -> None:
-    """Update the layers, add users while that pays, and then try to replace the layer whose `turn` it is."""
+    """Update the layers, add users while that pays, and then try to replace the layer whose `turn` it is.
+
+    The two estimates of a newcomer take turns too.
+    """
     count_layers(plan, n, -1)
     for index in range(plan.counts[n]):
         set_rate_price(problem, plan, n, index)
     update_layers(problem, plan, scratch, n, CHOOSE_RATES_AND_SIC)
-    for _ in range(problem.rules.most_layers):
-        if plan.counts[n] == problem.rules.most_layers or not _try_change(problem, plan, scratch, n, NOBODY):
+    most_layers = problem.rules.most_layers
+    for _ in range(most_layers):
+        if plan.counts[n] == most_layers or not _try_change(problem, plan, scratch, n, NOBODY, turn % 2 == 0):
             break
     if plan.counts[n] > 0:
-        _try_change(problem, plan, scratch, n, turn % plan.counts[n])
+        lap, leaving = divmod(turn, plan.counts[n])
+        _try_change(problem, plan, scratch, n, leaving, lap % 2 == 0)
     count_layers(plan, n, 1)
 
 
@@ -72,7 +77,7 @@ def set_rate_price(problem: Problem, plan: Plan, n: int, index: int) -> None:
 
 
 @compiled_part
-def _try_change(problem: Problem, plan: Plan, scratch: Scratch, n: int, leaving: int) -> bool:
+def _try_change(problem: Problem, plan: Plan, scratch: Scratch, n: int, leaving: int, hopes_to_steer: bool) -> bool:
     """Take out the layer `leaving`, unless that is -1, and put in the best newcomer. Undo both unless that pays.
 
     A layer that its user cannot do without gives way only to a higher bid, of another user who lacks room.
@@ -100,7 +105,7 @@ def _try_change(problem: Problem, plan: Plan, scratch: Scratch, n: int, leaving:
     if leaving != NOBODY and not is_vital and left_w > needed_w:
         return True
 
-    newcomer = best_newcomer(problem, plan, scratch, n, is_vital)
+    newcomer = best_newcomer(problem, plan, scratch, n, hopes_to_steer, is_vital)
     if is_vital and newcomer.user != leaving_user:
         needed_w += outbidding_w
     is_promising = newcomer.user != NOBODY and left_w + newcomer.surplus_w > needed_w

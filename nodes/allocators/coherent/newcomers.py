@@ -4,6 +4,8 @@ At first a newcomer hears the interference I, in units of the noise, and has the
 other beams turn away from it. With x = 1 + SINR, its cost and theirs then add up to about
 
     noise / g * (x - 1) * (1 + I / x)
+
+That is too hopeful where the beams have no room to turn. A second estimate therefore counts on SIC alone.
 """
 
 import math
@@ -33,6 +35,14 @@ class Newcomer(NamedTuple):
     surplus_w: float
 
 
+class _Heard(NamedTuple):
+    """What a newcomer would hear. `cancellable` is the strongest layer, or -1 if it could not cancel that."""
+
+    total_w: float
+    cancellable: int
+    cancellable_w: float
+
+
 @compiled_step
 def stiffness_of(user: Any) -> float:
     """It falls as the user's other layers become fewer, so that it never gives up more than they can make up for."""
@@ -55,26 +65,32 @@ def lacks_room(problem: Problem, plan: Plan, user: int) -> bool:
 
 
 @compiled_part
-def best_newcomer(problem: Problem, plan: Plan, scratch: Scratch, n: int, must_lack_room: bool) -> Newcomer:
+def best_newcomer(
+    problem: Problem, plan: Plan, scratch: Scratch, n: int, hopes_to_steer: bool, must_lack_room: bool
+) -> Newcomer:
     """Its user is -1 if none promises a surplus. With `must_lack_room`, only such users count."""
     best = Newcomer(NOBODY, 0.0, NOBODY, NOBODY, 0.0)
     factorised_for = NOBODY
+    rules = problem.rules
+    may_use_sic = rules.may_cancel_on_one_rrh or rules.may_cancel_across_rrhs
+    counts_on_sic = plan.counts[n] > 0 and may_use_sic and not (hopes_to_steer and rules.may_reuse)
     for user in range(len(plan.users)):
         state = plan.users[user]
         if state["target_nats"] == 0 or (must_lack_room and not lacks_room(problem, plan, user)):
             continue
         # Even alone on the subcarrier, most users could not beat the best so far.
-        lone_cost_w = problem.rules.noise_w / problem.lone_gain[user, n]
+        lone_cost_w = rules.noise_w / problem.lone_gain[user, n]
         if not _beats(problem, state, lone_cost_w, best.surplus_w) or layer_of(plan, n, user) != NOBODY:
             continue
         if factorised_for == NOBODY or not _have_one_cluster(problem, user, factorised_for):
             factorise(problem, plan, scratch, n, user, plan.counts[n])
             factorised_for = user
         gain = whiten(problem, scratch.factor, n, user, user, scratch.own)
-        if problem.rules.may_reuse or plan.counts[n] == 0:
-            newcomer = _way_in_by_reuse(problem, plan, n, user, gain)
+        heard = _hear(problem, plan, n, user)
+        if counts_on_sic:
+            newcomer = _way_in_by_sic(problem, plan, scratch, n, user, gain, heard)
         else:
-            newcomer = _way_in_by_sic(problem, plan, scratch, n, user, gain)
+            newcomer = _way_in_by_steering(problem, plan, user, gain, heard)
         if newcomer.surplus_w > best.surplus_w:
             best = newcomer
     return best
@@ -98,54 +114,61 @@ def _have_one_cluster(problem: Problem, user: int, other_user: int) -> bool:
 
 
 @compiled_step
-def _way_in_by_reuse(problem: Problem, plan: Plan, n: int, user: int, gain: float) -> Newcomer:
-    """It cancels the layer that it hears best, if that is strong enough."""
-    rules = problem.rules
-    heard_w = 0.0
+def _hear(problem: Problem, plan: Plan, n: int, user: int) -> _Heard:
+    total_w = 0.0
     strongest_w = 0.0
     strongest = NOBODY
     for source in range(plan.counts[n]):
         source_w = plan.layers[n, source]["power_w"] * mean_gain(problem, plan, n, user, source)
-        heard_w += source_w
+        total_w += source_w
         if source_w > strongest_w:
             strongest_w = source_w
             strongest = source
-    cancels = NOBODY
-    if strongest != NOBODY and _can_cancel(problem, plan, n, user, strongest, strongest_w):
-        cancels = strongest
-        heard_w -= (1 - rules.sic_residue) * strongest_w
-
-    state = plan.users[user]
-    cost_w = rules.noise_w / gain
-    interference = heard_w / rules.noise_w
-    nats = _nats_at_cost(problem, state, cost_w)
-    nats = _nats_at_cost(problem, state, cost_w * (1 + interference * math.exp(-2 * nats)))
-    mean_cost_w = cost_w * (1 + interference / (1 + sinr_for(nats, rules.error)))
-    return Newcomer(user, nats, cancels, NOBODY, _surplus_w(problem, state, nats, mean_cost_w))
+    if strongest == NOBODY or not _can_cancel(problem, plan, n, user, strongest, strongest_w):
+        return _Heard(total_w, NOBODY, 0.0)
+    return _Heard(total_w, strongest, strongest_w)
 
 
 @compiled_step
-def _way_in_by_sic(problem: Problem, plan: Plan, scratch: Scratch, n: int, user: int, gain: float) -> Newcomer:
-    """Beside one layer, where reuse is not allowed: either that layer's user cancels the newcomer, or the reverse."""
+def _way_in_by_steering(problem: Problem, plan: Plan, user: int, gain: float, heard: _Heard) -> Newcomer:
+    """If the other beams can turn away from it. It cancels the layer that it hears best, if that is strong enough."""
     rules = problem.rules
     state = plan.users[user]
-    layer = plan.layers[n, 0]
-    heard_w = layer["power_w"] * mean_gain(problem, plan, n, user, 0)
-    canceller, cost_w = best_canceller(problem, plan, scratch, n, 1, user, 1.0, gain, rules.noise_w + heard_w)
+    cost_w = rules.noise_w / gain
+    interference = (heard.total_w - (1 - rules.sic_residue) * heard.cancellable_w) / rules.noise_w
+    nats = _nats_at_cost(problem, state, cost_w)
+    nats = _nats_at_cost(problem, state, cost_w * (1 + interference * math.exp(-2 * nats)))
+    mean_cost_w = cost_w * (1 + interference / (1 + sinr_for(nats, rules.error)))
+    return Newcomer(user, nats, heard.cancellable, NOBODY, _surplus_w(problem, state, nats, mean_cost_w))
+
+
+@compiled_step
+def _way_in_by_sic(
+    problem: Problem, plan: Plan, scratch: Scratch, n: int, user: int, gain: float, heard: _Heard
+) -> Newcomer:
+    """If the other beams cannot turn: either one of their users cancels the newcomer, or it cancels one of them."""
+    rules = problem.rules
+    state = plan.users[user]
+    all_w = rules.noise_w + heard.total_w
+    canceller, cost_w = best_canceller(problem, plan, scratch, n, plan.counts[n], user, 1.0, gain, all_w)
     nats = _nats_at_cost(problem, state, cost_w)
     cancelled = Newcomer(user, nats, NOBODY, canceller, _surplus_w(problem, state, nats, cost_w))
-    if not _can_cancel(problem, plan, n, user, 0, heard_w):
+    if heard.cancellable == NOBODY:
         return cancelled
 
     # Above some SINR of the newcomer, the layer that it cancels must grow with it.
-    needed_w = sinr_for(layer["nats"], rules.error) * rules.noise_w / problem.backoff[user]
-    free_sinr = (heard_w / needed_w - 1) * problem.backoff[user]
-    growth_w = layer["weight"] * layer["power_w"] * needed_w / heard_w / problem.backoff[user]
-    cost_w = (rules.noise_w + rules.sic_residue * heard_w) / gain
+    layer = plan.layers[n, heard.cancellable]
+    rest_w = all_w - heard.cancellable_w
+    needed_w = sinr_for(layer["nats"], rules.error) * rest_w / problem.backoff[user]
+    free_sinr = (heard.cancellable_w / needed_w - 1) * problem.backoff[user]
+    growth_w = layer["weight"] * layer["power_w"] * needed_w / heard.cancellable_w / problem.backoff[user]
+    cost_w = (rest_w + rules.sic_residue * heard.cancellable_w) / gain
     nats = min(_nats_at_cost(problem, state, cost_w), nats_at(max(free_sinr, 0.0), rules.error))
     nats = max(_nats_at_cost(problem, state, cost_w + growth_w), nats)
     surplus_w = _surplus_w(problem, state, nats, cost_w) - growth_w * max(sinr_for(nats, rules.error) - free_sinr, 0.0)
-    return cancelled if cancelled.surplus_w >= surplus_w else Newcomer(user, nats, 0, NOBODY, surplus_w)
+    if cancelled.surplus_w >= surplus_w:
+        return cancelled
+    return Newcomer(user, nats, heard.cancellable, NOBODY, surplus_w)
 
 
 @compiled_step

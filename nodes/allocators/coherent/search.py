@@ -48,6 +48,7 @@ class Search:
 
         demand_change = np.abs(problem.demand_nats - solver.problem.demand_nats).sum()
         is_calm = correlation > _CALM_CORRELATION and demand_change <= _CALM_DEMAND_CHANGE * problem.demand_nats.sum()
+        is_calm &= np.array_equal(problem.cluster, solver.problem.cluster)
         least_sweeps = self._effort if is_calm else max(self._effort, _RESTLESS_SWEEPS)
         period = _STILL_PERIOD if correlation > _STILL_CORRELATION else _CALM_PERIOD
         solver.begin(problem, has_jumped=not is_calm)
