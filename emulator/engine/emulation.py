@@ -8,6 +8,7 @@ from itertools import islice, repeat
 
 import numpy as np
 
+from emulator.engine.heap import keep_freed_memory
 from emulator.engine.interrupts import uninterrupted
 from emulator.results.metrics import Metrics
 from emulator.results.record import TtiRecord
@@ -174,6 +175,7 @@ def open_fronthaul(transport: str, rrhs: int) -> Iterator[list[SocketPair]]:
 @contextmanager
 def open_emulation(world: World, scheduler: Scheduler) -> Iterator[Emulation]:
     """An emulation, with its fronthaul sockets open."""
+    keep_freed_memory()
     scenario = world.scenario
     with open_fronthaul(scenario.fronthaul.transport, scenario.cell.rrhs) as socket_pairs:
         yield Emulation(world, scheduler, socket_pairs)
