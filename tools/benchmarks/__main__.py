@@ -1,4 +1,4 @@
-"""Measure nomaran against its targets.
+"""Measure the speed and the memory of nomaran.
 
     pip install ".[benchmark]"
     python -m tools.benchmarks [PART ...]
