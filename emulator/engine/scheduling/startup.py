@@ -14,6 +14,7 @@ from emulator.engine.scheduling.supervisor import Supervisor, built_in, policy_o
 from emulator.world.world import World, cell_of
 from nodes.allocators import ALLOCATORS
 from nodes.allocators.precompile import precompile
+from nodes.bbu.validation import validated
 from protocols.allocation import Allocation
 from protocols.errors import EndpointError
 from protocols.request import Cell, Request, Scheduler
@@ -146,4 +147,4 @@ def _one_layer(request: Request, precodes: bool) -> Allocation:
     allocation.user[0, 0] = request.rates_bps.argmax()
     allocation.rrh[0, 0] = 0
     allocation.rate_bps[0, 0] = request.rates_bps.max()
-    return allocation
+    return validated(allocation, cell) if precodes else allocation
