@@ -45,10 +45,11 @@ class Impairment(NamedTuple):
 
 
 IMPAIRMENTS = (
-    Impairment("Phase error of each RRH (degrees)", "sync.phase_error_deg", (0, 10, 20, 30, 45, 60), 1, {}),
-    Impairment("Speed of the users (km/h)", "users.speed_kmh", (3, 30, 60, 90, 120), 1, {}),
+    Impairment("Phase error per RRH (degrees)", "sync.phase_error_deg", (0, 10, 20, 30, 45, 60), 1, {}),
+    Impairment("Speed, with prediction (km/h)", "users.speed_kmh", (3, 30, 60, 90, 120), 1, {}),
+    Impairment("Speed, without prediction (km/h)", "users.speed_kmh", (3, 10, 20, 30), 1, {"csi.predict": False}),
     Impairment(
-        "Capacity of each fronthaul link (Mbit/s)",
+        "Capacity of a fronthaul link (Mbit/s)",
         "fronthaul.capacity_bps",
         (250e6, 200e6, 160e6, 130e6, 100e6, 70e6),
         1e6,
@@ -61,6 +62,17 @@ def coherent(runs: Runs, way: str, settings: Settings) -> list[Summary]:
     """One summary of `walk` for each seed."""
     case = {**LENGTH, "cell.antennas": 1, "allocator.sharing": SHARINGS[way], **settings}
     return [runs.one("walk", "coherent", case, seed) for seed in range(SEEDS)]
+
+
+def best_from_one_rrh(runs: Runs, settings: Settings) -> list[Summary]:
+    """Of three schedulers that send each layer from one RRH, the one that needs the least power and keeps the bits."""
+    in_phase = {key: value for key, value in settings.items() if key != "sync.phase_error_deg"}  # it harms none of them
+    rivals = [
+        coherent(runs, "reuse and SIC", {**in_phase, **BEST_RRH}),
+        coherent(runs, "reuse and SIC", {**in_phase, **ONE_RRH}),
+        [runs.one("walk", "joint", {**LENGTH, "cell.layers": 4, **in_phase}, seed) for seed in range(SEEDS)],
+    ]
+    return min(rivals, key=lambda each: (lost_share(each) > MOST_LOST_SHARE, mean(each, "mean_power_w")))
 
 
 def print_table(runs: Runs) -> None:
@@ -86,12 +98,13 @@ def print_table(runs: Runs) -> None:
 
 
 def draw(runs: Runs, file: Path) -> None:
-    """Joint transmission against the best single RRH, both with SIC and with one antenna per RRH."""
-    figure = Figure(figsize=(10, 5), layout="constrained")
+    """Joint transmission against one RRH per layer, both with SIC and with one antenna per RRH."""
+    figure = Figure(figsize=(11.5, 5), layout="constrained")
     power_axes, loss_axes = figure.subplots(2, len(IMPAIRMENTS), sharex="col", sharey="row", height_ratios=(2, 1))
     for impairment, above, below in zip(IMPAIRMENTS, power_axes, loss_axes, strict=True):
         _draw_column(runs, impairment, above, below)
-    power_axes[0].set_ylabel("Power with joint transmission,\ndivided by that with the best RRH")
+    power_axes[0].set_ylim(0.5, None)
+    power_axes[0].set_ylabel("Power with joint transmission,\ndivided by that without")
     loss_axes[0].set_ylabel("Bits lost (%)")
     loss_axes[0].legend(frameon=False)
     figure.savefig(file, dpi=110)
@@ -100,7 +113,7 @@ def draw(runs: Runs, file: Path) -> None:
 def _draw_column(runs: Runs, impairment: Impairment, above: Axes, below: Axes) -> None:
     cases = [{**impairment.beside, impairment.key: value} for value in impairment.values]
     joint = [coherent(runs, "reuse and SIC", case) for case in cases]
-    apart = [coherent(runs, "reuse and SIC", {**case, **BEST_RRH}) for case in cases]
+    apart = [best_from_one_rrh(runs, case) for case in cases]
     shown = np.divide(impairment.values, impairment.shown_unit)
     ratios = np.full((len(cases), 3), np.nan)
     for index, (each, base) in enumerate(zip(joint, apart, strict=True)):
@@ -114,7 +127,7 @@ def _draw_column(runs: Runs, impairment: Impairment, above: Axes, below: Axes) -
     above.errorbar(shown, ratio, (ratio - low, high - ratio), marker="o", capsize=3)
     above.axhline(1, color="grey", linestyle=":")
     below.plot(shown, [100 * lost_share(each) for each in joint], "o-", label="Joint transmission")
-    below.plot(shown, [100 * lost_share(each) for each in apart], "s--", label="The best RRH")
+    below.plot(shown, [100 * lost_share(each) for each in apart], "s--", label="One RRH per layer")
     below.set_xlabel(impairment.label)
     if shown[0] > shown[-1]:  # worse lies to the right
         below.invert_xaxis()

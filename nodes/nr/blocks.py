@@ -42,12 +42,13 @@ def cut_into_blocks(layers: Layers, is_new: Flags, belief: LinkBelief) -> Cut:
     keys = np.empty(prbs * depth, np.int64)
     blocks = 0
     for n in range(prbs):
+        has_sic = layers.cancels[n].any()
         for layer in range(depth):
             block_on[n, layer] = NOBODY
             if not is_new[n, layer]:
                 continue
             user = layers.user[n, layer]
-            key = _key_of(layers, turn, n, layer)
+            key = _key_of(layers, turn, n, layer) if has_sic else layers.rrh[n, layer]
             block = newest_block[user]
             while block != NOBODY and keys[block] != key:
                 block = older_block[block]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.allocators.coherent.amplitudes import squared
+from nodes.allocators.read_only import read_only
 from nodes.runtime.compiled import compiled_phase
 from nodes.runtime.synchronisation import expected_coherence, has_sync_errors
 from protocols.arrays import Amplitudes, Floats
@@ -34,7 +35,7 @@ def estimate_of(request: Request) -> Estimate:
     cell = request.cell
     channel = request.channel.copy()
     gain_error = request.gain_error.copy()
-    _match_gains(request.gains, 10 ** (request.margin_db / 10), gain_error, channel)
+    _match_gains(read_only(request.gains), 10 ** (request.margin_db / 10), gain_error, channel)
     if 0 < cell.faded_rrhs < cell.rrhs:
         _give_up_unfaded_links(cell.faded_rrhs, channel, gain_error)
     if not has_sync_errors(cell):
