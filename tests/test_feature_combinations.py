@@ -98,6 +98,8 @@ def assert_same_figures(summary, expected, rel):
 def test_a_scheduler_gives_one_result_by_name_as_a_function_and_as_a_process(seed):
     settings = draw(seed, "routes")
     name = settings.pop("allocator.name")
+    if name in PRECODING and "fronthaul.capacity_bps" in settings:
+        settings["fronthaul.lead_s"] = 2e-3  # only a name tells the default lead that precoders will come
     by_name = summary_of(settings, allocator=name)
     own = {key: value for key, value in settings.items() if key.startswith("allocator.")}
     inner = make_allocator(name, own)

@@ -16,6 +16,7 @@ from scenarios.errors import InputError
 from scenarios.schema import MAX_DELAY_TTIS, CsiSettings, Scenario
 from scenarios.values import one_each
 
+PRECODING_ALLOCATORS = ("coherent", "mu-mimo", "mu-mimo-noma")
 _GRANTS_A_SUBCARRIER = 2  # from one RRH: a NOMA pair
 _OLDEST_BLOCK_TTIS = 2**15 - 1  # a grant holds a block's age in 16 bits
 
@@ -70,7 +71,8 @@ class Timeline:
         links = _link_qualities(scenario, cell.rrhs)
         report_bytes = csi_layout_of(scenario, cell).report_bytes
         lead_ns = least_lead_ns(links, cell, _GRANTS_A_SUBCARRIER)
-        if fronthaul.capacity_bps is not None and (fronthaul.split or cell.antennas > 1):
+        expects_precoders = cell.antennas > 1 or scenario.allocator.name in PRECODING_ALLOCATORS
+        if fronthaul.capacity_bps is not None and (fronthaul.split or expects_precoders):
             # The size of payload and precoders is the scheduler's choice. A line that keeps up needs at most a TTI.
             lead_ns = max(lead_ns, *(link.longest_ns(0) + tti_ns for link in links))
         if fronthaul.lead_s is not None:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from emulator import run
+from nodes.allocators import ALLOCATORS, precodes
+from nodes.runtime.timeline import PRECODING_ALLOCATORS
 from protocols.precoders import rrh_shares
 from tests.support import recorded, slow
 
@@ -43,3 +45,10 @@ def test_on_nr_a_cap_holds_and_cqi_means_one_rrh_per_layer():
     assert 1e-4 < powers_w.max() <= 2e-4 * (1 + 1e-9)
     for record in records:
         assert np.count_nonzero(rrh_shares(record.allocation.precoder, 4), axis=2).max() == 1
+
+
+def test_the_default_lead_leaves_time_for_precoders_with_one_antenna_too():
+    assert set(PRECODING_ALLOCATORS) == set(filter(precodes, ALLOCATORS))
+    summary = run("outage", allocator="coherent", ttis=100).summary
+    assert summary["fronthaul"]["allocations_late"] == 0
+    assert summary["delivered_share"] > 0.9
