@@ -44,7 +44,7 @@ _KINDS = {
     "float": "a number, with a decimal point and no unit",
     "bool": "true or false",
     "string": "text in quotes",
-    "tuple": "a list in [square brackets]",
+    "tuple": 'a list in [square brackets], with any text in "quotes"',
     "dict": "a table",
     "model": "a table",
 }
