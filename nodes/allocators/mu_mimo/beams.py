@@ -143,7 +143,8 @@ def normalise(clusters: Clusters, user: int, beams: UserBeams) -> None:
 def set_powers(clusters: Clusters, users: Ints, beams: UserBeams, loads: Floats) -> None:
     """An RRH's load is the sum of its shares of all beams. A beam's power is 1 over the highest load in its cluster.
 
-    So no RRH spends more than 1, and an RRH that serves its users alone splits that evenly. `loads[rrh]` is scratch.
+    So no RRH spends more than 1, and an RRH that serves its users alone splits that evenly. `loads[rrh]` is filled in
+    for the RRHs of these users.
     """
     for user in users:
         for rrh in rrhs_of(clusters, clusters.of_user[user]):

@@ -1,7 +1,11 @@
 """Which users share an RBG: the one who raises the weighted rate most is added, for as long as any does.
 
-Each group has its own weighted rate, with the other groups taken to send at full power. A user's rise mostly shrinks as
-others join. So only the user whose last rise is the highest is tried again (lazy greedy; Minoux, 1978).
+Each group has its own weighted rate. The other groups are taken to send at full power, and so are the group's own RRHs
+that have data but no beam yet. Otherwise its first users would meet no interference, and at a high SNR every newcomer
+would seem to do more harm than good.
+
+A user's rise mostly shrinks as others join. So only the user whose last rise is the highest is tried again (lazy
+greedy; Minoux, 1978).
 """
 
 from typing import NamedTuple
@@ -25,7 +29,7 @@ from nodes.allocators.mu_mimo.lists import Lists, append, clear, items_of, new_l
 from nodes.allocators.mu_mimo.task import Task
 from nodes.runtime.compiled import compiled_inline, compiled_part, compiled_step
 from protocols.allocation import NOBODY
-from protocols.arrays import Floats, Ints
+from protocols.arrays import Flags, Floats, Ints
 
 _MUST = np.inf  # the rise of a retransmission
 
@@ -43,15 +47,17 @@ class Choice(NamedTuple):
         chosen: The users of each group so far, in the order of joining.
         candidates: The users of each group who have data.
         rrhs: Those of each group.
+        has_data: [rrh] Whether it is in a candidate's cluster.
         proposed: [group] The candidate who would raise its weighted rate most, or -1.
         rise: [user] By how much it would, when it was last tried.
         plan, trial: Of the chosen users; and of those together with the candidate who is being tried.
-        loads: Scratch for `set_powers`.
+        loads: [rrh] Those of the last trial, as in `set_powers`.
     """
 
     chosen: Lists
     candidates: Lists
     rrhs: Lists
+    has_data: Flags
     proposed: Ints
     rise: Floats
     plan: _Plan
@@ -72,6 +78,7 @@ def new_choice(clusters: Clusters, antennas: int, slots: int) -> Choice:
         new_lists(groups, slots),
         new_lists(groups, users),
         rrhs,
+        np.zeros(groups, np.bool_),
         np.full(groups, NOBODY),
         np.zeros(users),
         _Plan(new_beams(clusters, antennas), np.empty((users, slots)), np.empty(groups)),
@@ -105,12 +112,15 @@ def _list_candidates(task: Task, steering: Steering, rbg: int, lacking_bps: Floa
     start_afresh(steering)
     clear(choice.chosen)
     clear(choice.candidates)
+    choice.has_data[:] = False
     choice.plan.weighted_bps[:] = 0.0
     for user in range(len(lacking_bps)):
         is_resent = task.outlook.is_resent[user, rbg]
         if is_resent or lacking_bps[user] > 0:
             group = group_of(steering.clusters, user)
             append(choice.candidates, group, user)
+            for rrh in rrhs_of(steering.clusters, steering.clusters.of_user[user]):
+                choice.has_data[rrh] = True
             load_rbg(task.csi, user, rbg, items_of(choice.rrhs, group), steering.channel[user])
             steering.regularisation[user] = task.outlook.regularisation[user, rbg]
             choice.rise[user] = _MUST if is_resent else task.weights[user] * task.outlook.rates_bps[user, rbg]
@@ -133,7 +143,7 @@ def _best_candidate(task: Task, steering: Steering, rbg: int, group: int, choice
         _copy_plan(choice.plan, choice.trial, group, items_of(choice.chosen, group))
         choice.chosen.items[group, count] = user
         users = choice.chosen.items[group, : count + 1]
-        choice.trial.weighted_bps[group] = _join(task, steering, rbg, users, choice.trial, choice.loads)
+        choice.trial.weighted_bps[group] = _join(task, steering, rbg, group, users, choice)
         if is_resent:
             return user
         choice.rise[user] = choice.trial.weighted_bps[group] - choice.plan.weighted_bps[group]
@@ -166,8 +176,9 @@ def _user_with_highest_rise(users: Ints, rise: Floats) -> int:
 
 
 @compiled_step
-def _join(task: Task, steering: Steering, rbg: int, users: Ints, plan: _Plan, loads: Floats) -> float:
-    """Add the last of `users` to the plan of the others. Returns the weighted rate of them all."""
+def _join(task: Task, steering: Steering, rbg: int, group: int, users: Ints, choice: Choice) -> float:
+    """Add the last of `users` to the trial, which holds the others. Returns the weighted rate of them all."""
+    plan = choice.trial
     clusters = steering.clusters
     csi = task.csi
     beams = plan.beams
@@ -185,11 +196,17 @@ def _join(task: Task, steering: Steering, rbg: int, users: Ints, plan: _Plan, lo
             if users[slot] != owner:
                 gain += error_gain(csi, users[slot], rrhs, beams.shares[owner])
             plan.gains[owner, slot] = gain
-    set_powers(clusters, users, beams, loads)
+    group_rrhs = items_of(choice.rrhs, group)
+    for rrh in group_rrhs:
+        choice.loads[rrh] = 0.0
+    set_powers(clusters, users, beams, choice.loads)
 
     weighted_bps = 0.0
     for slot, user in enumerate(users):
         noise_and_interference = task.outlook.background[user, rbg]
+        for rrh in group_rrhs:
+            if choice.has_data[rrh] and choice.loads[rrh] == 0:
+                noise_and_interference += csi.link_gains[user, rbg, rrh] + csi.errors[user, rrh]
         for owner in users:
             if owner != user:
                 noise_and_interference += beams.power[owner] * plan.gains[owner, slot]

@@ -183,6 +183,8 @@ def _look_ahead(
                 is_waiting[user] = True
     waiting_at = np.empty(rrhs, np.int64)
     avoiding_at = np.empty(rrhs, np.int64)
+    is_in_other_group = np.empty(rrhs, np.bool_)
+    is_outside_cluster = np.empty(rrhs, np.bool_)
     _count_at_rrhs(clusters, is_waiting, NOBODY, waiting_at)
 
     for user in range(users):
@@ -191,16 +193,20 @@ def _look_ahead(
         own_rrhs = rrhs_of(clusters, clusters.of_user[user])
         layer_power = _usual_layer_power(own_rrhs, waiting_at, antennas)
         _count_at_rrhs(clusters, is_waiting, user, avoiding_at)
+        for rrh in range(rrhs):
+            is_in_other_group[rrh] = waiting_at[rrh] > 0 and clusters.group_of_rrh[rrh] != group_of(clusters, user)
+            is_outside_cluster[rrh] = waiting_at[rrh] > 0
+        for rrh in own_rrhs:
+            is_outside_cluster[rrh] = False
         for rbg in range(rbgs):
-            background = _background(csi, clusters, waiting_at, user, rbg)
             noise = _noise_despite_nulls(csi, waiting_at, avoiding_at, user, rbg)
-            outlook.background[user, rbg] = background
+            outlook.background[user, rbg] = _noise_with(csi, is_in_other_group, user, rbg)
             outlook.regularisation[user, rbg] = regularisation_factor * noise / layer_power
 
             amplitude = 0.0
             for rrh in own_rrhs:
                 amplitude += np.sqrt(antennas * csi.link_gains[user, rbg, rrh])
-            sinr = amplitude**2 / (background * csi.margins[user])
+            sinr = amplitude**2 / (_noise_with(csi, is_outside_cluster, user, rbg) * csi.margins[user])
             first, stop = prbs_of(csi, rbg)
             outlook.rates_bps[user, rbg] = (stop - first) * usable_rate_bps(sinr, csi.margins[user], receiver)
 
@@ -226,13 +232,13 @@ def _usual_layer_power(own_rrhs: Ints, waiting_at: Ints, antennas: int) -> float
 
 
 @compiled_step
-def _background(csi: ScaledCsi, clusters: Clusters, waiting_at: Ints, user: int, rbg: int) -> float:
-    group = group_of(clusters, user)
-    background = 1.0
-    for rrh in range(len(waiting_at)):
-        if waiting_at[rrh] > 0 and clusters.group_of_rrh[rrh] != group:
-            background += csi.link_gains[user, rbg, rrh] + csi.errors[user, rrh]
-    return background
+def _noise_with(csi: ScaledCsi, sends: Flags, user: int, rbg: int) -> float:
+    """The noise, and the interference if each RRH with `sends[rrh]` is at full power."""
+    noise = 1.0
+    for rrh in range(len(sends)):
+        if sends[rrh]:
+            noise += csi.link_gains[user, rbg, rrh] + csi.errors[user, rrh]
+    return noise
 
 
 @compiled_step

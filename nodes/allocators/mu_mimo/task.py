@@ -13,7 +13,7 @@ class Outlook(NamedTuple):
     Attributes:
         background: The noise, and the interference from outside the user's group.
         regularisation: Its a, as in `beams`.
-        rates_bps: The most that the whole RBG can carry to it, if it is alone in its group.
+        rates_bps: The most that the whole RBG can carry to it, if it has its cluster to itself.
         is_resent: Whether it is sent a retransmission there.
     """
 

@@ -181,3 +181,18 @@ def test_a_user_with_no_weight_gets_what_nobody_else_needs():
 def test_scarce_layers_go_to_the_highest_weights_on_any_rrh():
     h = 1e-6 * np.eye(4).reshape(4, 1, 4, 1)
     assert serve(request_on(h, layers=2), np.array([1.0, 3, 2, 4])).user.tolist() == [[1, 3]]
+
+
+def test_the_achievable_rate_counts_the_groups_rrhs_outside_the_cluster_as_interference():
+    """Mean rates start from it. With noise alone, a weak user would seem well served for long."""
+    gains = 1e-9 * np.array([[4.0, 2.0, 1.0], [1.0, 2.0, 4.0]])
+    request = request_on(np.sqrt(gains).reshape(2, 1, 3, 1))
+    seen = []
+
+    def weigh(shown):
+        seen.append(shown.achievable_bps)
+        return np.ones(2)
+
+    weighted(weigh, like="mu-mimo", settings={"allocator.cluster_rrhs": 2})(request)
+    sinr = np.sqrt(gains[0, :2]).sum() ** 2 / (request.cell.noise_w + gains[0, 2])
+    np.testing.assert_allclose(seen[0], request.cell.subcarrier_hz * np.log2(1 + sinr), rtol=1e-5)
