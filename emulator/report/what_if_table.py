@@ -1,8 +1,10 @@
 """A what-if replay beside the recorded run, as a table."""
 
 from emulator.report.titles import title_of
-from emulator.report.units import percent, si
+from emulator.report.units import MISSING, percent, si
 from emulator.report.wording import Summary, Table, allocator_title, satisfied_users
+
+_ROUNDING_ERROR = 1e-9
 
 
 def what_if_table(summary: Summary) -> Table | None:
@@ -21,7 +23,7 @@ def _row(label: str, run: Summary, recorded_w: float, has_mutual_sic: bool) -> d
     row = {
         "": f"{label}: {allocator_title(run['allocator'])}",
         title_of("mean_power_w"): si(run["mean_power_w"], "W"),
-        "Power saved": percent(1 - run["mean_power_w"] / recorded_w if recorded_w else None),
+        "Power saved": _power_saved(run["mean_power_w"], recorded_w),
         "Delivered": delivered,
         title_of("users_met_rate"): satisfied_users(run),
         title_of("packet_loss_share"): percent(run.get("packet_loss_share")),
@@ -34,3 +36,15 @@ def _row(label: str, run: Summary, recorded_w: float, has_mutual_sic: bool) -> d
             decoded = percent(run["mutual_sic"][model]["decoded_share"]) if run["mutual_sic"] else ""
             row[title_of(f"mutual_sic.{model}.decoded_share")] = decoded
     return row
+
+
+def _power_saved(power_w: float, recorded_w: float) -> str:
+    """A share. If the power grew, by what share, or from twice as much by what factor."""
+    if not recorded_w:
+        return MISSING
+    factor = power_w / recorded_w
+    if factor < 1 + _ROUNDING_ERROR:
+        return percent(max(1 - factor, 0.0))
+    if factor < 2:
+        return f"none: {percent(factor - 1)} more"
+    return f"none: {float(f'{factor:.3g}'):,.12g} times as much"

@@ -64,3 +64,16 @@ def test_full_buffers_are_compared_by_their_throughput():
     summary = run("walk", ttis=5, allocator="max-rate", settings=SMALL | {"users.traffic": "full-buffer"}).summary
     header, (row, _) = what_if_table(summary | {"recorded": summary})
     assert row[header.index("Delivered")].endswith("bit/s")
+
+
+def test_a_what_if_that_needs_more_power_says_how_much_more():
+    summary = run("ideal", ttis=1, settings=SMALL).summary
+    for power_w, words in [
+        (0.25, "75 %"),
+        (1 + 1e-15, "0 %"),
+        (1.2, "none: 20 % more"),
+        (2.5, "none: 2.5 times as much"),
+        (12593.8, "none: 12,600 times as much"),
+    ]:
+        header, (_, row) = what_if_table(summary | {"mean_power_w": power_w, "recorded": summary | {"mean_power_w": 1}})
+        assert row[header.index("Power saved")] == words
