@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from emulator.engine.interrupts import deferred_interrupts
-from emulator.engine.scheduling.plugins import name_of
+from emulator.engine.scheduling.plugins import SETTINGS_OF_RUN, name_of
 from nodes.allocators import precodes
 from nodes.allocators.weighted import SERVE_BY_WEIGHT, Weighted
 from nodes.bbu.sending.expectation import Expectation, expectation_of
@@ -34,7 +34,8 @@ def weighted(
     Args:
         like: The built-in allocator whose weights are replaced. "proportional-fair-noma" may add a second user.
             "mu-mimo" and "mu-mimo-noma" serve several users in beams.
-        settings: For those two, `allocator.precoder` and `allocator.cluster_rrhs`. The scenario's are not used.
+        settings: For those two, `allocator.precoder` and `allocator.cluster_rrhs`. They overrule the scenario's,
+            which hold otherwise. In a scheduler process there is no scenario, so the defaults hold.
 
     Raises:
         InputError: An argument will not do.
@@ -47,20 +48,27 @@ def weighted(
     if settings and not precodes(name):
         raise InputError(f'{name} takes no settings; leave them out, or give like="mu-mimo"')
     allow_only(settings or {}, ("allocator.precoder", "allocator.cluster_rrhs"), "has no effect on weighted")
-    return _UsersWeighted(function, load_scenario(Scenario(), {**(settings or {}), "allocator.name": name}).allocator)
+    return _UsersWeighted(function, {**(settings or {}), "allocator.name": name})
 
 
 class _UsersWeighted(Weighted):
     """It has its function's name, and the user may call it outside any run."""
 
-    def __init__(self, function: Callable[[Request], ArrayLike], settings: AllocatorSettings) -> None:
-        super().__init__(function, settings=settings)
+    def __init__(self, function: Callable[[Request], ArrayLike], overrides: Mapping[str, Any]) -> None:
+        super().__init__(function, settings=load_scenario(Scenario(), overrides).allocator)
+        self._overrides = overrides
         self.__name__ = name_of(function)
         self.__wrapped__ = function
 
     def __call__(self, request: Request) -> Allocation:
         with deferred_interrupts():
             return super().__call__(request)
+
+    def _settings_for_run(self) -> AllocatorSettings:
+        if (of_run := SETTINGS_OF_RUN.get()) is None:
+            return self._settings
+        inherited = AllocatorSettings(precoder=of_run.precoder, cluster_rrhs=of_run.cluster_rrhs)
+        return load_scenario(Scenario(allocator=inherited), self._overrides).allocator
 
 
 @deferred_interrupts()

@@ -19,8 +19,11 @@ def precode(
     """One beam for each of several users who are served at once, by MRT, zero forcing or MMSE.
 
     With H the matrix `[user, antenna]`, the beams are the columns of H^H for MRT, of H^H (H H^H)^-1 for ZF, and of
-    (I + H^H diag(snr) H)^-1 H^H for MMSE, each scaled to unit norm. With more users than antennas, ZF gives the
-    least-squares beams.
+    (I + H^H diag(snr) H)^-1 H^H for MMSE, each scaled to unit norm.
+
+    With more users than antennas, no beam can null all the others. ZF then scales each row of H to unit norm, and takes
+    the columns of that matrix's pseudo-inverse. So every user counts the same, however strong its channel is. These
+    beams differ from those of the pseudo-inverse of H itself, which MMSE approaches at a high `snr`.
 
     Args:
         channel: [..., user, antenna] Complex amplitudes, such as `request.channel[users].swapaxes(0, 1)`.

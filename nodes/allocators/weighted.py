@@ -50,8 +50,13 @@ class Weighted:
 
     def _new_scheduler(self, average_ttis: int) -> ByWeight[Any]:
         if self._settings.name in MU_MIMO:
-            return mu_mimo(self._checked_weights, self._settings.model_copy(update={"average_ttis": average_ttis}))
+            settings = self._settings_for_run().model_copy(update={"average_ttis": average_ttis})
+            return mu_mimo(self._checked_weights, settings)
         return single_antenna(self._checked_weights, average_ttis, noma=self._settings.name == "proportional-fair-noma")
+
+    def _settings_for_run(self) -> AllocatorSettings:
+        """Asked as each run begins. A subclass may change all but the name."""
+        return self._settings
 
     def _begins_a_run(self, request: Request) -> bool:
         """Each run and each window has a cell of its own. Within one, TTIs may be skipped."""

@@ -4,6 +4,7 @@ import importlib
 import traceback
 import weakref
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import fields, replace
 from importlib.abc import Loader
 from pathlib import Path
@@ -20,8 +21,11 @@ from protocols.errors import ProtocolError
 from protocols.request import Cell, Request, Scheduler
 from protocols.scheduler.client import ReportedError
 from scenarios.errors import InputError, shown, suggest
+from scenarios.schema import AllocatorSettings
 
 ENTRY_POINT_GROUP = "nomaran.allocators"
+# While a run calls its plug-in: the scenario's [allocator]. It reaches a `weighted` however deep that is wrapped.
+SETTINGS_OF_RUN: ContextVar[AllocatorSettings | None] = ContextVar("settings_of_run", default=None)
 
 
 def installed_plugins() -> dict[str, Any]:
@@ -37,8 +41,11 @@ class Plugin:
     A name is loaded afresh and a class is instantiated. Any other callable is the caller's own, with its state.
     """
 
-    def __init__(self, plugin: str | Scheduler, cell: Cell | None = None) -> None:
-        """Requests carry `cell` in place of their own, if it is given."""
+    def __init__(
+        self, plugin: str | Scheduler, cell: Cell | None = None, settings: AllocatorSettings | None = None
+    ) -> None:
+        """Requests carry `cell` in place of their own, if it is given. `settings` are for `SETTINGS_OF_RUN`."""
+        self._settings = settings
         self._cell = cell
         self.name = plugin if isinstance(plugin, str) else name_of(plugin)
         self._function = load_afresh(plugin) if isinstance(plugin, str) else _as_function(plugin, self.name)
@@ -46,12 +53,15 @@ class Plugin:
     def __call__(self, request: Request) -> Allocation:
         values = ((field.name, getattr(request, field.name)) for field in fields(request))
         copies: dict[str, Any] = {name: value.copy() for name, value in values if isinstance(value, np.ndarray)}
+        token = SETTINGS_OF_RUN.set(self._settings)
         try:
             return self._function(replace(request, cell=self._cell or request.cell, **copies))
         except ProtocolError:  # its weights are invalid
             raise
         except (Exception, SystemExit) as error:
             raise ReportedError(_describe(error)) from error
+        finally:
+            SETTINGS_OF_RUN.reset(token)
 
     def close(self) -> None:
         """The run is over: give the caller its own modules back."""

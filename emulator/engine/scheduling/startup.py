@@ -60,7 +60,8 @@ class Scheduling:
             from emulator.engine.scheduling.plugins import Plugin
 
             self._connection.close()
-            plugin = self._connection.enter_context(closing(Plugin(self._choice.plugin, self._cell_of(window))))
+            plugin = Plugin(self._choice.plugin, self._cell_of(window), window.scenario.allocator)
+            self._connection.enter_context(closing(plugin))
             self.name = plugin.name
             self._supervisor.watch(plugin, f"the plug-in {plugin.name}", needs_channel=True)
         else:

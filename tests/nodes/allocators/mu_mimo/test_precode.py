@@ -25,6 +25,7 @@ def test_the_beams_are_those_of_their_formulas(users, antennas):
         regularised = np.linalg.solve(np.eye(antennas) + adjoint * snr[n] @ matrix, adjoint)
         np.testing.assert_allclose(mrt[n], as_unit_rows(adjoint), atol=1e-12)
         np.testing.assert_allclose(mmse[n], as_unit_rows(regularised), atol=1e-10)
+        np.testing.assert_allclose(zf[n], as_unit_rows(np.linalg.pinv(as_unit_rows(matrix.T))), atol=1e-5)
         if users <= antennas:
             np.testing.assert_allclose(zf[n], as_unit_rows(np.linalg.pinv(matrix)), atol=1e-6)
     np.testing.assert_allclose(np.linalg.norm(zf, axis=2), 1)

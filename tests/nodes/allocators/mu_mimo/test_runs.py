@@ -34,6 +34,15 @@ def test_antennas_and_then_joint_transmission_each_raise_the_rates():
     assert mean_rate_bps("mu-mimo", **{"allocator.cluster_rrhs": 4}) > 1.5 * in_beams_bps
 
 
+def test_clusters_at_a_high_snr_do_not_leave_most_rrhs_silent():
+    """The clusters make one group, whose first users have only the noise against them."""
+    alone, in_pairs = (
+        run("office", ttis=4, allocator="mu-mimo", settings=SHORT | {"allocator.cluster_rrhs": rrhs}).summary
+        for rrhs in (1, 2)
+    )
+    assert in_pairs["delivered_rate_bps"] > 0.9 * alone["delivered_rate_bps"]
+
+
 @pytest.mark.parametrize(("name", "ttis"), [("mimo", 400), slow("cell-free", 200)])
 def test_first_attempts_fail_about_as_often_as_they_should(name, ttis):
     summary = run(name, ttis=ttis, seed=1).summary
@@ -89,6 +98,20 @@ def test_proportional_fairs_weights_give_the_built_in_allocators_result(name):
     built_in = run("nr", ttis=15, allocator=name, settings=settings | own).summary
     by_weights = run("nr", ttis=15, allocator=weighted(proportional_fair, like=name, settings=own), settings=settings)
     assert by_weights.summary["fingerprint"] == built_in["fingerprint"]
+
+
+def test_weighted_follows_each_runs_scenario_unless_its_settings_overrule_it():
+    def fingerprint(allocator, precoder, rrhs):
+        settings = SMALL_CELL_FREE | {"allocator.precoder": precoder, "allocator.cluster_rrhs": rrhs}
+        return run("cell-free", ttis=6, allocator=allocator, settings=settings).summary["fingerprint"]
+
+    plain = weighted(proportional_fair, like="mu-mimo")
+    with_zf = weighted(proportional_fair, like="mu-mimo", settings={"allocator.precoder": "zf"})
+    zf, mrt = fingerprint("mu-mimo", "zf", 3), fingerprint("mu-mimo", "mrt", 2)
+    assert zf != mrt
+    assert fingerprint(plain, "zf", 3) == zf
+    assert fingerprint(lambda request: plain(request), "mrt", 2) == mrt
+    assert fingerprint(with_zf, "mrt", 3) == zf
 
 
 @pytest.mark.parametrize(
