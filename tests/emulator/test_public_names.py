@@ -10,7 +10,7 @@ import protocols
 def test_the_public_names_are_these():
     assert set(protocols.__all__) == {"Allocation", "Cell", "Request", "serve"}
     assert set(emulator.__all__) == {
-        *("allocate", "receive", "run", "replay", "make_allocator", "make_env"),
+        *("allocate", "receive", "run", "replay", "make_allocator", "make_env", "precode"),
         *("weighted", "expect", "Expectation"),
         *("compare", "sweep", "Study", "load_study"),
         *("transport_block_bits", "block_error_rate", "coverage", "Coverage"),

@@ -242,8 +242,10 @@ ITERATIVE = AllocatorIn({"joint", "coherent"}, "only joint and coherent iterate"
 SHARING = AllocatorIn(
     {"joint", "queue-aware", "coherent"}, "only joint, queue-aware and coherent choose how to share a subcarrier"
 )
-MU_MIMO = AllocatorIn(_MU_MIMO, "only mu-mimo and mu-mimo-noma have a choice of precoder")
-PRECODING = AllocatorIn({"coherent", *_MU_MIMO}, "only coherent, mu-mimo and mu-mimo-noma send from several RRHs")
+MU_MIMO = AllocatorIn(_MU_MIMO, "only mu-mimo and mu-mimo-noma have a choice of precoder", by_any_scheduler=True)
+PRECODING = AllocatorIn(
+    {"coherent", *_MU_MIMO}, "only coherent, mu-mimo and mu-mimo-noma send from several RRHs", by_any_scheduler=True
+)
 QUEUE_AWARE = AllocatorIn({"queue-aware"}, "only queue-aware has a target delay")
 FAIR = AllocatorIn(
     {"proportional-fair", "proportional-fair-noma", "m-lwdf", *_MU_MIMO},

@@ -148,5 +148,8 @@ def test_full_buffers_neither_starve_files_nor_strand_their_last_bits(budget_s):
 def test_queues_that_are_still_filling_draw_a_warning_and_are_no_missed_rate():
     filling = summary_of(SHANNON | {"traffic.delay_budget_s": 2}, ttis=300)
     settled = summary_of(SHANNON, ttis=300)
-    assert [any("mean power is too low" in note for note in s["notes"]) for s in (filling, settled)] == [True, False]
+    assert [any("mean power is underestimated" in note for note in s["notes"]) for s in (filling, settled)] == [
+        True,
+        False,
+    ]
     assert filling["users_met_rate"] == settled["users_met_rate"] == 6
