@@ -94,7 +94,9 @@ def print_table(runs: Runs) -> None:
     print_head("Antennas per RRH", *map(str, ANTENNAS))
     print_row("Mean power of OMA", *(mean_power(np.array(mean(each, "mean_power_w"))) for each in across(*oma)))
     for name, (after, before) in steps.items():
-        print_row(name, *map(power_change, across(*after), across(*before)))
+        print_row(
+            name, *(change.replace(" % (", " (") for change in map(power_change, across(*after), across(*before)))
+        )
 
 
 def draw(runs: Runs, file: Path) -> None:
