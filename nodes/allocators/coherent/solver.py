@@ -16,6 +16,7 @@ from nodes.allocators.coherent.whitening import scratch_for
 _MOST_LAYERS_TO_EXCHANGE = 2
 _NEAR_A_CAP = 1e-2  # these two are logarithms of power / cap
 _AT_A_CAP = 1e-4
+_LIGHT_LOAD = 0.1  # of the caps. One calm TTI does not rise from there to a cap.
 _QUICK_ROUNDS = 4
 _THOROUGH_ROUNDS = 300
 _CUTTING_ROUNDS = 2  # the last ones; until then, an infeasible subcarrier's rising prices may move its load elsewhere
@@ -37,10 +38,12 @@ class Solver:
         self._scratch = scratch_for(self.plan)
         self._system = system_for(self.plan)
         self._turn = 0
+        self._is_far_below_caps = False  # as the last TTI ended
 
     def begin(self, problem: Problem, has_jumped: bool) -> None:
         """Turn to a new problem. If its channel `has_jumped`, the layers' old costs are no guide."""
         self.problem = problem
+        self._is_far_below_caps &= not has_jumped
         carry_over(problem, self.plan)
         if has_jumped or problem.resent_nats.any():
             aim_beams(problem, self.plan, self._scratch)
@@ -60,7 +63,7 @@ class Solver:
         visit_band(problem, plan, self._scratch, self._turn, period)
         if problem.rules.most_layers <= _MOST_LAYERS_TO_EXCHANGE:
             exchange_in_band(problem, plan, self._scratch, self._turn, period)
-        if cap_tolerance is None:
+        if cap_tolerance is None or (self._is_far_below_caps and not is_rising):
             return is_rising
         measure_load(problem, plan)
         if update_weights(plan.rrhs, problem.caps_w) > cap_tolerance:
@@ -73,6 +76,7 @@ class Solver:
         problem = self.problem
         plan = self.plan
         power_w = math.inf
+        self._is_far_below_caps = False
         for rounds_left in reversed(range(_THOROUGH_ROUNDS if is_thorough else _QUICK_ROUNDS)):
             is_hopeless = fill_demands(problem, plan, True) > 0
             aim_beams(problem, plan, self._scratch)
@@ -80,13 +84,14 @@ class Solver:
             # Where users are shed, the sweeps have set the weights, and trimming does the rest.
             if is_hopeless or (is_feasible and self._sheds()):
                 break
-            is_within_caps = measure_load(problem, plan) <= 1
+            load = measure_load(problem, plan)
             is_done = update_weights(plan.rrhs, problem.caps_w) <= (_AT_A_CAP if is_thorough else _NEAR_A_CAP)
             if is_thorough:
                 last_power_w = power_w
                 power_w = float(plan.rrhs["power_w"].sum())
                 is_done &= last_power_w - power_w <= _SETTLED * power_w
-            if is_feasible and is_within_caps and is_done:
+            if is_feasible and load <= 1 and is_done:
+                self._is_far_below_caps = load < _LIGHT_LOAD
                 return
         trim_to_caps(problem, plan, self._system)
 
