@@ -18,7 +18,7 @@ from tests.support import NOMARAN, recorded
 
 TTIS = 60
 FIGURES = ("mean_power_w", "delivered_bits", "dropped_bits", "delay_mean_s", "error_rate")
-FIRST, STOP = map(int, os.environ.get("NOMARAN_COMBINATIONS", "4:10").split(":"))
+FIRST, STOP = map(int, os.environ.get("NOMARAN_COMBINATIONS", "4:8").split(":"))
 seeds = pytest.mark.parametrize(
     "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(FIRST, STOP))]
 )

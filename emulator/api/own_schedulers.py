@@ -41,7 +41,7 @@ def weighted(
         InputError: An argument will not do.
     """
     if not callable(function) or isinstance(function, type):
-        raise InputError(f"weighted got {shown(function)}; give it a function from a Request to one weight a user")
+        raise InputError(f"weighted got {shown(function)}; give it a function from a Request to the weights")
     name = str(like).strip().lower()
     if name not in SERVE_BY_WEIGHT:
         raise InputError(f"like is {shown(like)}; it must be one of {', '.join(SERVE_BY_WEIGHT)}")

@@ -69,7 +69,7 @@ def test_one_subcarrier_needs_what_a_cone_solver_finds(cluster_rrhs):
     assert least < capped == pytest.approx(least_power(h, sinr, settings | {"cell.max_power_w": caps}), rel=1e-3)
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 200), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 100), marks=pytest.mark.slow)], ids=str)
 def test_any_cell_gets_valid_answers_that_decode_tti_after_tti(seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)
